@@ -1,0 +1,78 @@
+"""The problems that the studies run on: generated ones, and the public yardstick where it is present."""
+
+import importlib.util
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import families
+from benchmarks.families import Oracle, Vector
+
+ACCURACY = 1e-6
+YARDSTICK_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "yardstick"
+
+_WIDE_SIZES = {
+    families.polyhedral: (8, 20, 50),
+    families.curved: (5, 15, 40),
+    families.quadratic: (10, 30),
+    families.log_sum_exp: (6, 25),
+    families.logistic: (12, 40),
+    families.lasso: (10, 20, 45),
+    families.eigenvalue: (6, 15, 30),
+    families.badly_scaled: (8, 20),
+    families.lagrangian: (10, 35),
+    families.deviations: (5, 25),
+    families.separable: (12, 30),
+    families.axis_max: (16,),
+}
+FAMILIES = {family.__name__: family for family in _WIDE_SIZES}
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise the convex function behind `oracle` over a box, whose least value is `optimum`."""
+
+    name: str
+    oracle: Oracle
+    lower: Vector
+    upper: Vector
+    x0: Vector
+    optimum: float
+    minimiser: Vector | None = None
+
+    @property
+    def n(self) -> int:
+        return len(self.x0)
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        return list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
+
+    def tolerance(self, accuracy: float = ACCURACY) -> float:
+        """The error in value at which the problem counts as solved."""
+        return accuracy * (1 + abs(self.optimum))
+
+
+def generate(family: str, n: int, seed: int = 0) -> Problem:
+    if family not in FAMILIES:
+        raise ValueError(f"unknown family {family!r}; choose from {', '.join(FAMILIES)}")
+    rng = np.random.default_rng([zlib.crc32(family.encode()), n, seed])
+    return Problem(f"{family}-{n}", *FAMILIES[family](n, rng))
+
+
+def wide_set(seed: int = 0) -> list[Problem]:
+    """27 problems from every family, with 5 to 50 variables."""
+    return [generate(family.__name__, n, seed) for family, sizes in _WIDE_SIZES.items() for n in sizes]
+
+
+def yardstick() -> list[Problem]:
+    """24 mostly public test problems. They are kept outside the project, so the list may be empty."""
+    path = YARDSTICK_FOLDER / "problems.py"
+    if not path.exists():
+        return []
+    spec = importlib.util.spec_from_file_location("yardstick_problems", path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return [Problem(name, *module.load(name)[1:]) for name in module.YARDSTICK]
