@@ -1,0 +1,7 @@
+"""Loops that drive an optimizer to the end, for callers who can hand over their oracle as a function."""
+
+from scp.drivers.decomposition import Decomposition, decompose
+from scp.drivers.loop import needs_estimates, solve
+from scp.drivers.scipy_adapter import scipy_method
+
+__all__ = ["Decomposition", "decompose", "needs_estimates", "scipy_method", "solve"]

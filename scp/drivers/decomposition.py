@@ -1,0 +1,199 @@
+"""Lagrangian decomposition, the thesis's first application (§1.1).
+
+The problem is to minimise the sum of cost_k(x_k), with each x_k in a set of its own, subject to linking
+constraints on the sum of usage_k(x_k). At prices u the dual function is
+
+    sum_k min (cost_k + <u, usage_k>) - <u, limits>,    with the supergradient  sum_k usage_k - limits.
+
+A certificate's weights make those supergradients cancel, so the same weights turn the subproblems'
+solutions into one that meets the linking constraints.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from scp.drivers.loop import check_callback, checked_digits, solve
+from scp.drivers.numbers import Array, all_finite, as_array, as_number
+from scp.drivers.precision import working_digits
+from scp.drivers.workers import Workers
+from scp.solver import Failure, Optimizer, Result, Status, Value
+
+Subproblem = Callable[[Array], Any]
+
+_PRICE_BOUNDS = {"<=": (0, None), ">=": (None, 0), "=": (None, None), "==": (None, None)}
+_NOT_FOR_DUALS = ("bounds", "constraints", "values_only", "workers")
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """`bound` is the dual function's value at `multipliers`: no solution is better than that.
+
+    `primal` has an averaged solution for each subproblem. `cost` and `usage` are the same average of
+    the costs and usages, and `violation` is the most by which `usage` breaks a linking constraint.
+    These four are None until there is a certificate. `dual` is the result of the dual problem.
+    """
+
+    multipliers: Array | None
+    bound: Any
+    primal: list[Any] | None = field(repr=False)
+    cost: Any
+    usage: Array | None
+    violation: Any
+    status: Status
+    message: str
+    dual: Result = field(repr=False)
+
+    @property
+    def success(self) -> bool:
+        return self.status == Status.optimal
+
+
+def decompose(
+    subproblems: Iterable[Subproblem],
+    limits: Any,
+    sense: str | Sequence[str] = "<=",
+    *,
+    maximize: bool = False,
+    x0: Any = None,
+    callback: Callable[[Decomposition], object] | None = None,
+    progress: bool = False,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Decomposition:
+    """Solve the Lagrangian dual of subproblems linked by `total usage <sense> limits`.
+
+    `subproblem(prices)` minimises `cost + prices @ usage`, or with `maximize` maximises
+    `cost - prices @ usage`. It returns `(solution, cost, usage)`, with a fourth entry `gap` if its
+    solution may miss the best by that much, or a Failure. `sense` is "<=", ">=" or "=", for all rows
+    or row by row. `x0` holds the first prices. `executor` solves the subproblems side by side.
+    Other options go to `Optimizer`.
+    """
+    solvers = [subproblems] if callable(subproblems) else list(subproblems)
+    if not solvers or not all(map(callable, solvers)):
+        raise TypeError("subproblems must be a list of one or more functions of the prices")
+    if refused := [name for name in _NOT_FOR_DUALS if name in options]:
+        raise TypeError(f"decompose takes no {refused[0]!r}")
+    check_callback(callback)
+    digits = checked_digits(options.get("digits"))
+    with working_digits(digits), closing(Workers(executor, digits)) as workers:
+        dual = _Dual(solvers, limits, sense, maximize, digits, workers)
+        start = np.zeros(len(dual.limits)) if x0 is None else x0
+        if np.size(start) != len(dual.limits):
+            raise ValueError(f"x0 has {np.size(start)} prices, but there are {len(dual.limits)} limits")
+        result = solve(
+            Optimizer,
+            dual,
+            start,
+            callback=None if callback is None else lambda result: callback(dual.recover(result)),
+            progress=progress,
+            bounds=[_PRICE_BOUNDS[each] for each in dual.senses],
+            maximize=not maximize,
+            **{"certify": True} | options,
+        )
+        return dual.recover(result)
+
+
+class _Dual:
+    """The dual function's oracle, and the way back from its result."""
+
+    def __init__(
+        self,
+        solvers: list[Subproblem],
+        limits: Any,
+        sense: str | Sequence[str],
+        maximize: bool,
+        digits: int | None,
+        workers: Workers,
+    ) -> None:
+        self.limits = np.atleast_1d(as_array(limits, digits, "limits"))
+        if self.limits.ndim != 1 or not len(self.limits) or not all_finite(self.limits):
+            raise ValueError("limits must be a list of finite numbers, one for each linking constraint")
+        self.senses = [sense] * len(self.limits) if isinstance(sense, str) else list(sense)
+        if len(self.senses) != len(self.limits) or not all(each in _PRICE_BOUNDS for each in self.senses):
+            raise ValueError(f"sense must be '<=', '>=' or '=', or a list of {len(self.limits)} of those")
+        self._solvers = solvers
+        self._sign = -1 if maximize else 1
+        self._digits = digits
+        self._workers = workers
+        self._layouts: dict[int, Any] = {}
+
+    def __call__(self, prices: Array) -> Value | Failure:
+        replies = self._workers.gather(partial(_call, prices), self._solvers)
+        for number, reply in enumerate(replies):
+            if isinstance(reply, Failure):
+                return Failure(f"subproblems[{number}]: {reply.reason}")
+        solutions, costs, usages, gaps = zip(*map(self._read, range(len(replies)), replies), strict=True)
+        cost, usage, gap = sum(costs), sum(usages), sum(gaps)
+        slope = self._sign * (usage - self.limits)
+        # The solutions' own plane is a valid cut, however poor they are. Only the value needs the gap.
+        value = cost + prices @ slope - self._sign * gap
+        return Value(value, slope, error=gap, payload=(list(solutions), cost, usage))
+
+    def _read(self, number: int, reply: Any) -> tuple[Any, Any, Array, Any]:
+        name = f"subproblems[{number}]"
+        if not isinstance(reply, tuple) or len(reply) not in (3, 4):
+            raise TypeError(f"{name} must return (solution, cost, usage) or (solution, cost, usage, gap)")
+        cost = as_number(reply[1], self._digits, f"the cost of {name}")
+        usage = as_array(reply[2], self._digits, f"the usage of {name}").ravel()
+        gap = as_number(reply[3] if len(reply) == 4 else 0, self._digits, f"the gap of {name}")
+        if len(usage) != len(self.limits):
+            raise ValueError(f"the usage of {name} has {len(usage)} entries, not {len(self.limits)}")
+        if not all(map(all_finite, (cost, usage, gap))):
+            raise ValueError(f"{name} returned NaN or an infinity. Every subproblem must be bounded")
+        if gap < 0:
+            raise ValueError(f"the gap of {name} is negative: {gap}")
+        # A solution that cannot be averaged is refused now, not at the end of a long run.
+        layout = _layout(reply[0], name)
+        if self._layouts.setdefault(number, layout) != layout:
+            raise ValueError(f"the solutions of {name} differ in shape or keys, so they have no average")
+        return reply[0], cost, usage, gap
+
+    def recover(self, result: Result) -> Decomposition:
+        primal = cost = usage = violation = None
+        status, message = result.status, result.message
+        if status == Status.unbounded:
+            status = Status.infeasible
+            message = "The dual is unbounded: the subproblems cannot meet the linking constraints together."
+        elif result.certificate is not None and result.certificate.values:
+            primal, cost, usage = result.certificate.average_payload()
+            violation = max(
+                max(0 * excess, excess * (sense != ">="), -excess * (sense != "<="))
+                for excess, sense in zip(usage - self.limits, self.senses, strict=True)
+            )
+        return Decomposition(result.x, result.fun, primal, cost, usage, violation, status, message, result)
+
+
+def _call(prices: Array, subproblem: Subproblem) -> Any:
+    """Copy the reply at once, because a subproblem may use its arrays again."""
+    reply = subproblem(prices.copy())
+    return tuple(map(_copy, reply)) if isinstance(reply, tuple | list) else reply
+
+
+def _copy(part: Any) -> Any:
+    # Not deepcopy, which mpmath 1.4 lets round an mpf.
+    if isinstance(part, Mapping):
+        return {key: _copy(entry) for key, entry in part.items()}
+    if isinstance(part, tuple | list):
+        return (list if isinstance(part, list) else tuple)(map(_copy, part))
+    if hasattr(part, "toarray"):
+        return part.toarray()
+    return part.copy() if isinstance(part, np.ndarray) else part
+
+
+def _layout(solution: Any, name: str) -> Any:
+    if isinstance(solution, dict):
+        return {key: _layout(entry, name) for key, entry in solution.items()}
+    if isinstance(solution, tuple | list):
+        return [_layout(entry, name) for entry in solution]
+    if not hasattr(solution, "__float__") or np.asarray(solution).dtype.kind not in "biufO":
+        raise TypeError(
+            f"the solution of {name} must be a number or an array, or a list, tuple or dict of them, "
+            f"not {solution!r:.80}"
+        )
+    return np.shape(solution)

@@ -1,0 +1,187 @@
+"""A search for functions that give values but no slopes."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from scp.drivers.constraints import FunctionConstraint, Infeasible
+from scp.drivers.differences import Box, Gauge, Plane, place_stencil
+from scp.drivers.equalities import LinearEquality
+from scp.drivers.ledger import EstimatedCut, Ledger
+from scp.drivers.numbers import Array, all_finite, as_array, as_number, bounds_as_arrays
+from scp.drivers.search import Search, is_bare_number
+from scp.drivers.workers import Workers
+from scp.solver import Failure, Optimizer, Result, Separator, Status
+
+_CAVEAT = "Slopes came from finite differences, so the bound is an estimate and there is no certificate."
+
+# Takes a stencil's points. Returns a row of values for each, or None if some cannot be had.
+_Sampler = Callable[[list[Array]], Array | None]
+
+
+class EstimatedSearch(Search):
+    """Estimates the slopes of constraints that have no jac and, with `values_only`, of the objective."""
+
+    def __init__(
+        self,
+        make_optimizer: Callable[..., Optimizer],
+        oracle: Callable[[Array], Any],
+        inequalities: Sequence[FunctionConstraint],
+        equalities: Sequence[LinearEquality],
+        workers: Workers,
+        values_only: bool,
+        options: dict[str, Any],
+    ) -> None:
+        self._digits = options.get("digits")
+        if options.get("rtol") is None:
+            # Differences keep fewer than half of the digits.
+            options = options | {"rtol": self._number(10) ** -(3 * (self._digits or 16) // 8)}
+        self._ledger = Ledger(partial(make_optimizer, **options))
+        super().__init__(self._ledger.optimizer, oracle, inequalities, equalities, workers)
+        self._oracle = oracle
+        self._inequalities = inequalities
+        self._values_only = values_only
+        self._rtol = self._number(options["rtol"])
+        self._epsilon = self._number(10) ** -self._digits if self._digits else np.finfo(float).eps.item()
+        self._bounds = bounds_as_arrays(options.get("bounds"), len(self.optimizer.ask()), self._digits)
+        self._stencil_calls = 2 + int(np.sum(self._bounds[0] < self._bounds[1]))
+        self._random = np.random.default_rng(options.get("seed", 0))
+        self._sign = -1 if self.optimizer.maximize else 1
+        self._gauges: dict[tuple[int, int] | None, Gauge] = {}
+        self._probes = 0
+        self._best: tuple[Array | None, Any] = None, math.inf
+        self._without_slopes: list[tuple[Array, Any]] = []
+
+    @property
+    def nfev(self) -> int:
+        return self.points + self._probes
+
+    def finished(self) -> bool:
+        while self.optimizer.done or self._calls_left() <= 0:
+            if self.optimizer.result().status == Status.unbounded or not self._ledger.repair(self._box()):
+                return True
+            self.optimizer = self._ledger.optimizer
+        return False
+
+    def result(self) -> Result:
+        result = self.optimizer.result()
+        if result.status == Status.running and self._calls_left() <= 0:
+            message = f"The budget of {self.nfev} calls is spent. Raise max_calls to go further."
+            result = replace(result, status=Status.max_calls, message=message)
+        x, value = self._best
+        if x is not None and value < self._sign * result.fun:
+            bound = min(value, self._sign * result.bound)
+            result = replace(result, x=x.copy(), fun=self._sign * value, bound=self._sign * bound)
+            result = replace(result, gap=value - bound)
+        message = f"{result.message} {_CAVEAT}"
+        return replace(result, nfev=self.nfev, message=message, certificate=None, estimated=True)
+
+    def advance(self, count: int) -> None:
+        if self._values_only and self._calls_left() <= self._stencil_calls:
+            # Too few calls are left for a slope. They may still find a better point.
+            count = int(self._calls_left())
+        super().advance(count)
+        box = self._box()
+        while self._without_slopes:
+            x, outcome = self._without_slopes.pop(0)
+            around_x = np.minimum(box[0], x), np.maximum(box[1], x)
+            separators = outcome.separators if isinstance(outcome, Infeasible) else []
+            cuts = self._estimate_cuts(x, outcome, around_x)
+            if cuts or separators or self._calls_left() >= self._stencil_calls or not self._values_only:
+                self.workers.shield.protect(self._ledger.tell_estimates, x, separators, cuts, around_x)
+
+    def _store(self, x: Array, outcome: Any) -> None:
+        if isinstance(outcome, Infeasible):
+            self._without_slopes.append((x, outcome))
+        elif _has_no_value(outcome):
+            self._ledger.tell(x, outcome)
+        elif self._values_only:
+            value = self._sign * self._read(outcome)
+            if not all_finite(value):
+                raise ValueError(f"the oracle returned {outcome}. Return scp.Failure where it has no value")
+            self._best = min(self._best, (x, value), key=lambda pair: pair[1])
+            self._ledger.note_feasible(x, value)
+            self._without_slopes.append((x, value))
+        else:
+            self._ledger.tell(x, self._as_answer(outcome))
+            self._ledger.note_feasible(x, math.inf)
+
+    def _estimate_cuts(self, x: Array, outcome: Any, box: Box) -> list[EstimatedCut]:
+        if not isinstance(outcome, Infeasible):
+            return self._measure(x, outcome, None, self._sample_objective, box)
+        cuts = []
+        for number, excess in outcome.without_jac.items():
+            # One row of each constraint: rows differ in the steps that suit them.
+            row = int(np.argmax(np.where(excess < math.inf, excess, 0)))
+            sample = partial(self._sample_constraint, self._inequalities[number], row)
+            cuts += self._measure(x, excess[row], (number, row), sample, box)
+        return cuts
+
+    def _measure(
+        self, x: Array, value: Any, row: tuple[int, int] | None, sample: _Sampler, box: Box
+    ) -> list[EstimatedCut]:
+        """Fit a plane near x, with longer steps for as long as the differences are lost in rounding."""
+        gauge = self._gauges.setdefault(row, Gauge(self._epsilon))
+        reach = np.maximum(x - box[0], box[1] - x)
+        fits: list[tuple[Any, Plane]] = []
+        for ratio in gauge.ratios_to_try():
+            stencil = place_stencil(x, reach, ratio, self._bounds, self._epsilon, self._random)
+            if (values := sample(stencil.points(self._bounds))) is None:
+                break
+            fits.append((ratio, gauge.fit(stencil, values)))
+            if not fits[-1][1].is_lost_in(gauge.noise):
+                break
+        if not fits:
+            return []
+        ratio, plane = min(fits, key=lambda fit: sum(fit[1].overshoot_in(box, gauge.noise)))
+        by_slack, by_noise = plane.overshoot_in(box, gauge.noise)
+        gauge.adapt(ratio, by_slack + value - plane.at(x), by_noise, self._rtol * abs(value) / 100)
+        return [EstimatedCut(x, value, plane, gauge, is_objective=row is None)]
+
+    def _sample_objective(self, points: list[Array]) -> Array | None:
+        if len(points) > self._calls_left():
+            return None
+        values = []
+
+        def receive(index: int, outcome: Any) -> None:
+            self._probes += 1
+            values.append(math.nan if _has_no_value(outcome) else self._sign * self._read(outcome))
+
+        self.workers.run(self._oracle, points, receive)
+        return np.array(values) if all_finite(np.array(values)) else None
+
+    def _sample_constraint(
+        self, constraint: FunctionConstraint, row: int, points: list[Array]
+    ) -> Array | None:
+        outcomes = self.workers.gather(constraint.excess, points)
+        values = np.array([math.nan if isinstance(each, Failure) else each[row] for each in outcomes])
+        return values if all_finite(values) else None
+
+    def _box(self) -> Box:
+        """The smallest box around the localizer and the best point, within the bounds."""
+        localizer = self.optimizer.localizer
+        axes = np.eye(len(self._bounds[0]), dtype=int)
+        corners = [np.diag([localizer.support(side * axis) for axis in axes]) for side in (-1, 1)]
+        if self._best[0] is not None:
+            corners.append(self._best[0])
+        return np.clip(np.min(corners, 0), *self._bounds), np.clip(np.max(corners, 0), *self._bounds)
+
+    def _calls_left(self) -> float:
+        return math.inf if self.optimizer.max_calls is None else self.optimizer.max_calls - self.nfev
+
+    def _number(self, number: Any) -> Any:
+        return as_array(number, self._digits, "rtol").item()
+
+    def _read(self, outcome: Any) -> Any:
+        if not (is_bare_number(outcome) or isinstance(outcome, str)):
+            raise TypeError(f"with values_only=True the oracle must return one number, not {outcome!r:.80}")
+        return as_number(outcome, self._digits, "the oracle's value")
+
+
+def _has_no_value(outcome: Any) -> bool:
+    parts = outcome if isinstance(outcome, list) else [outcome]
+    return all(isinstance(part, Separator | Failure) for part in parts)

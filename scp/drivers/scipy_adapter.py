@@ -1,0 +1,152 @@
+"""The solver as a custom method of `scipy.optimize.minimize`."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from scp.drivers.loop import Callback, check_callback, drive, points_at_once, prepare
+from scp.drivers.numbers import Array
+from scp.solver import Failure, Optimizer, Result, Status
+
+# 0, 1 and 99 mean what they do in SciPy's own methods; 2 and 3 follow linprog.
+_STATUS_CODES = {
+    Status.running: -1,
+    Status.optimal: 0,
+    Status.max_calls: 1,
+    Status.infeasible: 2,
+    Status.unbounded: 3,
+    Status.precision_limit: 4,
+    Status.radius_too_small: 5,
+    Status.not_convex: 6,
+    Status.oracle_failed: 7,
+    Status.stopped: 99,
+}
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: tuple[Any, ...] = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., object] | None = None,
+    *,
+    tol: float | None = None,
+    maxiter: int | None = None,
+    maxfev: int | None = None,
+    disp: bool = False,
+    executor: Any = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Any:
+    """Minimise a convex function: `scipy.optimize.minimize(fun, x0, jac=..., method=scp.scipy_method)`.
+
+    `tol` sets `rtol` and `atol`, `maxiter` limits the points asked, `maxfev` limits the calls, and
+    `disp` shows the progress bar. Other options go to `Optimizer`. The OptimizeResult also has
+    `bound`, `gap`, `certificate`, `region`, `estimated`, and `reason`, the status by name.
+    """
+    from scipy.optimize import OptimizeResult, OptimizeWarning
+
+    if hess is not None or hessp is not None:
+        warnings.warn("scp.scipy_method does not use hess or hessp", RuntimeWarning, stacklevel=3)
+    if unknown := sorted(options.keys() - inspect.signature(Optimizer).parameters.keys()):
+        # SciPy asks custom methods to put up with arguments that its later versions may add.
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+        options = {name: value for name, value in options.items() if name not in unknown}
+    if tol is not None:
+        options = {"rtol": tol, "atol": tol} | options
+    if maxfev is not None:
+        options.setdefault("max_calls", _whole_number(maxfev, "maxfev"))
+    options |= {"bounds": _one_pair_each(bounds, np.size(x0)), "constraints": constraints}
+
+    if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
+        # This is how jac=True arrives. SciPy's cache of one point is not safe among threads.
+        fun, jac = vars(fun)["fun"], True
+    oracle = _Objective(fun, jac if callable(jac) or jac is True else None, args)
+    values_only = oracle.jac is None
+    count = points_at_once(executor, workers, values_only)
+    search = prepare(Optimizer, oracle, x0, executor, values_only, options)
+
+    def convert(result: Result) -> Any:
+        converted = OptimizeResult({field.name: getattr(result, field.name) for field in fields(result)})
+        calls = result.nfev - search.infeasible_points
+        converted.update(success=result.success, status=_STATUS_CODES[result.status], reason=result.status)
+        converted.update(nit=search.points, nfev=calls, njev=0 if values_only else calls)
+        if result.x is None:
+            converted.x = np.full(np.size(x0), np.nan)
+        return converted
+
+    limit = None if maxiter is None else _whole_number(maxiter, "maxiter")
+    return convert(drive(search, count, _adapt(callback, convert), bool(disp), limit))
+
+
+@dataclass(frozen=True)
+class _Objective:
+    """SciPy's `fun`, `jac` and `args` as an oracle that an executor can pickle."""
+
+    fun: Callable[..., Any]
+    jac: Any
+    args: tuple[Any, ...]
+
+    def __call__(self, x: Array) -> Any:
+        value = self.fun(x.copy(), *self.args)
+        if self.jac is True:
+            if not isinstance(value, tuple | list) or len(value) != 2:
+                raise TypeError("with jac=True, fun must return (value, gradient)")
+            value, gradient = value
+        if np.size(value) != 1:
+            raise ValueError(f"fun must return one number, not {np.size(value)}; is jac=True missing?")
+        if isinstance(value, np.ndarray | list):
+            value = np.ravel(value)[0]
+        # SciPy's users return these outside the function's domain.
+        if isinstance(value, Real) and (value != value or value == np.inf):
+            return Failure(f"fun returned {value}")
+        if self.jac is None:
+            return value
+        return value, np.atleast_1d(gradient if self.jac is True else self.jac(x, *self.args))
+
+
+def _adapt(callback: Callable[..., object] | None, convert: Callable[[Result], Any]) -> Callback | None:
+    """SciPy tells its two kinds of callback apart by the parameter's name."""
+    check_callback(callback)
+    if callback is None:
+        return None
+    try:
+        parameters = inspect.signature(callback).parameters
+    except ValueError:  # Some built-ins have no signature.
+        return lambda result: callback(convert(result).x.copy())
+    if set(parameters) == {"intermediate_result"}:
+        return lambda result: callback(intermediate_result=convert(result))
+    if sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters.values()) != 2:
+        return lambda result: callback(convert(result).x.copy())
+
+    def as_in_trust_constr(result: Result) -> None:
+        state = convert(result)
+        if callback(state.x.copy(), state):
+            raise StopIteration
+
+    return as_in_trust_constr
+
+
+def _one_pair_each(bounds: Any, dimension: int) -> Any:
+    """SciPy takes any iterable of pairs, and lets a single pair serve all variables."""
+    if bounds is None or hasattr(bounds, "lb"):
+        return bounds
+    pairs = list(bounds)
+    return (pairs * dimension if len(pairs) == 1 else pairs) or None
+
+
+def _whole_number(limit: Any, name: str) -> int | None:
+    if limit == np.inf:
+        return None
+    if not isinstance(limit, Real) or not float(limit) >= 0:
+        raise ValueError(f"{name} must be a number that is not negative, not {limit!r}")
+    return int(float(limit))

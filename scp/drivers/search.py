@@ -1,0 +1,79 @@
+"""One round of a run: ask, evaluate, tell."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from scp.drivers.constraints import FunctionConstraint, Infeasible, evaluate
+from scp.drivers.equalities import LinearEquality
+from scp.drivers.numbers import Array
+from scp.drivers.workers import Workers
+from scp.solver import Optimizer, Result
+
+
+class Search:
+    """Hands the oracle's answers to the optimizer as they are."""
+
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        oracle: Callable[[Array], Any],
+        inequalities: Sequence[FunctionConstraint],
+        equalities: Sequence[LinearEquality],
+        workers: Workers,
+    ) -> None:
+        self.optimizer = optimizer
+        self.workers = workers
+        self.points = 0
+        self.infeasible_points = 0
+        self._equalities = equalities
+        self._evaluate = partial(evaluate, oracle, inequalities)
+
+    @property
+    def nfev(self) -> int:
+        return self.optimizer.nfev
+
+    def finished(self) -> bool:
+        return self.optimizer.done
+
+    def result(self) -> Result:
+        return self.optimizer.result()
+
+    def advance(self, count: int) -> None:
+        """Evaluate up to `count` points at once."""
+        points = self._ask(count)
+        self.workers.run(self._evaluate, points, lambda index, outcome: self._receive(points[index], outcome))
+
+    def _ask(self, count: int) -> list[Array]:
+        if self.optimizer.max_calls is not None:
+            count = min(count, self.optimizer.max_calls - self.nfev)
+        points = [self.optimizer.ask()] if count == 1 else self.optimizer.ask(count)
+        for equality in self._equalities:
+            for x in points:
+                equality.verify(x)
+        return points
+
+    def _receive(self, x: Array, outcome: Any) -> None:
+        self.points += 1
+        self.infeasible_points += isinstance(outcome, Infeasible)
+        self._store(x, outcome)
+
+    def _store(self, x: Array, outcome: Any) -> None:
+        self.optimizer.tell(x, self._as_answer(outcome))
+
+    @staticmethod
+    def _as_answer(outcome: Any) -> Any:
+        if is_bare_number(outcome):
+            raise TypeError(
+                "the oracle returned a bare number. Return (value, subgradient), "
+                "or pass values_only=True to have slopes estimated from values"
+            )
+        return outcome.separators if isinstance(outcome, Infeasible) else outcome
+
+
+def is_bare_number(outcome: Any) -> bool:
+    if isinstance(outcome, np.ndarray):
+        return outcome.size == 1
+    return hasattr(outcome, "__float__")
