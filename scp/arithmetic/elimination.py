@@ -1,0 +1,52 @@
+"""Gauss-Jordan elimination for both back ends, for systems of any shape and rank."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scp.arithmetic.base import Arithmetic, Array
+
+
+class Echelon(NamedTuple):
+    """`reduced[rows[i]]` has a 1 in `columns[i]`, where all other rows have 0."""
+
+    reduced: Array
+    rows: list[int]
+    columns: list[int]
+
+
+def eliminate(arithmetic: Arithmetic, matrix: Array, right_sides: Array) -> Echelon:
+    """Reduce [matrix | right_sides] with complete pivoting.
+
+    An entry counts as zero when it is the residue of a cancellation, so the rank found does not
+    depend on the scale of rows or columns.
+    """
+    height, width = matrix.shape
+    reduced = np.column_stack([matrix, right_sides])
+    magnitude = abs(reduced)
+    residue = arithmetic.eps_to(0.85)
+    rows: list[int] = []
+    columns: list[int] = []
+    for _ in range(min(height, width)):
+        candidates = abs(reduced[:, :width])
+        candidates[rows] = 0
+        row, column = divmod(int(np.argmax(candidates)), width)
+        if not candidates[row, column] > 0:
+            break
+        pivot_row = reduced[row] / reduced[row, column]
+        change = np.outer(reduced[:, column], pivot_row)
+        reduced = reduced - change
+        magnitude = np.maximum(magnitude, abs(change))
+        reduced[row], magnitude[row] = pivot_row, abs(pivot_row)
+        reduced[:, :width][(abs(reduced) <= magnitude * residue)[:, :width]] = arithmetic.scalar(0)
+        rows.append(row)
+        columns.append(column)
+    return Echelon(reduced, rows, columns)
+
+
+def solve(arithmetic: Arithmetic, matrix: Array, right_side: Array) -> Array:
+    """A basic solution of matrix @ x = right_side. Equations beyond the rank are ignored."""
+    reduced, rows, columns = eliminate(arithmetic, matrix, right_side)
+    solution = arithmetic.zeros(matrix.shape[1])
+    solution[columns] = reduced[rows, -1]
+    return solution

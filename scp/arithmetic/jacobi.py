@@ -1,0 +1,48 @@
+"""Jacobi's eigenvalue method for object arrays.
+
+`mpmath.eigsy` cannot compute in gmpy2's numbers, nor use the block structure of the real form of a
+complex or quaternion matrix, which here saves a factor of block² in rotations.
+"""
+
+import itertools
+
+import numpy as np
+
+from scp.arithmetic.base import Arithmetic, Array
+
+_MAX_SWEEPS = 60
+
+
+def jacobi_eigh(arithmetic: Arithmetic, matrix: Array, block: int) -> tuple[Array, Array]:
+    size = len(matrix)
+    stacked = np.vstack([matrix, arithmetic.eye(size)])
+    work = stacked[:size]
+    negligible = arithmetic.eps * arithmetic.norm(matrix.ravel()) / size
+    cells = [slice(start, start + block) for start in range(0, size, block)]
+    for _ in range(_MAX_SWEEPS):
+        rotated = False
+        for first, second in itertools.combinations(cells, 2):
+            coupling = arithmetic.norm(work[first.start, second])
+            if coupling <= negligible:
+                continue
+            rotated = True
+            upper, lower = work[first.start, first.start], work[second.start, second.start]
+            ratio = (lower - upper) / (2 * coupling)
+            tangent = (1 if ratio >= 0 else -1) / (abs(ratio) + arithmetic.sqrt(1 + ratio * ratio))
+            cosine = 1 / arithmetic.sqrt(1 + tangent * tangent)
+            sine = work[first, second] * (tangent * cosine / coupling)
+            left, right = stacked[:, first], stacked[:, second]
+            stacked[:, first], stacked[:, second] = (
+                left * cosine - right @ sine.T,
+                left @ sine + right * cosine,
+            )
+            # Symmetry gives the rows, and the rotation's purpose gives the four cells where they cross.
+            work[first], work[second] = work[:, first].T.copy(), work[:, second].T.copy()
+            work[first, second] = work[second, first] = arithmetic.scalar(0)
+            work[first, first] = arithmetic.eye(block) * (upper - tangent * coupling)
+            work[second, second] = arithmetic.eye(block) * (lower + tangent * coupling)
+        if not rotated:
+            break
+    values = work.diagonal()
+    order = np.argsort(values, kind="stable")
+    return values[order], stacked[size:, order]
