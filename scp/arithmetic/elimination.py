@@ -38,7 +38,7 @@ def eliminate(arithmetic: Arithmetic, matrix: Array, right_sides: Array) -> Eche
         reduced = reduced - change
         magnitude = np.maximum(magnitude, abs(change))
         reduced[row], magnitude[row] = pivot_row, abs(pivot_row)
-        reduced[:, :width][(abs(reduced) <= magnitude * residue)[:, :width]] = arithmetic.scalar(0)
+        reduced[abs(reduced) <= magnitude * residue] = arithmetic.scalar(0)
         rows.append(row)
         columns.append(column)
     return Echelon(reduced, rows, columns)

@@ -31,6 +31,14 @@ class Float64(Arithmetic):
     def sqrt(self, numbers: Any) -> Any:
         return np.sqrt(numbers)
 
+    def row_norms(self, rows: Array) -> Array:
+        norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        # Squares overflow and vanish long before norms do.
+        extreme = (norms < 1e-140) | (norms > 1e140)
+        if extreme.any():
+            norms[extreme] = np.hypot.reduce(rows[extreme], axis=1, initial=0)
+        return norms
+
     def log(self, numbers: Any) -> Any:
         return np.log(numbers)
 

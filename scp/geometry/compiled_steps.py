@@ -163,6 +163,23 @@ def _replay_rows(
 
 
 @kernel
+def cut_and_trim(
+    ball: bool,
+    newton: bool,
+    rows: Array,
+    center: Array,
+    widths: Array,
+    normal: Array,
+    depth: float,
+    lower: Array,
+    upper: Array,
+    limit: int,
+) -> tuple[float, float]:
+    reach, log_det = cut(ball, newton, rows, center, widths, normal, depth)
+    return reach, log_det + _replay_rows(ball, newton, rows, center, widths, lower, upper, limit)[2]
+
+
+@kernel
 def replay(
     ball: bool,
     newton: bool,

@@ -26,8 +26,9 @@ class Frame:
         self.condition = solid.arithmetic.scalar(1)
         self._transform: Automorphism | None = None
 
-    def restore_deferred(self, deferred: list[Array]) -> None:
-        """Rebuild T from the elements that a snapshot kept."""
+    def restore(self) -> None:
+        """Rebuild T after loading."""
+        deferred, self.deferred, self._transform = self.deferred, [], None
         for element in deferred:
             self._defer(element, self.solid.cone.quadratic(element, self.solid.arithmetic))
 

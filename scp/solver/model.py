@@ -1,0 +1,87 @@
+"""The cutting-plane model around the best point, and the two small programs solved over it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scp.arithmetic import Array, Scalar
+from scp.geometry.projection import EMPTY, FOUND, Projection, shortest_point
+from scp.solver.memory import CutMemory
+from scp.solver.region import Walls
+
+
+class Solution(NamedTuple):
+    outcome: int
+    #: The step from the origin, in the metric's coordinates.
+    step: Array
+    cut_weights: Array
+    row_weights: Array
+    #: The variables that press on a bound or a wall.
+    pinned: Array
+
+    @property
+    def found(self) -> bool:
+        return self.outcome == FOUND
+
+    @property
+    def empty(self) -> bool:
+        return self.outcome == EMPTY
+
+
+class Model:
+    """All known inequalities for points y = origin + metric @ u, with values measured down from `top`."""
+
+    def __init__(self, memory: CutMemory, walls: Walls, origin: Array, top: Scalar, metric: Array) -> None:
+        self.memory, self.walls, self.origin, self.metric = memory, walls, origin, metric
+        domain, self.arithmetic = walls.domain, walls.domain.arithmetic
+        self.cuts = slice(len(memory.cuts))
+        self.rows = np.vstack([memory.slopes @ metric, domain.slopes @ metric, metric, -metric])
+        self.spare = np.concatenate(
+            [
+                np.where(memory.is_value, top, top * 0) - memory.heights(origin),
+                domain.room - domain.slopes @ origin,
+                walls.upper - origin,
+                origin - walls.lower,
+            ]
+        )
+        self.is_value = np.zeros(len(self.spare), dtype=bool)
+        self.is_value[self.cuts] = memory.is_value
+
+    def point(self, step: Array) -> Array:
+        return self.origin + self.metric @ step
+
+    def decrease(self, step: Array) -> Scalar:
+        """How far the model at this step lies below `top`."""
+        return (self.spare[self.is_value] - self.rows[self.is_value] @ step).min()
+
+    def proximal(self, scale: Scalar, margins: Array | None = None) -> Solution:
+        """Minimise model + |u|²/2, provided that the decrease is well below `scale`.
+
+        As a projection: of the point `scale` below the top onto the model's epigraph.
+        """
+        column = np.where(self.is_value, -self.arithmetic.sqrt(scale), scale * 0)
+        found = shortest_point(
+            self.arithmetic, np.column_stack([self.rows, column]), self._limits(scale, margins)
+        )
+        return self._solution(found)
+
+    def level(self, decrease: Scalar, margins: Array | None = None, own_walls: bool = True) -> Solution:
+        """The nearest point where the model is this far below the top, or a proof that there is none."""
+        limits = self._limits(decrease, margins)
+        if not own_walls:
+            own = np.concatenate([self.walls.own_upper, self.walls.own_lower])
+            limits[-len(own) :][own] = self.arithmetic.inf
+        return self._solution(shortest_point(self.arithmetic, self.rows, limits))
+
+    def _limits(self, decrease: Scalar, margins: Array | None) -> Array:
+        limits = np.where(self.is_value, self.spare - decrease, self.spare)
+        if margins is not None:
+            limits[self.cuts] -= margins
+        return limits
+
+    def _solution(self, found: Projection) -> Solution:
+        size, weights = len(self.origin), found.weights
+        pinned = (weights[-2 * size :].reshape(2, size) > 0).any(axis=0)
+        return Solution(
+            found.outcome, found.point[:size], weights[self.cuts], weights[self.cuts.stop : -2 * size], pinned
+        )

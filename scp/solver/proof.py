@@ -1,0 +1,156 @@
+"""From weights on the stored cuts to a bound, and on to an exact certificate."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from scp.arithmetic import Array, Scalar, to_fraction
+from scp.arithmetic.elimination import solve
+from scp.solver.certificate import Certificate, WeightedConstraint, WeightedSeparator, WeightedValue
+from scp.solver.cuts import Cut
+from scp.solver.model import Model, Solution
+from scp.solver.region import Region, Walls
+
+_REFINEMENTS = 2
+_fractions = np.frompyfunc(to_fraction, 1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """A weighted sum of cuts and known rows, bounded over the box of `walls`."""
+
+    cuts: list[Cut]
+    #: On the cuts, then on the domain's `rows`.
+    weights: Array
+    rows: Array
+    walls: Walls
+    pinned: Array
+    #: Infinite for a proof of infeasibility. Rounding in the answers is allowed for.
+    bound: Scalar
+    #: The sum goes on falling beyond a wall of our own, so the bound holds only inside.
+    leans_on_walls: bool
+    #: Set once the bound has been checked exactly.
+    exact_weights: Array | None = None
+
+
+def estimate(model: Model, solution: Solution) -> Proof | None:
+    """The bound of a solution's weights in working precision, less a wide margin for its rounding."""
+    memory, walls, arithmetic = model.memory, model.walls, model.arithmetic
+    domain, origin = walls.domain, model.origin
+    used, rows = np.flatnonzero(solution.cut_weights > 0), np.flatnonzero(solution.row_weights > 0)
+    if not len(used):
+        return None
+    weights = np.concatenate([solution.cut_weights[used], solution.row_weights[rows]])
+    on_values = solution.cut_weights[used][memory.is_value[used]].sum()
+    weights = weights / (on_values or weights.max())
+    slopes = np.vstack([memory.slopes[used], domain.slopes[rows]])
+    intercepts = np.concatenate([memory.intercepts[used], -domain.room[rows]])
+    slope, terms = weights @ slopes, weights @ abs(slopes)
+    down, up = walls.lower - origin, walls.upper - origin
+    least = weights @ intercepts + slope @ origin + np.minimum(slope * down, slope * up).sum()
+    rounding = arithmetic.eps * (len(weights) + len(origin)) * (64 if len(domain.space.basic) else 1)
+    least -= rounding * (weights @ abs(intercepts) + terms @ (abs(origin) + np.maximum(-down, up)))
+    bound = least if on_values else (arithmetic.inf if least > 0 else -arithmetic.inf)
+    cuts = [memory.cuts[row] for row in used]
+    return Proof(
+        cuts, weights, domain.row_index[rows], walls, solution.pinned, bound, walls.pressed(slope, terms)
+    )
+
+
+def of_contradiction(walls: Walls, row_weights: Array) -> Proof:
+    rows, arithmetic = np.flatnonzero(row_weights), walls.domain.arithmetic
+    return Proof(
+        [], row_weights[rows], rows, walls, np.zeros(len(walls.lower), dtype=bool), arithmetic.inf, False
+    )
+
+
+def verify(proof: Proof, wanted: Scalar) -> Proof:
+    """Compute the bound exactly. If it falls short of `wanted`, refine the weights beyond working precision.
+
+    Rounded weights leave a slope of about eps, which costs eps times the size of the region.
+    """
+    domain = proof.walls.domain
+    arithmetic, count = domain.arithmetic, len(proof.cuts)
+    normals = np.array([cut.normal for cut in proof.cuts]).reshape(count, len(domain.x0))
+    row_weights = arithmetic.zeros(len(domain.limits))
+    row_weights[proof.rows] = proof.weights[count:]
+    row_weights = domain.space.complete(row_weights, proof.weights[:count] @ normals)
+    rows = np.flatnonzero(row_weights > 0)
+    normals = np.vstack([normals, domain.normals[rows]])
+    weights = np.concatenate([proof.weights[:count], row_weights[rows]])
+    exact_normals, exact = _fractions(normals), _fractions(weights)
+    proof = replace(proof, weights=weights, rows=rows)
+    best = None
+    for refinement in range(_REFINEMENTS + 1):
+        slope = arithmetic.array(exact @ exact_normals)
+        terms = arithmetic.array(exact) @ abs(normals)
+        leans = proof.walls.pressed(domain.space.point(slope), domain.space.point(terms))
+        attempt = replace(proof, exact_weights=exact, leans_on_walls=leans)
+        attempt = replace(attempt, bound=_safe_bound(attempt))
+        if best is None or attempt.bound >= min(best.bound, wanted):
+            best = attempt
+        if refinement == _REFINEMENTS or (best.bound >= wanted and not best.leans_on_walls):
+            break
+        exact = _refine(proof, normals, exact, slope, terms)
+    assert best is not None
+    return best
+
+
+def _refine(proof: Proof, normals: Array, exact: Array, slope: Array, terms: Array) -> Array:
+    """Change the weights in proportion, so that the slope vanishes in every variable not held by the box."""
+    space = proof.walls.domain.space
+    loose = terms > 0
+    loose[space.free[proof.pinned[: len(space.free)]]] = False
+    system = (normals[:, loose] * proof.weights[:, None]).T / terms[loose, None]
+    # One weight stays, or all would go to zero.
+    is_value = np.array([cut.is_value for cut in proof.cuts] + [False] * len(proof.rows))
+    anchor = np.argmax(proof.weights * is_value) if is_value.any() else np.argmax(abs(system).sum(axis=0))
+    system[:, anchor] *= 0
+    change = solve(space.arithmetic, system, -slope[loose] / terms[loose]) * proof.weights
+    return np.maximum(exact + _fractions(change), Fraction(0))
+
+
+def _safe_bound(proof: Proof) -> Scalar:
+    """The checked bound with every cut lowered by its noise, rounded down."""
+    arithmetic = proof.walls.domain.arithmetic
+    lowered = [replace(cut, level=to_fraction(cut.level) - to_fraction(cut.noise)) for cut in proof.cuts]
+    exact = _assemble(replace(proof, cuts=lowered), -math.inf, False).check()
+    if abs(exact) == math.inf or (arithmetic.digits is None and abs(exact) > 1e300):
+        return arithmetic.inf if exact > 0 else -arithmetic.inf
+    bound = arithmetic.scalar(exact)
+    return bound if to_fraction(bound) <= exact else bound - abs(bound) * arithmetic.eps
+
+
+def certificate_of(proof: Proof, bound: Scalar, maximize: bool) -> Certificate | None:
+    """A certificate that claims `bound`, given in the sign of minimisation, or as much of it as holds."""
+    with proof.walls.domain.arithmetic.context():
+        if proof.exact_weights is None:
+            proof = verify(proof, bound)
+        claim = min(bound, proof.bound)
+        if claim == -math.inf:
+            return None
+        return _assemble(proof, math.inf if claim == math.inf else to_fraction(claim), maximize)
+
+
+def _assemble(proof: Proof, claim: Fraction | float, maximize: bool) -> Certificate:
+    assert proof.exact_weights is not None
+    domain, sign = proof.walls.domain, -1 if maximize else 1
+    values, separators = [], []
+    weights = list(proof.exact_weights)
+    for cut, weight in zip(proof.cuts, weights, strict=False):
+        x, level = tuple(_fractions(cut.x)), to_fraction(cut.level)
+        if weight and cut.is_value:
+            slope = tuple(_fractions(cut.normal * sign))
+            values.append(WeightedValue(weight, x, sign * level, slope, to_fraction(cut.error), cut.payload))
+        elif weight:
+            separators.append(WeightedSeparator(weight, x, tuple(_fractions(cut.normal)), level))
+    constraints = [
+        WeightedConstraint(weight, tuple(_fractions(domain.normals[row])), to_fraction(domain.limits[row]))
+        for row, weight in zip(proof.rows, weights[len(proof.cuts) :], strict=True)
+        if weight
+    ]
+    region = Region(*(tuple(_fractions(side)) for side in proof.walls.in_user_variables()))
+    entries = tuple(values), tuple(separators), tuple(constraints)
+    return Certificate(sign * claim, maximize, region, *entries, domain.arithmetic.digits)

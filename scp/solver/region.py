@@ -1,0 +1,81 @@
+"""The part of space that is searched, and over which a bound holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scp.arithmetic import Array, Scalar
+from scp.solver.domain import Domain
+from scp.solver.pickling import ExactPickle
+
+GROWTH = 8
+#: The region stops growing at GROWTH**MAX_GROWTHS, about 1e18, times its first size.
+MAX_GROWTHS = 20
+_FIRST_SIZE = 10
+#: Bounds this many times wider than x0 is large stand for "no limit", and are approached by growth.
+_VAST = 1e10
+
+
+@dataclass(frozen=True, eq=False)
+class Region(ExactPickle):
+    """The box `lower <= x <= upper`, cut down to the ball about `center` unless `radius` is None."""
+
+    lower: Any
+    upper: Any
+    center: Any = None
+    radius: Any = None
+
+
+class Walls:
+    """A finite box in the free variables: the bounds, and walls of our own where those are too far."""
+
+    def __init__(self, domain: Domain, center: Array, half: Array, growths: int = 0) -> None:
+        self.domain, self.center, self.half, self.growths = domain, center, half, growths
+        self.lower = np.maximum(domain.free_lower, center - half)
+        self.upper = np.minimum(domain.free_upper, center + half)
+        self.own_lower, self.own_upper = self.lower > domain.free_lower, self.upper < domain.free_upper
+
+    @classmethod
+    def around_start(cls, domain: Domain, radius: Scalar | None) -> "Walls":
+        start = domain.space.point(domain.start)
+        if radius is not None:
+            x0 = domain.space.point(domain.x0)
+            return cls(
+                domain, x0, np.maximum(2 * abs(start - x0), radius) + abs(x0) * (16 * domain.arithmetic.eps)
+            )
+        size = np.maximum(abs(start), domain.arithmetic.scalar(1))
+        if len(domain.room):
+            # Linear constraints tie the variables' sizes together.
+            size = domain.arithmetic.full(len(size), size.max())
+        width = domain.free_upper - domain.free_lower
+        return cls(domain, start, np.where(width < size * _VAST, 2 * width, size * _FIRST_SIZE))
+
+    @property
+    def artificial(self) -> bool:
+        return bool(self.own_lower.any() or self.own_upper.any())
+
+    @property
+    def can_grow(self) -> bool:
+        return self.artificial and self.growths < MAX_GROWTHS
+
+    def grown(self, factor: int = GROWTH) -> "Walls":
+        return Walls(self.domain, self.center, self.half * factor, self.growths + 1)
+
+    def beyond(self, y: Array, share: float) -> bool:
+        """Whether y is more than this share of the way to a wall of our own."""
+        away, limit = y - self.center, self.half * share
+        return bool(((away < -limit) & self.own_lower).any() or ((away > limit) & self.own_upper).any())
+
+    def pressed(self, slope: Array, terms: Array) -> bool:
+        """Whether a function with this slope, summed from these terms, goes on falling beyond our walls."""
+        noise = terms * self.domain.slack
+        return bool(((slope > noise) & self.own_lower).any() or ((slope < -noise) & self.own_upper).any())
+
+    def in_user_variables(self) -> tuple[Array, Array]:
+        """A box that holds every point of the domain between these walls."""
+        domain, space = self.domain, self.domain.space
+        middle = space.origin + space.coupling @ ((self.lower + self.upper) / 2)
+        spread = abs(space.coupling) @ (self.upper - self.lower) + abs(middle) * domain.slack
+        lower, upper = space.join(self.lower, middle - spread), space.join(self.upper, middle + spread)
+        return np.clip(lower, domain.lower, domain.upper), np.clip(upper, domain.lower, domain.upper)

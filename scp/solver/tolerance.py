@@ -1,0 +1,50 @@
+"""When the gap is small enough."""
+
+import math
+from typing import Any
+
+from scp.arithmetic import Arithmetic, Scalar
+from scp.solver.inputs import read_nonnegative
+
+#: Gaps below this many times eps·(|f| + |g|·|x|) cannot be proved: the answers' own rounding is that large.
+_FLOOR = 8
+
+
+class Tolerance:
+    """`gap <= max(atol, rtol·|fun|)`, where the default `atol` follows the problem's scale.
+
+    A relative test cannot be met at an optimum of 0, nor below the rounding of the answers.
+    The default `atol` covers those two cases only, so that it never cuts an ordinary run short.
+    """
+
+    def __init__(self, arithmetic: Arithmetic, rtol: Any, atol: Any) -> None:
+        digits = arithmetic.digits or 16
+        default = arithmetic.scalar(10) ** -max(min(digits - 7, math.ceil(0.8 * digits)), digits // 2)
+        self.rtol = default if rtol is None else read_nonnegative("rtol", rtol, arithmetic)
+        self.atol = None if atol is None else read_nonnegative("atol", atol, arithmetic)
+        # Whoever asks for more than the default must not be stopped by the default atol.
+        self.strictness = min(self.rtol / default, arithmetic.scalar(1))
+        self.rounding = _FLOOR * arithmetic.eps
+        self.zero_share = max(default / 4096, 64 * arithmetic.eps)
+        self.zero_slope_share = arithmetic.sqrt(self.zero_share) / 8
+        self.least_share = arithmetic.eps**4
+        #: The first nonzero |value|.
+        self.scale = arithmetic.scalar(0)
+
+    def floor(self, fun: Scalar, size: Scalar) -> Scalar:
+        """The smallest gap worth trying to prove. `size` is |g|·|x| near the best point."""
+        return self.rounding * (abs(fun) + size) + self.least_share * self.scale
+
+    def near_zero(self, fun: Scalar) -> bool:
+        return self.atol is None and abs(fun) <= self.zero_share * self.scale
+
+    def allowed(self, fun: Scalar, size: Scalar, travel: Scalar) -> Scalar:
+        """`travel` is |g|·|x − x0|. It keeps a huge first value from making everything look like 0."""
+        atol = self.atol
+        if atol is None:
+            atol = self.floor(fun, size)
+            zero = min(self.zero_share * self.scale, self.zero_slope_share * travel)
+            if abs(fun) <= zero:
+                atol = max(atol, zero)
+            atol = atol * self.strictness
+        return max(atol, self.rtol * abs(fun))
