@@ -164,6 +164,11 @@ def minimize(
         raise ValueError("resume=True needs record=PATH, the run file to continue")
     make: Callable[..., Optimizer] = Optimizer
     if record is not None:
+        if drivers.needs_estimates(**options):
+            raise ValueError(
+                "record needs true subgradients: a run file would present the bound from finite "
+                "differences as proved. Drop values_only, and give every constraint a jac"
+            )
         make = partial(_continue_or_start if resume else Optimizer, record=record)
     return drivers.solve(make, oracle, x0, callback=callback, progress=progress, executor=executor, **options)
 

@@ -1,0 +1,26 @@
+"""The `scp-solver` command."""
+
+import os
+import sys
+
+from scp.cli.exit_codes import ExitCode
+
+__all__ = ["main"]
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line, and exit with its code. A user's mistake ends in a message."""
+    try:
+        from scp.cli.commands import app
+
+        app(arguments, prog_name="scp-solver")
+    except KeyboardInterrupt:
+        sys.exit(ExitCode.INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+        sys.exit(ExitCode.ERROR)
+    except (OSError, ValueError, TypeError, MemoryError) as error:
+        from scp.cli.display import explain
+
+        explain(error)
+        sys.exit(ExitCode.ERROR)

@@ -1,0 +1,3 @@
+from scp.cli import main
+
+main()

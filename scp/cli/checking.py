@@ -1,0 +1,56 @@
+"""`scp-solver check`: the certificate's verdict."""
+
+from pathlib import Path
+
+from scp.cli.display import bound_text, counted, say, say_pairs, shown_digits
+from scp.cli.exit_codes import ExitCode
+from scp.cli.writing import output_file
+from scp.runs.replica import Replica
+from scp.runs.run import Run
+from scp.runs.text import is_finite, number_text
+from scp.solver import Region
+
+
+def check_run(run: Run, save: Path | None) -> ExitCode:
+    settings = run.settings
+    result = run.result()
+    if result.certificate is None and settings.options["memory"] == 0:
+        # Such a solver keeps no answers, but the file has them all.
+        replica = Replica(settings.make_optimizer(certify=True), run.start)
+        for row in run.rows():
+            replica.replay(row)
+        result = replica.optimizer.result()
+    certificate = result.certificate
+    if certificate is None:
+        say(f"There is no certificate to check: no bound is proved. The status is {result.status.value}.")
+        return ExitCode.UNFINISHED
+    try:
+        bound = certificate.check()
+    except ValueError as error:
+        raise ValueError(f"The certificate is not valid: {error}") from None
+    if save is not None:
+        with output_file(save) as file:
+            file.write(certificate.to_json())
+    digits = shown_digits(settings.digits)
+    claim = f"no feasible point has a value {'above' if settings.maximize else 'below'} the bound"
+    say(f"The certificate is valid: {claim if is_finite(bound) else 'no point is feasible'}.\n")
+    say_pairs(
+        [
+            ("bound", bound_text(bound, settings.maximize, digits)),
+            ("value", "none" if result.x is None else number_text(result.fun, digits)),
+            ("proof", counted(len(certificate.values) + len(certificate.separators), "cut")),
+            ("region", _region_text(result.region, settings.labels)),
+        ]
+    )
+    shape = "concave" if settings.maximize else "convex"
+    say(f"\nThis holds within the region, if the function is {shape} and the answers are true.")
+    return ExitCode.SUCCESS
+
+
+def _region_text(region: Region, labels: list[str]) -> str:
+    sides = [
+        f"{number_text(low, 6)} <= {label} <= {number_text(high, 6)}"
+        for label, low, high in zip(labels[:4], region.lower, region.upper, strict=False)
+    ]
+    ball = "" if region.radius is None else f", within {number_text(region.radius, 6)} of the centre"
+    return ", ".join(sides) + (", ..." if len(labels) > 4 else "") + ball

@@ -1,0 +1,262 @@
+"""The commands. Each reads its options, calls one job and picks an exit code."""
+
+import json
+import re
+import shlex
+import sys
+from dataclasses import replace
+from enum import StrEnum
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from scp import cones
+from scp.cli import evaluation_table, protocol
+from scp.cli.checking import check_run
+from scp.cli.demo import run_demo
+from scp.cli.display import counted, message_of, note, result_as_json, say, say_result
+from scp.cli.driving import Driver
+from scp.cli.exit_codes import ExitCode
+from scp.cli.progress import Progress
+from scp.cli.reading import read_source
+from scp.cli.simulator import Simulator
+from scp.cli.variables import option_number, read_variables, variables_from_options
+from scp.cli.writing import output_file
+from scp.runs.run import Run
+from scp.solver import Status
+
+MAX_AT_ONCE = 1000
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+class DecimalMark(StrEnum):
+    point = "point"
+    comma = "comma"
+
+
+_MARKS = {DecimalMark.point: ".", DecimalMark.comma: ",", None: None}
+
+RunPath = Annotated[Path, Argument(metavar="RUN", help="The run file.", show_default=False)]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The file's encoding, if it cannot be detected.")
+]
+Mark = Annotated[DecimalMark | None, Option(help="A table's decimal mark, if it cannot be detected.")]
+
+
+def _text(metavar: str, explanation: str) -> Any:
+    return Option(metavar=metavar, help=explanation)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"scp-solver {version('scp-solver')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    _: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Minimise a convex function that a simulator computes, and prove a bound on the optimum."""
+
+
+@app.command()
+def demo() -> None:
+    """Solve a built-in Lagrangian dual, and show the value, the bound and the calls."""
+    raise typer.Exit(ExitCode.of(run_demo().status))
+
+
+@app.command()
+def init(
+    path: RunPath,
+    x0: Annotated[str | None, Option("--x0", metavar="1,2,...", help="The first point.")] = None,
+    lower: Annotated[str | None, _text("0,0,...", "Lower limits; one number serves all variables.")] = None,
+    upper: Annotated[str | None, _text("5,5,...", "Upper limits; inf means none.")] = None,
+    variables: Annotated[Path | None, _text("FILE", "A table of name, start, lower and upper.")] = None,
+    radius: Annotated[str | None, _text("R", "A promise that an optimum lies this near the start.")] = None,
+    maximize: Annotated[bool, Option("--maximize", help="Maximise a concave function.")] = False,
+    rtol: Annotated[str | None, _text("TOL", "Stop at this gap, relative to the value.")] = None,
+    atol: Annotated[str | None, _text("TOL", "Stop at this gap.")] = None,
+    max_calls: Annotated[int | None, Option(min=1, metavar="N", help="The run's budget of calls.")] = None,
+    digits: Annotated[int | None, _text("N", "Compute with this many digits.")] = None,
+    cone: Annotated[str, _text("NAME", "A family such as ball or simplex, or a cone.")] = "auto",
+    step: Annotated[str, _text("RULE", "best or newton.")] = "best",
+    memory: Annotated[str, _text("N", "How many cuts are kept for reuse.")] = "auto",
+    seed: Annotated[int, _text("N", "The seed of anything random.")] = 0,
+    encoding: Encoding = None,
+    decimal: Mark = None,
+) -> None:
+    """Create a run file. An existing file is never overwritten."""
+    if variables is not None and (x0, lower, upper) == (None, None, None):
+        table = read_variables(read_source(variables, encoding, note), digits, _MARKS[decimal])
+    elif variables is None and x0 is not None:
+        table = variables_from_options(x0, lower, upper, digits)
+    else:
+        raise typer.BadParameter("give either --x0, with --lower and --upper if needed, or --variables")
+    numbers = {"radius": radius, "rtol": rtol, "atol": atol}
+    options = {
+        "bounds": [[variable.lower, variable.upper] for variable in table],
+        "maximize": maximize,
+        "cone": cones.parse(cone) if "(" in cone else cone,
+        "step": step,
+        "memory": int(memory) if re.fullmatch(r"-?[0-9]{1,18}", memory) else memory,
+        "digits": digits,
+        "max_calls": max_calls,
+        "seed": seed,
+        **{
+            name: option_number(f"--{name}", text, digits)
+            for name, text in numbers.items()
+            if text is not None
+        },
+    }
+    names = [variable.name for variable in table] if variables else None
+    Run.create(path, [variable.start for variable in table], options, names)
+    say(f"Created {path} with {counted(len(table), 'variable')}.")
+    say(f"Next: scp-solver run {shlex.quote(str(path))} -- YOUR_SIMULATOR")
+
+
+@app.command("run")
+def run_simulator(
+    path: RunPath,
+    command: Annotated[list[str], Argument(metavar="-- COMMAND...", help="The simulator and its arguments.")],
+    workers: Annotated[
+        int, Option(min=1, max=MAX_AT_ONCE, metavar="K", help="Points evaluated at once.")
+    ] = 1,
+    timeout: Annotated[float | None, _text("S", "The time limit of one evaluation, in seconds.")] = None,
+    max_calls: Annotated[
+        int | None, Option(min=0, metavar="N", help="Stop when the run has N calls.")
+    ] = None,
+) -> None:
+    """Drive a simulator to the end. Run it again to resume.
+
+    COMMAND starts once for each point. It reads {"id": 7, "x": [...]} on its standard input, and prints
+    the line {"value": v, "subgradient": [...]}.
+    """
+    if timeout is not None and not timeout > 0:
+        raise typer.BadParameter("it must be a positive number of seconds", param_hint="--timeout")
+    run = Run.open(path)
+    driver = Driver(run, Simulator(command, timeout, run.settings), workers, max_calls)
+    with Progress(run.settings.maximize) as progress:
+        driver.drive(progress)
+    result = run.result()
+    if driver.interrupted and result.status == Status.running:
+        limit = [] if timeout is None else ["--timeout", f"{timeout:g}"]
+        pool = [] if workers == 1 else ["--workers", str(workers)]
+        again = shlex.join(["scp-solver", "run", str(path), *pool, *limit, "--", *command])
+        message = f"Interrupted. Every finished call is saved. To resume:\n  {again}"
+        say_result(replace(result, status=Status.stopped), run.settings, message=message)
+        raise typer.Exit(ExitCode.INTERRUPTED)
+    say_result(result, run.settings)
+    raise typer.Exit(ExitCode.of(result.status))
+
+
+@app.command()
+def ask(
+    path: RunPath,
+    count: Annotated[int, Option("-n", min=1, max=MAX_AT_ONCE, metavar="K", help="How many points.")] = 1,
+    pending: Annotated[bool, Option("--pending", help="Repeat the unanswered questions instead.")] = False,
+    force: Annotated[bool, Option("--force", help="Ask even though the run has ended.")] = False,
+) -> None:
+    """Print new points to evaluate, one JSON line each. Prints none once the run has ended."""
+    run = Run.open(path)
+    if pending:
+        questions = run.pending()
+    elif force:
+        questions = run.ask(count, by_hand=True)
+    elif run.optimizer.done:
+        result = run.result()
+        note(f"The run has ended: {result.status.value}. {message_of(result)}")
+        raise typer.Exit(ExitCode.of(result.status))
+    else:
+        budget = run.optimizer.max_calls
+        questions = run.ask(
+            count if budget is None else min(count, budget - run.optimizer.nfev), by_hand=True
+        )
+    for question in questions:
+        sys.stdout.buffer.write(f"{protocol.question_line(question, run.settings)}\n".encode())
+    sys.stdout.flush()
+
+
+@app.command()
+def tell(
+    path: RunPath,
+    file: Annotated[Path | None, Argument(help="The answers; the standard input by default.")] = None,
+    encoding: Encoding = None,
+    decimal: Mark = None,
+) -> None:
+    """Record answers from JSON lines, a JSON array or a table: all of them, or none."""
+    run = Run.open(path)
+    if file is None and sys.stdin and sys.stdin.isatty():
+        note("Type answers, one JSON line each, and then Ctrl-D.")
+    source = read_source(file, encoding, note)
+    if not source.text.strip():
+        raise ValueError(f"{source.name} is empty, so there is nothing to record")
+    if protocol.is_json(source):
+        batch = list(protocol.read_answers(source, run.settings))
+    else:
+        batch = list(evaluation_table.read_table(source, run.settings, _MARKS[decimal]))
+    new, known = run.tell_all(batch)
+    repeated = f" Skipped {known:,} that the run already has." if known else ""
+    result = run.optimizer.result()
+    say(
+        f"Recorded {counted(new, 'answer')}.{repeated} Calls: {result.nfev:,}. Status: {result.status.value}."
+    )
+
+
+@app.command()
+def status(
+    path: RunPath, as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
+) -> None:
+    """Show the result so far."""
+    run = Run.open(path)
+    result, pending = run.result(), len(run.pending())
+    if as_json:
+        say(json.dumps(result_as_json(result, run.settings) | {"pending": pending}, allow_nan=False))
+    else:
+        say_result(result, run.settings, pending)
+
+
+@app.command()
+def report(
+    path: RunPath,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Default: RUN, as .html.")
+    ] = None,
+) -> None:
+    """Write a self-contained HTML page with the result, the plots and the failures."""
+    from scp.cli.report import report_page  # Matplotlib is slow to load
+
+    page = report_page(Run.open(path))
+    output = output or path.with_suffix(".html")
+    with output_file(output) as file:
+        file.write(page)
+    if str(output) != "-":
+        say(f"Wrote {output}")
+
+
+@app.command()
+def export(
+    path: RunPath,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="- is the standard output.")
+    ] = Path("-"),
+) -> None:
+    """Write every evaluation as a CSV table, which `tell` can read."""
+    run = Run.open(path)
+    with output_file(output) as file:
+        evaluation_table.write_table(run, file)
+
+
+@app.command()
+def check(
+    path: RunPath,
+    save: Annotated[Path | None, _text("FILE", "Also write the certificate there, as JSON.")] = None,
+) -> None:
+    """Recompute the bound from the recorded answers, in exact arithmetic."""
+    raise typer.Exit(check_run(Run.open(path), save))

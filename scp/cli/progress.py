@@ -1,0 +1,61 @@
+"""Live progress on a terminal, and one plain line a call elsewhere."""
+
+import sys
+from contextlib import suppress
+from typing import Self
+
+from rich.console import Console
+from rich.progress import Progress as Display
+from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column
+
+from scp.cli.display import figures, note
+from scp.runs.text import printable
+from scp.solver import Result
+
+_FAILURE_LINES = 8
+
+
+class Progress:
+    def __init__(self, maximize: bool) -> None:
+        self._maximize = maximize
+        self._last_failure: str | None = None
+        console = Console(stderr=True)
+        self._is_live = sys.stderr.isatty() and console.is_interactive
+        text = TextColumn("{task.description}", markup=False, table_column=Column(ratio=1))
+        self._display = Display(SpinnerColumn(), TimeElapsedColumn(), text, console=console, transient=True)
+        self._task = self._display.add_task("", total=None)
+
+    def __enter__(self) -> Self:
+        if self._is_live:
+            self._display.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._is_live:
+            with suppress(OSError):  # the terminal may be gone
+                self._display.stop()
+
+    def show(self, result: Result, running: int) -> None:
+        if self._is_live:
+            workers = f" +{running}" if running > 1 else ""
+            self._display.update(
+                self._task, description=f"calls {result.nfev}{workers}  {self._figures(result)}"
+            )
+
+    def recorded(self, result: Result, failure: str | None) -> None:
+        """Acknowledge an answer that is now in the file."""
+        if not self._is_live:
+            note(f"call {result.nfev}  {self._figures(result)}")
+        if failure is not None:
+            cause, *details = printable(failure).splitlines() or [""]
+            if failure == self._last_failure:
+                details = []
+            elif len(details) > _FAILURE_LINES:
+                details = [details[0], "...", *details[-_FAILURE_LINES:]]
+            note("\n    ".join(line[:300] for line in (f"call {result.nfev} failed: {cause}", *details)))
+            self._last_failure = failure
+
+    def _figures(self, result: Result) -> str:
+        value, bound, gap = figures(result, self._maximize, 10)
+        return f"best {value}  bound {bound}  gap {gap}"

@@ -1,0 +1,135 @@
+"""Questions and answers as JSON objects."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from scp.cli import json_input
+from scp.cli.numerals import parse_number, quoted
+from scp.cli.reading import Source
+from scp.runs.evaluations import Evaluation, Part, entries
+from scp.runs.questions import Question
+from scp.runs.settings import Settings
+from scp.runs.text import portable
+from scp.solver import Failure, Separator, Value
+
+_SYNONYMS = {"gradient": "subgradient", "supergradient": "subgradient"}
+_FORMS = '{"value": v, "subgradient": [...]}, {"separator": [...], "depth": a} or {"failure": "why"}'
+
+
+def question_line(question: Question, settings: Settings) -> str:
+    data: dict[str, Any] = {
+        "id": question.id,
+        "x": [portable(entry, settings.digits) for entry in question.x],
+    }
+    if settings.names:
+        data["names"] = settings.names
+    return json.dumps(data, ensure_ascii=False)
+
+
+def answer_line(question: Question, parts: list[Part], settings: Settings) -> str:
+    """An evaluation as a line that `tell` reads."""
+
+    def vector(numbers: Any) -> list[Any]:
+        return [portable(number, settings.digits) for number in entries(numbers)]
+
+    def fields(part: Part) -> dict[str, Any]:
+        if isinstance(part, Value):
+            return {"value": part.value, "subgradient": vector(part.subgradient), "error": part.error}
+        if isinstance(part, Separator):
+            return {"separator": vector(part.normal), "depth": part.depth}
+        return {"failure": part.reason}
+
+    answer = fields(parts[0]) if len(parts) == 1 else {"cuts": [fields(part) for part in parts]}
+    return json.dumps({"x": vector(question.x), **answer})
+
+
+def read_answers(source: Source, settings: Settings) -> Iterator[Evaluation]:
+    for place, item in json_input.items(source):
+        try:
+            evaluation = parse_answer(item, settings, place)
+            if evaluation.x is None and evaluation.question is None:
+                raise ValueError('the answer needs the "id" of its question, or its point as "x"')
+        except ValueError as error:
+            raise ValueError(f"{place}: {error}") from None
+        yield evaluation
+
+
+def parse_answer(item: Any, settings: Settings, place: str = "") -> Evaluation:
+    fields = _fields(item)
+    cuts = fields.get("cuts", [])
+    if not isinstance(cuts, list):
+        raise ValueError('"cuts" must be a list of answers')
+    parts = [part for cut in (fields, *map(_fields, cuts)) for part in _parts(cut, settings)]
+    if not parts:
+        raise ValueError(f"no answer here; expected {_FORMS}")
+    x = _vector(fields, "x", settings) if "x" in fields else None
+    return Evaluation(parts, x, question_id(fields["id"]) if "id" in fields else None, place)
+
+
+def question_id(text: Any) -> int:
+    if not isinstance(text, str) or not re.fullmatch(r"[0-9]{1,18}(\.0*)?", text.strip()):
+        raise ValueError(f"the id must be a whole number, not {quoted(str(text or ''))}")
+    return int(text.partition(".")[0])
+
+
+def _fields(item: Any) -> dict[str, Any]:
+    """An object's keys in their standard spelling. A null counts as absent."""
+    if not isinstance(item, dict):
+        raise ValueError(f"an answer is a JSON object: {_FORMS}")
+    fields: dict[str, Any] = {}
+    for key, value in item.items():
+        name = key.strip().lower()
+        if value is not None and fields.setdefault(_SYNONYMS.get(name, name), value) != value:
+            raise ValueError(f"the key {quoted(key)} repeats another one")
+    return fields
+
+
+def _parts(fields: dict[str, Any], settings: Settings) -> list[Part]:
+    def scalar(key: str) -> Any:
+        return _number(fields[key], f'"{key}"', settings) if key in fields else 0
+
+    parts: list[Part] = []
+    has_value = "value" in fields or "subgradient" in fields
+    reason = fields.get("failure", False)
+    if reason is not False and (reason or not (has_value or "separator" in fields)):
+        if has_value:
+            raise ValueError('the answer has both a "value" and a "failure"')
+        parts.append(Failure(reason if isinstance(reason, str) else json.dumps(reason)))
+    elif has_value:
+        for key in ("value", "subgradient"):
+            if key not in fields:
+                raise ValueError(f'the answer has no "{key}"')
+        parts.append(Value(scalar("value"), _vector(fields, "subgradient", settings), scalar("error")))
+    if "separator" in fields:
+        parts.append(Separator(_vector(fields, "separator", settings), scalar("depth")))
+    return parts
+
+
+def _number(item: Any, what: str, settings: Settings) -> float | str:
+    if not isinstance(item, str):
+        raise ValueError(f"{what} must be a number, not {json.dumps(item)[:40]}")
+    try:
+        return parse_number(item, settings.digits)
+    except ValueError as error:
+        raise ValueError(f"{what}: {error}") from None
+
+
+def _vector(fields: dict[str, Any], key: str, settings: Settings) -> list[Any]:
+    numbers, labels = fields[key], settings.labels
+    if isinstance(numbers, dict):
+        if odd := sorted(set(numbers) ^ set(labels)):
+            problem = "lacks the variable" if odd[0] in labels else "has the unknown variable"
+            raise ValueError(f'"{key}" {problem} {quoted(odd[0])}')
+        numbers = [numbers[label] for label in labels]
+    if not isinstance(numbers, list):
+        numbers = [numbers]  # MATLAB and R write a vector of one number like this
+    if len(numbers) != len(labels):
+        raise ValueError(f'"{key}" has length {len(numbers)}, but the run has {len(labels)} variables')
+    return [_number(number, f'"{key}"', settings) for number in numbers]
+
+
+def is_json(source: Source) -> bool:
+    """Whether a file starts as JSON does. A table's title may start with a bracket, too."""
+    return re.match(r"""\s*(?:\[\s*(?:[\[\]{"\d-]|$)|\{\s*(?:["'{}]|\w+\s*:|$))""", source.text) is not None

@@ -1,0 +1,164 @@
+"""Tables as people save them: any delimiter, a title above the header, blank rows."""
+
+import csv
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from scp.cli.numerals import Notation, quoted
+from scp.cli.reading import MAX_LINE_LENGTH, Source
+
+MAX_LINES_ABOVE_HEADER = 100
+MAX_COLUMNS = 100_000
+_DELIMITERS = ",;\t| "
+_FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\n]")
+
+# For each role, the headers that stand for it. The first is the one that `export` writes.
+Roles = Mapping[str, Sequence[str]]
+
+
+def as_text_cell(text: str) -> str:
+    """`text` with an apostrophe in front, if a spreadsheet would otherwise run it as a formula."""
+    return f"'{text}" if _FORMULA_START.match(text) else text
+
+
+def from_text_cell(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA_START.match(cell) else cell
+
+
+def folded(header: str) -> str:
+    """A header without its case, spaces and underscores."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", header)).casefold()
+
+
+@dataclass(frozen=True)
+class Row:
+    place: str
+    cells: dict[str, str]  # by role, without the empty ones
+    headers: Mapping[str, str]
+    notation: Notation
+
+    def number(self, role: str, digits: int | None) -> float | str:
+        try:
+            return self.notation.parse(self.cells.get(role, ""), digits)
+        except ValueError as error:
+            raise ValueError(f"{self.place}, column {quoted(self.headers[role])}: {error}") from None
+
+
+class Table:
+    """The rows of a file, by the roles of their columns.
+
+    `lacks` takes the roles that a line's cells would fill, and names the columns still needed. The
+    header is the first line that lacks none.
+    """
+
+    def __init__(self, source: Source, roles: Roles, lacks: Callable[[Collection[str]], list[str]]) -> None:
+        self._source = source
+        self._exact = {headers[0]: role for role, headers in roles.items()}
+        self._loose: dict[str, list[str]] = defaultdict(list)
+        for role, headers in roles.items():
+            for header in {folded(header) for header in headers}:
+                self._loose[header].append(role)
+        csv.field_size_limit(MAX_LINE_LENGTH)
+        self._header_line, self._delimiter, self._header, self.columns = self._find_header(lacks)
+        used = set(self.columns.values())
+        self.unused = [quoted(cell) for index, cell in enumerate(self._header) if cell and index not in used]
+        self.place = source.at(self._header_line)
+
+    def rows(self, *, text_roles: Collection[str], decimal: str | None) -> Iterator[Row]:
+        if self.unused:
+            self._source.note(f"{self.place}: ignoring the columns {listed(self.unused)}.")
+        numerals = (
+            (line, cell)
+            for line, cells in self._records()
+            for role, cell in cells.items()
+            if role not in text_roles
+        )
+        notation = (
+            Notation(decimal) if decimal else Notation.infer(numerals, self._delimiter, self._source.at)
+        )
+        headers = {role: self._header[index] for role, index in self.columns.items()}
+        for line, cells in self._records():
+            yield Row(self._source.at(line), cells, headers, notation)
+
+    def _lines(self) -> Iterator[str]:
+        return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", self._source.text))
+
+    def _find_header(
+        self, lacks: Callable[[Collection[str]], list[str]]
+    ) -> tuple[int, str, list[str], dict[str, int]]:
+        nearest = (0, 1, lacks(()))
+        for number, line in enumerate(islice(self._lines(), MAX_LINES_ABOVE_HEADER + 1), 1):
+            for delimiter in _DELIMITERS:
+                if line.count(delimiter) >= MAX_COLUMNS:
+                    raise ValueError(
+                        f"{self._source.at(number)}: more than the limit of {MAX_COLUMNS:,} columns"
+                    )
+                text = line.lstrip("# ") if line.startswith("#") else line  # numpy.savetxt's header
+                header = [from_text_cell(cell.strip()) for cell in next(_split([text], delimiter, False), [])]
+                columns, doubt = self._match(header)
+                if not (lacking := lacks(columns)):
+                    if doubt:
+                        raise ValueError(f"{self._source.at(number)}: {doubt}")
+                    return number, delimiter, header, columns
+                if len(columns) > nearest[0]:
+                    nearest = (len(columns), number, lacking)
+        problem = "the header lacks the columns" if nearest[0] else "expected a header with the columns"
+        raise ValueError(f"{self._source.at(nearest[1])}: {problem} {listed(nearest[2])}")
+
+    def _match(self, header: list[str]) -> tuple[dict[str, int], str | None]:
+        """The column of each role, and what is ambiguous about that, if anything."""
+        columns: dict[str, int] = {}
+        doubt = None
+        for index, cell in sorted(enumerate(header), key=lambda pair: pair[1] not in self._exact):
+            fits = [self._exact[cell]] if cell in self._exact else self._loose.get(folded(cell), [])
+            free = [role for role in fits if role not in columns]
+            if len(free) > 1:
+                doubt = (
+                    f"the column {quoted(cell)} has several meanings; use the headers that `export` writes"
+                )
+            elif fits and not free:
+                doubt = f"the columns {quoted(header[columns[fits[0]]])} and {quoted(cell)} mean the same"
+            columns.update(dict.fromkeys(free, index))
+        return columns, doubt
+
+    def _records(self) -> Iterator[tuple[int, dict[str, str]]]:
+        reader = _split(islice(self._lines(), self._header_line, None), self._delimiter, True)
+        width = max(index for index, cell in enumerate(self._header) if cell) + 1
+        line = self._header_line + 1
+        try:
+            for record in reader:
+                cells = [cell.strip() for cell in record]
+                filled = [cell for cell in cells if cell]
+                is_comment = bool(filled) and re.match(r"#(\s|#|$)", filled[0]) is not None
+                if filled and not is_comment and cells != self._header:
+                    self._check_width(line, cells, width)
+                    by_role = {
+                        role: cells[index] for role, index in self.columns.items() if index < len(cells)
+                    }
+                    yield line, {role: from_text_cell(cell) for role, cell in by_role.items() if cell}
+                line = self._header_line + reader.line_num + 1
+        except csv.Error as error:
+            raise ValueError(f"{self._source.at(line)}: a quotation mark is out of place ({error})") from None
+
+    def _check_width(self, line: int, cells: list[str], width: int) -> None:
+        problem = f"{self._source.at(line)}: {len(cells)} cells, but the header has {width}"
+        if any(cells[width:]):
+            hint = ". With decimal commas, separate the cells by semicolons" if self._delimiter == "," else ""
+            raise ValueError(problem + hint)
+        if self._delimiter == " " and len(cells) < width:
+            raise ValueError(f"{problem}, and spaces do not show which one is missing")
+
+
+def _split(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

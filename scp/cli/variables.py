@@ -1,0 +1,113 @@
+"""The variables of a new run, from a table or from the command line."""
+
+import difflib
+import math
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass
+from decimal import Decimal
+
+from scp.cli.numerals import parse_number, quoted
+from scp.cli.reading import Source
+from scp.cli.tables import Row, Table
+from scp.runs.text import printable
+
+MAX_NAME_LENGTH = 200
+MAX_VARIABLES = 10_000
+
+_ROLES = {
+    "name": ["name", "variable", "parameter"],
+    "start": ["start", "x0", "initial", "start value", "initial value"],
+    "lower": ["lower", "lower bound", "lower limit", "low", "lb", "min", "minimum"],
+    "upper": ["upper", "upper bound", "upper limit", "high", "ub", "max", "maximum"],
+}
+_NO_LIMIT = {"", "-", "–", "—", "none", "null", "na", "n/a", "#n/a"}
+
+Number = float | str
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    start: Number
+    lower: Number | None
+    upper: Number | None
+
+    def checked(self, place: str) -> "Variable":
+        lower = Decimal("-inf" if self.lower is None else self.lower)
+        upper = Decimal("inf" if self.upper is None else self.upper)
+        if not Decimal(self.start).is_finite():
+            raise ValueError(f"{place}: the start must be finite, not {self.start}")
+        if lower.is_nan() or upper.is_nan() or lower == math.inf or upper == -math.inf:
+            raise ValueError(f"{place}: no number lies between the limits {lower} and {upper}")
+        if lower > upper:
+            raise ValueError(f"{place}: the lower limit {self.lower} is above the upper limit {self.upper}")
+        return self
+
+
+def read_variables(source: Source, digits: int | None, decimal: str | None) -> list[Variable]:
+    table = Table(source, _ROLES, _lacks)
+    for role in sorted({"lower", "upper"} - set(table.columns)):
+        # Ignoring a misspelt column would silently drop the limits.
+        if misspelt := difflib.get_close_matches(
+            role, [header.lower() for header in table.unused], cutoff=0.5
+        ):
+            raise ValueError(
+                f"{table.place}: is the column {misspelt[0]} meant to be {role}? Rename or remove it"
+            )
+    variables: dict[str, Variable] = {}
+    for row in table.rows(text_roles={"name"}, decimal=decimal):
+        name = printable(" ".join(unicodedata.normalize("NFC", row.cells.get("name", "")).split()))
+        if not 0 < len(name) <= MAX_NAME_LENGTH:
+            raise ValueError(f"{row.place}: a variable needs a name of 1 to {MAX_NAME_LENGTH} characters")
+        if name in variables:
+            raise ValueError(f"{row.place}: the name {quoted(name)} is used twice")
+        if len(variables) == MAX_VARIABLES:
+            raise ValueError(f"{row.place}: more than the limit of {MAX_VARIABLES:,} variables")
+        limits = (_limit(row, role, digits) for role in ("lower", "upper"))
+        variables[name] = Variable(name, row.number("start", digits), *limits).checked(row.place)
+    if not variables:
+        raise ValueError(f"{source.name} has a header but no variables")
+    return list(variables.values())
+
+
+def _lacks(found: Collection[str]) -> list[str]:
+    return [role for role in ("name", "start") if role not in found]
+
+
+def _limit(row: Row, role: str, digits: int | None) -> Number | None:
+    return None if row.cells.get(role, "").lower() in _NO_LIMIT else row.number(role, digits)
+
+
+def variables_from_options(
+    x0: str, lower: str | None, upper: str | None, digits: int | None
+) -> list[Variable]:
+    starts = [option_number("--x0", item, digits) for item in _items(x0)]
+    limits = [
+        _limits(option, text, len(starts), digits)
+        for option, text in (("--lower", lower), ("--upper", upper))
+    ]
+    return [
+        Variable(f"x{index}", *numbers).checked(f"variable {index}")
+        for index, numbers in enumerate(zip(starts, limits[0], limits[1], strict=True), 1)
+    ]
+
+
+def _items(text: str) -> list[str]:
+    return re.split(r"\s*,\s*|\s+", text.strip().strip("[]()").strip())
+
+
+def _limits(option: str, text: str | None, count: int, digits: int | None) -> list[Number | None]:
+    items = _items(text or "")
+    if len(items) not in (1, count):
+        raise ValueError(f"{option} has {len(items)} numbers, but --x0 has {count}")
+    limits = [None if item.lower() in _NO_LIMIT else option_number(option, item, digits) for item in items]
+    return limits * (count // len(items))
+
+
+def option_number(option: str, text: str, digits: int | None) -> Number:
+    try:
+        return parse_number(text, digits)
+    except ValueError as error:
+        raise ValueError(f"{option}: {error}") from None

@@ -1,0 +1,128 @@
+"""One evaluation, a point with its answer, and its stored form."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from scp.arithmetic import arithmetic_for, to_fraction
+from scp.runs.packing import pack, pack_vector, to_json, unpack
+from scp.solver import Failure, Separator, Value
+
+Part = Value | Separator | Failure
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """An answer, with its point, the id of its question, or both. `source` starts error messages."""
+
+    parts: list[Part]
+    x: Any = None
+    question: int | None = None
+    source: str = ""
+
+    @property
+    def answer(self) -> Any:
+        """The answer as `Optimizer.tell` takes it."""
+        return self.parts[0] if len(self.parts) == 1 else self.parts
+
+    @property
+    def failure(self) -> str | None:
+        """The reason, if nothing was learnt."""
+        reasons = [str(part.reason) for part in self.parts if isinstance(part, Failure)]
+        return "\n".join(reasons) if len(reasons) == len(self.parts) else None
+
+
+def parts_of(answer: Any) -> list[Part] | None:
+    """Any form of answer as a list of answer objects, or None if it is no answer."""
+    if isinstance(answer, Part):
+        return [answer]
+    if not isinstance(answer, list | tuple) or not answer:
+        return None
+    if all(isinstance(part, Part) for part in answer):
+        return list(answer)
+    if len(answer) == 2 and not any(isinstance(part, Part) for part in answer):
+        return [Value(*answer)]
+    return None
+
+
+def encode(evaluation: Evaluation) -> tuple[str, str]:
+    """The stored texts of the point and of the answer."""
+    return to_json(pack_vector(evaluation.x)), to_json([_encode_part(part) for part in evaluation.parts])
+
+
+def _encode_part(part: Part) -> dict[str, Any]:
+    if isinstance(part, Failure):
+        return {"failure": str(part.reason)}
+    if isinstance(part, Separator):
+        return {"separator": pack_vector(part.normal), "depth": pack(part.depth)}
+    data = {
+        "value": pack(part.value),
+        "subgradient": pack_vector(part.subgradient),
+        "error": pack(part.error),
+    }
+    if part.payload is not None:
+        try:
+            data["payload"] = pack(part.payload)
+        except (TypeError, RecursionError) as error:
+            warnings.warn(f"The answer is recorded without its payload: {error}.", stacklevel=1)
+    return data
+
+
+def decode(x: str, answer: str) -> Evaluation:
+    return Evaluation([_decode_part(data) for data in json.loads(answer)], unpack(json.loads(x)))
+
+
+def _decode_part(data: dict[str, Any]) -> Part:
+    fields = {name: unpack(value) for name, value in data.items()}
+    if "failure" in fields:
+        return Failure(fields["failure"])
+    if "separator" in fields:
+        return Separator(fields["separator"], fields["depth"])
+    return Value(**fields)
+
+
+def with_payloads_of(original: Evaluation, decoded: Evaluation) -> Evaluation:
+    """`decoded`, carrying the caller's own payload objects, stored or not."""
+    parts = [
+        replace(part, payload=source.payload)
+        if isinstance(part, Value) and isinstance(source, Value)
+        else part
+        for part, source in zip(decoded.parts, original.parts, strict=True)
+    ]
+    return replace(decoded, parts=parts)
+
+
+def entries(vector: Any) -> list[Any]:
+    """The numbers of a vector that the solver has accepted, whatever its shape."""
+    return np.array(vector, dtype=object).ravel().tolist()
+
+
+def fingerprint(x: Any, parts: list[Part], digits: int | None) -> bytes:
+    """A digest that is the same for the same numbers, to the run's precision, however they are written."""
+
+    arithmetic = arithmetic_for(digits)
+
+    def canonical(*vectors: Any) -> str:
+        numbers = [number for vector in vectors for number in entries(vector)]
+        if digits is None:
+            return (
+                (np.array(numbers, dtype=float) + 0.0).astype("<f8").tobytes().hex()
+            )  # + 0.0 turns -0 into 0
+        exact = [to_fraction(arithmetic.scalar(number)) for number in numbers]
+        return " ".join(f"{number.numerator:x}/{number.denominator:x}" for number in exact)
+
+    content = [canonical(x)]
+    for part in parts:
+        if isinstance(part, Value):
+            content += ["value", canonical(part.value, part.error, part.subgradient)]
+        elif isinstance(part, Separator):
+            content += ["separator", canonical(part.depth, part.normal)]
+        else:
+            content += ["failure"]
+    return hashlib.blake2b(";".join(content).encode(), digest_size=16).digest()

@@ -1,0 +1,164 @@
+"""Plots of a run. Each takes a run file's path and returns a Matplotlib figure, without using pyplot."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from scp.runs import outlines
+from scp.runs.history import History, Number, log10
+from scp.runs.outlines import Point
+from scp.runs.run import PathLike, Run
+
+__all__ = ["gap", "localizer", "progress"]
+
+_BLUE, _ORANGE, _RED, _GREY = "#1f5fa8", "#d9820f", "#c0392b", "#666666"
+_PANELS = 6
+_STEPS_A_PANEL = 4
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def progress(run: PathLike | Run) -> Figure:
+    """The best value and the bound against calls."""
+    history = History.of(_opened(run))
+    axes = _axes_against_calls(history)
+    finite = [number for number in history.best + history.bound if isinstance(number, Fraction)]
+    exponent = _exponent(max(map(abs, finite), default=Fraction(0)))
+    exponent = exponent if abs(exponent) > 200 else 0  # Matplotlib copes with the rest
+    best, bound = (
+        np.array([_scaled(number, exponent) for number in series]) for series in (history.best, history.bound)
+    )
+    for series, colour, label in ((best, _BLUE, "best value"), (bound, _ORANGE, "bound")):
+        axes.plot(
+            history.calls, series, drawstyle="steps-post", color=colour, label=label, marker=_marker(history)
+        )
+    # The first bounds can be so far off that they would flatten everything else.
+    values, bounds = best[np.isfinite(best)], bound[np.isfinite(bound)]
+    if len(values) and len(bounds):
+        spread = max(np.ptp(values), abs(values[-1] - bounds[-1]))
+        shown = np.concatenate([values, np.clip(bounds, values[-1] - spread, values[-1] + spread)])
+        if spread > 1e-12 * abs(values[-1]):
+            axes.set_ylim(shown.min() - spread / 20, shown.max() + spread / 20)
+    if not finite:
+        _say_instead(axes, "No value or bound yet")
+    axes.set_ylabel("value" + (f" / {_power(exponent)}" if exponent else ""))
+    return _with_legend(axes)
+
+
+def gap(run: PathLike | Run) -> Figure:
+    """The gap against calls. The line's heights are logarithms, so that gaps below 1e-308 show."""
+    history = History.of(_opened(run))
+    axes = _axes_against_calls(history)
+    heights = np.array(history.log_gaps())
+    axes.plot(
+        history.calls, heights, drawstyle="steps-post", color=_BLUE, label="gap", marker=_marker(history)
+    )
+    closed = [
+        call
+        for call, best, bound in zip(history.calls, history.best, history.bound, strict=True)
+        if isinstance(best, Fraction) and best == bound
+    ]
+    if closed:
+        axes.axvline(closed[0], color=_ORANGE, linestyle=":", label="the gap is exactly 0")
+    if np.isfinite(heights).any():
+        axes.set_ylim(math.floor(np.nanmin(heights) - 0.1), math.ceil(np.nanmax(heights) + 0.1))
+    else:
+        _say_instead(axes, "The gap is exactly 0" if closed else "No finite gap yet")
+    axes.yaxis.set_major_locator(MaxNLocator(8, integer=True))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda height, _: _power(round(height))))
+    axes.set_ylabel("gap")
+    return _with_legend(axes)
+
+
+def localizer(run: PathLike | Run) -> Figure:
+    """The shrinking localizer of a run in two variables, each panel zooming in on the one before."""
+    run = _opened(run)
+    labels = run.settings.labels
+    if len(labels) != 2:
+        raise ValueError(f"the localizer is drawn for 2 variables, and this run has {len(labels)}")
+    total = min(run.result().nfev, outlines.MAX_CALLS)
+    firsts = sorted({round(first) for first in np.linspace(0, max(total - _STEPS_A_PANEL, 0), _PANELS)})
+    spans = [range(first, min(first + _STEPS_A_PANEL, total) + 1) for first in firsts]
+    course = outlines.replay(run, {call for span in spans for call in span})
+    columns = min(len(spans), 3)
+    rows = math.ceil(len(spans) / columns)
+    figure = Figure(figsize=(3.2 * columns, 3 * rows), layout="constrained")
+    for index, span in enumerate(spans):
+        _draw_panel(figure.add_subplot(rows, columns, index + 1), course, span, labels)
+    return figure
+
+
+def _draw_panel(axes: Axes, course: outlines.Course, span: range, labels: list[str]) -> None:
+    corners = [corner for call in span for corner in course.outlines[call]]
+    origin, exponents = [], []
+    for axis, label in zip((0, 1), labels, strict=True):
+        low, high = min(corner[axis] for corner in corners), max(corner[axis] for corner in corners)
+        exponent = _exponent(high - low)
+        is_zoomed = low < high and (abs(exponent) > 200 or 100 * (high - low) < abs(low))
+        origin.append((low + high) / 2 if is_zoomed else Fraction(0))
+        exponents.append(exponent if is_zoomed else 0)
+        text = f"Δ {label} / {_power(exponent)}" if is_zoomed else label
+        (axes.xaxis, axes.yaxis)[axis].set_label_text(text, parse_math=False)
+
+    def placed(points: list[Point]) -> list[list[float]]:
+        return [[_scaled(point[axis] - origin[axis], exponents[axis]) for point in points] for axis in (0, 1)]
+
+    for call in span:
+        axes.fill(*placed(course.outlines[call]), facecolor=(_BLUE, 0.12), edgecolor=_BLUE, linewidth=0.8)
+    axes.margins(0.05)
+    axes.plot(*placed(course.points[span[0] : span[-1]]), "o", color=_ORANGE, markersize=4)
+    axes.set_title(
+        f"after {span[0]} to {span[-1]} calls" if len(span) > 1 else "at the start", fontsize="medium"
+    )
+    axes.locator_params(nbins=4)
+    axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
+
+
+def _opened(run: PathLike | Run) -> Run:
+    return run if isinstance(run, Run) else Run.open(run)
+
+
+def _exponent(size: Fraction) -> int:
+    return math.floor(log10(size)) if size else 0
+
+
+def _scaled(number: Number, exponent: int) -> float:
+    scaled = number / Fraction(10) ** exponent if isinstance(number, Fraction) else math.inf
+    return float(scaled) if abs(scaled) < 1e300 else math.nan
+
+
+def _power(exponent: int) -> str:
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def _marker(history: History) -> str:
+    return "." if len(history.calls) <= 40 else ""
+
+
+def _axes_against_calls(history: History) -> Axes:
+    axes = Figure(figsize=(9.6, 3.4), layout="constrained").add_subplot()
+    axes.set_xlabel("calls")
+    axes.set_xlim(0, max(history.calls, default=1) * 1.02)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    if failed := [call for call, _ in history.failures][:: len(history.failures) // 1000 + 1]:
+        along_the_bottom = axes.get_xaxis_transform()
+        axes.plot(failed, [0.02] * len(failed), "|", color=_RED, transform=along_the_bottom, label="failure")
+    return axes
+
+
+def _say_instead(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, horizontalalignment="center", color=_GREY)
+    axes.yaxis.set_visible(False)
+
+
+def _with_legend(axes: Axes) -> Figure:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+    assert isinstance(axes.figure, Figure)
+    return axes.figure

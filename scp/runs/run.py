@@ -1,0 +1,239 @@
+"""Ask and tell on a run file.
+
+Each operation is one transaction that first catches up with what other processes have told. The
+optimizer in memory therefore always equals a replay of the file; when a transaction fails half way,
+it is dropped and rebuilt.
+"""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from scp import solver
+from scp.arithmetic import to_fraction
+from scp.runs import answer_log, database, evaluations, questions
+from scp.runs.answer_log import Position, Row
+from scp.runs.evaluations import Evaluation, fingerprint
+from scp.runs.packing import pack, to_json
+from scp.runs.questions import Question
+from scp.runs.replica import Replica
+from scp.runs.settings import Settings
+
+PathLike = str | os.PathLike[str]
+_LONG_REPLAY = 1000
+
+
+class Run:
+    def __init__(self, path: PathLike, stored_settings: str) -> None:
+        self.path = Path(path).absolute()
+        self.settings = Settings.from_json(stored_settings)
+        self.start = Position(0, answer_log.checksum(stored_settings))
+        self._stored_settings = stored_settings
+        self._replica: Replica | None = None
+        self._paused_at: int | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The settings go as text, because mpmath may round a number as it is unpickled.
+        return Run, (self.path, self._stored_settings), {"_replica": self._replica}
+
+    @classmethod
+    def create(
+        cls, path: PathLike, x0: Any, options: Mapping[str, Any], names: Sequence[str] | None = None
+    ) -> Run:
+        run = cls(path, Settings.of(x0, options, names).to_json())
+        run._replica = Replica(run.settings.make_optimizer(), run.start)
+        with database.creating(run.path) as connection:
+            row = (run._stored_settings, run.start.checksum, _storable(run.optimizer.max_calls))
+            connection.execute("INSERT INTO run VALUES (?, ?, ?, NULL)", row)
+        return run
+
+    @classmethod
+    def open(cls, path: PathLike) -> Run:
+        """Open a run, after checking the whole file, so that a damaged one is never written to."""
+        path = Path(path)
+        with database.transaction(path) as connection:
+            verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+            if verdict != "ok":
+                raise database.damaged(path, verdict.splitlines()[-1])
+            row = connection.execute("SELECT settings, checksum FROM run").fetchone()
+        if row is None or answer_log.checksum(row[0]) != row[1]:
+            raise database.damaged(path, "its settings have been altered")
+        run = cls(path, row[0])
+        deque(run.rows(), maxlen=0)
+        return run
+
+    @classmethod
+    def open_or_create(cls, path: PathLike, x0: Any, options: Mapping[str, Any]) -> Run:
+        if not Path(path).exists():
+            return cls.create(path, x0, options)
+        run = cls.open(path)
+        if differences := run.settings.differences(Settings.of(x0, options)):
+            raise ValueError(f"{path} was recorded with other values of {', '.join(differences)}")
+        run.set_budget(options.get("max_calls"))
+        return run
+
+    @property
+    def optimizer(self) -> solver.Optimizer:
+        """The solver as of this object's last operation. It is for reading only."""
+        return (self._replica or self._load()).optimizer
+
+    def rows(self) -> Iterator[Row]:
+        return answer_log.rows_after(self.path, self.start)
+
+    def result(self) -> solver.Result:
+        with self._synchronised() as (_, replica):
+            optimizer = replica.optimizer
+        budget = optimizer.max_calls
+        try:
+            if self._paused_at == optimizer.nfev:
+                optimizer.max_calls = self._paused_at
+            return optimizer.result()
+        finally:
+            optimizer.max_calls = budget
+
+    def set_budget(self, max_calls: int | None) -> None:
+        with self._synchronised(write=True) as (connection, replica):
+            replica.optimizer.max_calls = max_calls
+            connection.execute("UPDATE run SET budget = ?, paused_at = NULL", (_storable(max_calls),))
+
+    def pause_at(self, calls: int | None) -> None:
+        """Report `max_calls` while the run has just this many answers. A smaller budget is raised."""
+        with self._synchronised(write=True) as (connection, _):
+            query = "UPDATE run SET paused_at = :calls, budget = max(budget, coalesce(:calls, 0))"
+            connection.execute(query, {"calls": _storable(calls)})
+
+    def pending(self) -> list[Question]:
+        with database.transaction(self.path) as connection:
+            return questions.pending(connection, self.path)
+
+    def renew_questions(self) -> None:
+        with database.transaction(self.path, write=True) as connection:
+            questions.renew(connection)
+
+    def ask(self, count: int, *, by_hand: bool = False, repeat: bool = False) -> list[Question]:
+        """Points that nobody is evaluating. With `repeat`, this process may get its own again."""
+        holder = None if by_hand else questions.this_process()
+        with self._synchronised(write=True) as (connection, replica):
+            wanted = count
+            while True:
+                points = replica.optimizer.ask(wanted)
+                marked = [(x, fingerprint(x, [], self.settings.digits)) for x in points]
+                own = holder if repeat else None
+                free = [(x, mark) for x, mark in marked if questions.is_free(connection, mark, ignoring=own)]
+                if len(free) >= count or len(points) < wanted:
+                    break
+                wanted += count - len(free)
+            number = replica.position.number
+            return [questions.issue(connection, x, mark, number, holder) for x, mark in free[:count]]
+
+    def tell(self, x: Any, answer: Any, question: int | None = None) -> None:
+        with self._synchronised(write=True) as (connection, replica):
+            parts = evaluations.parts_of(answer)
+            if parts is None:
+                replica.optimizer.tell(x, answer)  # for the solver's own account of what is wrong
+                self._replica = None
+                raise TypeError("an answer is (value, subgradient), an answer object, or a list of objects")
+            self._record(connection, replica, Evaluation(parts, x, question))
+
+    def tell_all(self, batch: Iterable[Evaluation]) -> tuple[int, int]:
+        """Record all or none. Returns how many were new, and how many the file held already."""
+        new = known = 0
+        with self._synchronised(write=True) as (connection, replica):
+            before = replica.position.number
+            for evaluation in batch:
+                try:
+                    located = self._locate(connection, evaluation, before)
+                    if located:
+                        self._record(connection, replica, located)
+                except (ValueError, TypeError) as error:
+                    raise ValueError(f"{evaluation.source}: {error}") from None
+                new, known = new + bool(located), known + (not located)
+        return new, known
+
+    def _locate(self, connection: sqlite3.Connection, told: Evaluation, before: int) -> Evaluation | None:
+        """The evaluation with its point filled in, or None if it has been recorded before."""
+        digits = self.settings.digits
+        if told.question is None:
+            known = answer_log.holds(connection, fingerprint(told.x, told.parts, digits), last=before)
+            return None if known else told
+        asked, answer = questions.look_up(connection, self.path, told.question)
+        if told.x is None:
+            told = replace(told, x=asked)
+        elif not is_rounding_of(told.x, asked):
+            raise ValueError(f'question {told.question} was asked at another point; give "id" or "x" alone')
+        if answer is None:
+            return told
+        if answer_log.holds(connection, fingerprint(told.x, told.parts, digits), last=answer):
+            return None
+        if not answer_log.failed(connection, answer):
+            raise ValueError(
+                f'question {told.question} has another answer; to add this one, give "x" and no "id"'
+            )
+        return told
+
+    def _record(self, connection: sqlite3.Connection, replica: Replica, told: Evaluation) -> None:
+        x, answer = evaluations.encode(told)
+        # The solver gets what a replay will give it, not what the caller gave.
+        stored = evaluations.with_payloads_of(told, evaluations.decode(x, answer))
+        asked = questions.any_asked_after(connection, replica.position.number)
+        replica.take(stored, asked)
+        result, digits = replica.optimizer.result(), self.settings.digits
+        content = (x, answer, int(asked), to_json(pack([result.fun, result.bound])))
+        mark = fingerprint(stored.x, stored.parts, digits)
+        replica.position = answer_log.append(connection, replica.position, content, mark)
+        questions.close(connection, told.question, fingerprint(stored.x, [], digits), replica.position.number)
+
+    def _load(self) -> Replica:
+        replica = Replica.load(self.path, self.settings, self.start)
+        for row in answer_log.rows_after(self.path, replica.position):
+            replica.replay(row)
+        if replica.unsaved_answers >= _LONG_REPLAY:
+            with suppress(database.RunFileError), database.transaction(self.path, write=True) as connection:
+                replica.save_if_due(connection)
+        with database.transaction(self.path) as connection:
+            self._catch_up(connection, replica)
+        self._replica = replica
+        return replica
+
+    def _catch_up(self, connection: sqlite3.Connection, replica: Replica) -> None:
+        if answer_log.position_at(connection, replica.position.number) != replica.position:
+            raise database.RunFileError(f"{self.path} was replaced while it was in use. Open it again.")
+        while page := answer_log.page_after(connection, self.path, replica.position):
+            for row in page:
+                replica.replay(row)
+        budget, self._paused_at = connection.execute("SELECT budget, paused_at FROM run").fetchone()
+        replica.optimizer.max_calls = budget
+
+    @contextmanager
+    def _synchronised(self, *, write: bool = False) -> Iterator[tuple[sqlite3.Connection, Replica]]:
+        replica = self._replica or self._load()
+        calls = None
+        try:
+            with database.transaction(self.path, write=write) as connection:
+                self._catch_up(connection, replica)
+                calls = replica.optimizer.nfev
+                yield connection, replica
+                if replica.optimizer.nfev != calls:
+                    replica.save_if_due(connection)
+        except BaseException as error:
+            refused = isinstance(error, ValueError | TypeError) and replica.optimizer.nfev == calls
+            if not refused:
+                self._replica = None
+            raise
+
+
+def is_rounding_of(x: Any, asked: Any) -> bool:
+    """Whether `x` could be `asked` after a trip through a text file with three digits or decimals."""
+    pairs = list(zip(map(to_fraction, x), map(to_fraction, asked), strict=False))
+    return len(x) == len(asked) and all(200 * abs(a - b) <= max(abs(b), 1) for a, b in pairs)
+
+
+def _storable(calls: int | None) -> int | None:
+    return None if calls is None else min(int(calls), 2**63 - 1)
