@@ -1,0 +1,120 @@
+import mpmath
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.sparse import csr_array
+
+import scp
+from tests.drivers.functions import Counted
+
+
+def total(x):
+    return x.sum(), np.ones(len(x), dtype=int)
+
+
+def squared_norm(x):
+    return x @ x
+
+
+UNIT_DISC = {
+    "upper limit": NonlinearConstraint(squared_norm, -np.inf, 1, jac=lambda x: 2 * x),
+    "lower limit": NonlinearConstraint(lambda x: -x @ x, -1, np.inf, jac=lambda x: -2 * x),
+    "sparse jac": NonlinearConstraint(squared_norm, -np.inf, 1, jac=lambda x: csr_array([2 * x])),
+    "rows of each kind": NonlinearConstraint(
+        lambda x: [x[0] ** 2, -x @ x, x[1] ** 3],
+        [-np.inf, -1, -np.inf],
+        [4, np.inf, np.inf],
+        jac=lambda x: [[2 * x[0], 0], -2 * x, [0, 3 * x[1] ** 2]],
+    ),
+    "dict": {"type": "ineq", "fun": lambda x, r: r - x @ x, "jac": lambda x, r: -2 * x, "args": (1,)},
+    "upper limit, no jac": NonlinearConstraint(squared_norm, -np.inf, 1),
+    "two rows, no jac": NonlinearConstraint(lambda x: [3 - abs(x[0]), 1 - x @ x], 0, np.inf),
+    "dict, no jac": {"type": "INEQ", "fun": lambda x: 1 - x @ x},
+}
+
+
+@pytest.mark.parametrize("form", UNIT_DISC)
+def test_each_form_of_a_constraint(form):
+    oracle = Counted(total)
+    result = scp.minimize(oracle, [3, 4], constraints=UNIT_DISC[form])
+    assert result.success
+    assert result.fun == pytest.approx(-(2**0.5), rel=2e-6)
+    assert result.bound <= -(2**0.5) + 1e-12
+    assert max(map(squared_norm, oracle.points)) <= 1
+    assert result.estimated == (result.certificate is None) == ("no jac" in form)
+
+
+def test_a_violated_constraint_gives_a_deep_cut():
+    class Recording(scp.solver.Optimizer):
+        def tell(self, x, answer):
+            answers.append(answer)
+            super().tell(x, answer)
+
+    answers = []
+    scp.drivers.solve(Recording, total, [3, 4], constraints=UNIT_DISC["lower limit"], max_calls=1)
+    [[separator]] = answers
+    assert (list(separator.normal), separator.depth) == ([6, 8], 24)
+
+
+def test_a_kinked_constraint_without_a_jac():
+    diamond = NonlinearConstraint(lambda x: abs(x).sum(), -np.inf, 1)
+    costs = np.array([1, -3, 2, 0.5])
+    result = scp.minimize(lambda x: (costs @ x, costs), np.full(4, 2), constraints=diamond)
+    assert result.success and result.fun == pytest.approx(-3, rel=2e-6)
+
+
+def test_linear_and_nonlinear_constraints_together():
+    constraints = (LinearConstraint([1, 0, 0], 0.6, 0.6), UNIT_DISC["upper limit"])
+    result = scp.maximize(total, np.zeros(3), constraints=constraints)
+    assert result.success and result.fun == pytest.approx(0.6 + 0.8 * 2**0.5, rel=1e-6)
+    assert result.certificate.check() >= result.fun
+
+
+def test_constraints_that_exclude_each_other():
+    far_disc = NonlinearConstraint(lambda x: squared_norm(x - 3), -np.inf, 1, jac=lambda x: 2 * (x - 3))
+    oracle = Counted(total)
+    result = scp.minimize(oracle, [0, 0], constraints=[UNIT_DISC["dict"], far_disc])
+    assert result.status == "infeasible" and not oracle.points
+
+
+def test_a_constraint_that_is_infinite_on_a_bound():
+    logarithms = NonlinearConstraint(lambda x: np.log(x).sum(), 0, np.inf, jac=lambda x: 1 / x)
+    with np.errstate(divide="ignore"):
+        result = scp.minimize(total, [0, 0], bounds=[(0, 10)] * 2, constraints=logarithms)
+    assert result.success and result.fun == pytest.approx(2, rel=1e-6)
+
+
+def test_constraints_keep_their_digits():
+    result = scp.minimize(total, [3, 4], constraints=UNIT_DISC["upper limit"], digits=40, rtol=1e-25)
+    with mpmath.workdps(40):
+        assert result.success and abs(result.fun + mpmath.sqrt(2)) < 2e-25
+
+
+@pytest.mark.parametrize("jac", [None, lambda x: [[1, 1, 1], [0.1, -0.3, 0]]])
+def test_a_linear_equality_in_a_dict(jac):
+    equality = {"type": "eq", "fun": lambda x: [x.sum() - 7, 0.1 * x[0] - 0.3 * x[1]], "jac": jac}
+    result = scp.minimize(lambda x: (x @ x, 2 * x), [0, 0, 0], constraints=equality)
+    # On the line (3t, t, 7 - 4t) the least squared norm is at t = 14/13.
+    assert result.success and result.fun == pytest.approx(245 / 13, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "cause"),
+    [
+        (NonlinearConstraint(squared_norm, 1, 1), "nonlinear equality"),
+        (NonlinearConstraint(squared_norm, 1, 2), "both a lower and an upper limit"),
+        (NonlinearConstraint(lambda x: x**2, [-np.inf, 1], 1), "row 1 of constraints"),
+        (NonlinearConstraint(squared_norm, np.nan, 1), "no value meets"),
+        (NonlinearConstraint(squared_norm, -np.inf, [1, 2]), "returned 1 values, but has 2 limits"),
+        (NonlinearConstraint(squared_norm, -np.inf, 1, jac=lambda x: [1, 2, 3]), "jac .* has shape"),
+        ({"type": "eq", "fun": lambda x: x @ x - 1}, "nonlinear equality"),
+        ({"type": "eq", "fun": lambda x: x[0] * x[1] + x[0]}, "nonlinear equality"),
+        ({"type": "eq", "fun": lambda x: abs(x[0] - 5000) - 1}, "nonlinear equality"),
+        ({"type": "less", "fun": squared_norm}, "'ineq' or 'eq'"),
+        ({"type": "ineq"}, "callable 'fun'"),
+        ({"type": "ineq", "fun": lambda x: None}, "real numbers"),
+    ],
+)
+def test_refusals_name_the_cause(constraint, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        scp.minimize(total, [3, 4], constraints=[constraint])

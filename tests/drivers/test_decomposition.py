@@ -1,0 +1,168 @@
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import mpmath
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import scp
+
+SENSES = ["<=", "<=", ">=", "=", "<="]
+
+
+class BoxProgram:
+    """A linear program over the unit box in three blocks, with linking rows of every sense."""
+
+    def __init__(self, seed, maximize=False):
+        random = np.random.default_rng(seed)
+        self.sign = -1 if maximize else 1
+        self.costs = random.normal(size=(3, 10))
+        self.usages = random.normal(size=(3, 5, 10))
+        matrix = np.hstack(self.usages)
+        self.limits = matrix @ random.random(30) + [0, 0, 0, 0, 100]
+        self.lower = np.where(np.array(SENSES) == "<=", -np.inf, self.limits)
+        self.upper = np.where(np.array(SENSES) == ">=", np.inf, self.limits)
+        rows = LinearConstraint(matrix, self.lower, self.upper)
+        self.optimum = (
+            self.sign * milp(self.sign * self.costs.ravel(), constraints=rows, bounds=Bounds(0, 1)).fun
+        )
+        self.subproblems = [partial(self.solve_block, block) for block in range(3)]
+
+    def solve_block(self, block, prices, slack=0):
+        reduced = self.sign * self.costs[block] + prices @ self.usages[block]
+        x = reduced < slack
+        return x, self.costs[block] @ x, self.usages[block] @ x
+
+    def assess(self, primal):
+        usage = np.hstack(self.usages) @ np.concatenate(primal)
+        return self.costs.ravel() @ np.concatenate(primal), max(
+            0, *(self.lower - usage), *(usage - self.upper)
+        )
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_recovered_solution_solves_the_whole_program(seed, maximize):
+    program = BoxProgram(seed, maximize)
+    result = scp.decompose(program.subproblems, program.limits, SENSES, maximize=maximize)
+    cost, violation = program.assess(result.primal)
+    assert result.success
+    assert [result.bound, result.cost, cost] == pytest.approx([program.optimum] * 3, rel=1e-6)
+    assert violation < 1e-6 and np.min(result.primal) >= 0 and np.max(result.primal) <= 1 + 1e-12
+    assert min(result.multipliers[:2]) >= 0 >= result.multipliers[2]
+
+
+def test_an_unfinished_run_reports_its_true_cost_and_violation():
+    program = BoxProgram(0)
+    result = scp.decompose(program.subproblems, program.limits, SENSES, max_calls=3, radius=10)
+    assert result.status == "max_calls" and result.bound < program.optimum
+    assert result.violation > 1e-3
+    assert (result.cost, result.violation) == pytest.approx(program.assess(result.primal))
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_inexact_subproblems_give_a_valid_bound(maximize):
+    program = BoxProgram(1, maximize)
+    # Each of a block's ten variables may be set wrongly, at a loss of 0.01 at most.
+    sloppy = [lambda prices, solve=solve: (*solve(prices, 0.01), 0.1) for solve in program.subproblems]
+    result = scp.decompose(sloppy, program.limits, SENSES, maximize=maximize)
+    assert result.status == "precision_limit"
+    assert 0 < program.sign * (program.optimum - result.bound) < 0.6
+    assert program.sign * (float(result.dual.certificate.check()) - program.optimum) >= -1e-9
+
+
+def test_an_executor_gives_the_same_run():
+    program = BoxProgram(2)
+    alone = scp.decompose(program.subproblems, program.limits, SENSES)
+    with ThreadPoolExecutor(3) as pool:
+        shared = scp.decompose(program.subproblems, program.limits, SENSES, executor=pool)
+    assert shared.dual.nfev == alone.dual.nfev and np.array_equal(shared.primal, alone.primal)
+
+
+def test_the_callback_gets_the_decomposition_so_far():
+    def callback(result):
+        if result.dual.nfev == 4:
+            assert result.bound < program.optimum
+            raise StopIteration
+
+    program = BoxProgram(0)
+    result = scp.decompose(program.subproblems, program.limits, SENSES, callback=callback)
+    assert (result.status, result.dual.nfev) == ("stopped", 4)
+
+
+def buy(prices):
+    """Buy up to 3 units at a cost of 2 each."""
+    amount = 3 * (2 + prices[0] < 0)
+    return {"amount": amount, "parts": [np.full(2, amount), 1]}, 2 * amount, amount
+
+
+def test_structured_solutions_are_averaged():
+    [solution] = scp.decompose([buy], 1, ">=").primal
+    assert solution["amount"] == pytest.approx(1)
+    assert solution["parts"] == [pytest.approx([1, 1]), pytest.approx(1)]
+
+
+def test_a_subproblem_may_reuse_its_arrays():
+    buffer = np.zeros(1)
+
+    def subproblem(prices):
+        buffer[0] = buy(prices)[2]
+        prices[:] = 0
+        return buffer, 2 * buffer[0], buffer
+
+    assert scp.decompose([subproblem], [1], "=").primal == [pytest.approx([1])]
+
+
+def test_a_subproblem_may_fail():
+    result = scp.decompose([lambda prices: buy(prices) if prices.any() else scp.Failure("stuck")], 1, ">=")
+    assert result.success and result.bound == pytest.approx(2)
+
+
+def test_linking_constraints_that_cannot_be_met():
+    result = scp.decompose([buy], 4, ">=")
+    assert result.status == "infeasible" and result.primal is None
+
+
+def test_digits():
+    result = scp.decompose([buy], "0.1", ">=", digits=50)
+    with mpmath.workdps(50):
+        assert abs(result.primal[0]["amount"] - mpmath.mpf("0.1")) < 1e-30
+        assert abs(result.bound - mpmath.mpf("0.2")) < 1e-30
+
+
+def test_old_solutions_are_let_go():
+    class Solution(np.ndarray):
+        def __array_finalize__(self, source):
+            alive[id(self)] = self
+
+    def subproblem(prices):
+        counts.append(len(alive))
+        x = -prices / weights
+        return x.view(Solution), weights @ x**2 / 2, x
+
+    alive, counts, weights = weakref.WeakValueDictionary(), [], np.logspace(0, 3, 6)
+    scp.decompose([subproblem], np.ones(6), "=", memory=15, rtol=1e-12)
+    assert len(counts) > 90
+    assert 0 < max(counts) <= 45
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (([], 1), "one or more functions"),
+        (([buy], np.inf), "finite numbers"),
+        (([buy], 1, "<"), "sense must be"),
+        (([buy], 1, ["<=", "<="]), "sense must be"),
+        (([buy], [1, 2]), r"usage of subproblems\[0\] has 1 entries, not 2"),
+        (([buy, lambda prices: 1.0], 1), r"subproblems\[1\] must return"),
+        (([lambda prices: (0, -np.inf, 0)], 1), "must be bounded"),
+        (([lambda prices: (0, 0, 0, -1)], 1), "gap .* is negative"),
+        (([lambda prices: ("route A", 0, 0)], 1), "a number or an array"),
+        (([lambda prices: (np.zeros(1 + prices.any()), 0, 2)], 1), "differ in shape"),
+    ],
+)
+def test_bad_input_is_named(arguments, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        scp.decompose(*arguments)

@@ -1,0 +1,187 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import mpmath
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import scp
+from scp.drivers.differences import Gauge, Stencil
+from tests.drivers.functions import BOX, TARGET, Counted, curved, distance_to_thirds, kinked
+
+
+def height(x):
+    return curved(x)[0]
+
+
+def assert_solved(result, optimum, tolerance=2e-6):
+    assert result.status == "optimal", result.message
+    assert abs(result.fun - optimum) <= tolerance * max(1, abs(optimum))
+
+
+def assert_honest(result, optimum):
+    """For functions that differences cannot resolve."""
+    assert result.status in ("optimal", "precision_limit"), result.message
+    assert result.bound <= optimum + 1e-9 * (1 + abs(optimum))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_overshoot_limit_holds_for_a_stencil_across_kinks(seed):
+    random = np.random.default_rng(seed)
+    slopes = random.normal(size=(12, 4))
+    stencil = Stencil(1e-4 * random.normal(size=4), 1e-3 * random.normal(size=4))
+    values = (np.array(stencil.points((-np.inf, np.inf))) @ slopes.T).max(axis=1)
+    plane = Gauge(2.0**-52).fit(stencil, values)
+    points = random.normal(size=(2000, 4))
+    excess = plane.at(points) - (points @ slopes.T).max(axis=1)
+    assert excess.max() > 0
+    assert np.all(excess <= sum(plane.overshoot(abs(points - stencil.base), 0)))
+
+
+def test_the_result_says_that_it_is_an_estimate_and_counts_every_call():
+    oracle = Counted(height)
+    result = scp.minimize(oracle, np.zeros(3), values_only=True)
+    assert_solved(result, 1)
+    assert result.nfev == len(oracle.points)
+    assert result.fun == height(result.x)
+    assert result.estimated and result.certificate is None and "estimate" in result.message
+
+
+KNOWN = {
+    "start on the kinks": (lambda x: max(x) + 0.1 * abs(x + 2).sum(), [0, 0, 0], -2),
+    "no axis descends at the start": (lambda x: abs(x - 1).max() + 1, [3, 3, 3], 1),
+    "smooth, with optimum 0": (lambda x: (x - TARGET) ** 2 @ [1, 10, 100], [0, 0, 0], 0),
+    "kinked, with optimum 0": (lambda x: abs(x - TARGET).sum(), [0, 0, 0], 0),
+    "a cone's tip": (lambda x: 1 + np.linalg.norm(x - TARGET), [0, 0, 0], 1),
+    "far away": (lambda x: 1e3 + abs(x - [1e6, -3e5]).sum(), [0, 0], 1e3),
+    "variables of unlike size": (lambda x: 1 + abs(x * [1e6, 1e-6] - 0.7).sum(), [0, 0], 1),
+    "a flat direction": (lambda x: 1 + abs(x[0] - x[1] - 0.3), [0, 0], 1),
+    "a flat floor": (lambda x: 5 + max(0, abs(x).sum() - 1), [3, 0.1], 5),
+    "constant": (lambda x: 5, [1, 2], 5),
+    "zero": (lambda x: 0.0, [1, 2], 0),
+    "one variable": (lambda x: np.exp(x) - 2 * x, [5], 2 - 2 * np.log(2)),
+}
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_known_minima_without_bounds(name):
+    function, x0, optimum = KNOWN[name]
+    assert_solved(scp.minimize(function, x0, values_only=True), optimum)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e12])
+def test_the_scale_of_the_function_does_not_matter(scale):
+    result = scp.minimize(lambda x: scale * height(x), np.zeros(3), values_only=True)
+    assert result.success and result.fun / scale == pytest.approx(1, rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda value: float(f"{value:.6g}"),
+        lambda value: round(value, 4),
+        np.float32,
+        lambda value: value + 1e8 - 1e8,
+        lambda value: value + 1e-7 * np.random.default_rng(abs(hash(value))).random(),
+    ],
+    ids=["six digits", "four places", "float32", "cancellation", "noise"],
+)
+def test_coarse_values_end_in_no_false_verdict(spoil):
+    result = scp.minimize(lambda x: spoil(height(x)), np.zeros(3), bounds=BOX, values_only=True)
+    assert_honest(result, 1 + 1e-7)
+    assert result.fun < 1.05
+
+
+def test_a_narrow_valley_ends_in_no_false_verdict():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    stretch = np.array([[1], [1e4], [1e8]]) * rotation
+    result = scp.minimize(lambda x: 1 + abs(stretch @ (x - TARGET)).sum(), np.zeros(3), values_only=True)
+    assert_honest(result, 1)
+
+
+def test_a_concave_function_is_still_noticed():
+    result = scp.minimize(lambda x: -height(x), np.zeros(3), bounds=BOX, values_only=True)
+    assert result.status == "not_convex"
+
+
+def test_maximising():
+    assert_solved(scp.maximize(lambda x: -height(x), np.zeros(3), values_only=True), -1)
+
+
+def test_an_unbounded_function():
+    assert scp.minimize(lambda x: x[0] + abs(x[1]), [0, 1], values_only=True).status == "unbounded"
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [[(1, 2), (0.1, 0.1), (None, 0)], [(1, 1 + 1e-15), (0.1, 0.1), (0, 0)], [(1, 1), (0.1, 0.1), (0, 0)]],
+)
+def test_no_probe_leaves_the_bounds(bounds):
+    oracle = Counted(height)
+    assert_solved(scp.minimize(oracle, [9, 9, 9], bounds=bounds, values_only=True), height([1, 0.1, 0]))
+    for entries, (low, high) in zip(np.transpose(oracle.points), bounds, strict=True):
+        assert entries.max() <= high and (low is None or entries.min() >= low)
+
+
+@pytest.mark.parametrize("budget", [1, 5, 6, 7, 23])
+def test_the_budget_is_exact(budget):
+    oracle = Counted(height)
+    result = scp.minimize(oracle, np.zeros(3), bounds=BOX, values_only=True, max_calls=budget)
+    assert result.status == "max_calls"
+    assert result.nfev == len(oracle.points) == budget
+    assert result.bound <= 1 < result.fun == height(result.x)
+
+
+def test_a_simulator_that_fails_here_and_there():
+    def oracle(x):
+        return scp.Failure("no licence") if hash(float(x.sum())) % 23 == 0 else height(x)
+
+    assert_solved(scp.minimize(oracle, np.zeros(3), bounds=BOX, values_only=True), 1)
+
+
+def test_linear_and_nonlinear_constraints():
+    constraints = [LinearConstraint([1, 0, 0], 0.6, 0.6), NonlinearConstraint(lambda x: x @ x, -np.inf, 1)]
+    result = scp.minimize(np.sum, np.zeros(3), constraints=constraints, values_only=True)
+    assert_solved(result, 0.6 - 0.8 * 2**0.5)
+
+
+def test_an_executor_changes_nothing_but_where_the_probes_run():
+    options = {"oracle": lambda x: kinked(x)[0], "x0": np.zeros(3), "values_only": True}
+    alone = scp.minimize(**options)
+    with ThreadPoolExecutor(2) as pool:
+        shared = scp.minimize(executor=pool, **options)
+        assert_solved(scp.minimize(executor=pool, workers=3, **options), 1)
+    assert (shared.nfev, shared.fun) == (alone.nfev, alone.fun)
+
+
+def test_more_digits_give_a_better_answer():
+    result = scp.minimize(lambda x: distance_to_thirds(x)[0], [0, 1], digits=60, values_only=True)
+    with mpmath.workdps(60):
+        assert_solved(result, mpmath.mpf(1) / 7, 1e-22)
+
+
+@pytest.mark.parametrize(("answer", "cause"), [((1.0, [1.0]), "one number"), (np.nan, "nan"), (None, "None")])
+def test_bad_values_are_named(answer, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        scp.minimize(lambda x: answer, [0], values_only=True)
+
+
+QUICK = ["cb2", "dem", "lad/stackloss"]
+LONG = [
+    "shor",
+    "maxquad",
+    "rosen_suzuki",
+    "gap/c10100",
+    "tsplib/gr24",
+    "maxl",
+    "lad/longley",
+    "minimax/longley",
+]
+
+
+@pytest.mark.parametrize("name", QUICK + [pytest.param(name, marks=pytest.mark.slow) for name in LONG])
+def test_published_optima(shared_problems, name):
+    _, oracle, lower, upper, x0, optimum = shared_problems.load(name)
+    result = scp.minimize(lambda x: oracle(x)[0], x0, bounds=np.c_[lower, upper], values_only=True)
+    assert_honest(result, optimum)
+    assert_solved(result, optimum)
