@@ -1,6 +1,7 @@
 """One way of counting oracle calls, for every method."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,12 +17,15 @@ class Finished(Exception):
 
 
 class Meter:
-    """The problem's oracle, which ends the run when the accuracy is reached or the calls are spent."""
+    """The problem's oracle, which ends the run when the accuracy is reached or the budget is spent."""
 
-    def __init__(self, problem: Problem, max_calls: int, accuracy: float = ACCURACY) -> None:
+    def __init__(
+        self, problem: Problem, max_calls: int, accuracy: float = ACCURACY, max_seconds: float = math.inf
+    ) -> None:
         self.problem = problem
         self.max_calls = max_calls
         self.target = problem.optimum + problem.tolerance(accuracy)
+        self.deadline = time.perf_counter() + max_seconds
         self.calls = 0
         self.reached = False
 
@@ -32,7 +36,7 @@ class Meter:
         value, subgradient = self.problem.oracle(x)
         self.calls += 1
         self.reached = value <= self.target
-        if self.reached or self.calls >= self.max_calls:
+        if self.reached or self.calls >= self.max_calls or time.perf_counter() > self.deadline:
             raise Finished
         return value, np.asarray(subgradient, dtype=float)
 
@@ -42,16 +46,23 @@ Method = Callable[[Problem, Meter], None]
 
 @dataclass(frozen=True)
 class Run:
-    """`calls` is None when the method stopped, or spent its calls, short of the accuracy."""
+    """`calls` is None when the method stopped, or spent its budget, short of the accuracy."""
 
     calls: int | None
     seconds: float
+    calls_made: int
 
 
-def measure(method: Method, problem: Problem, max_calls: int, accuracy: float = ACCURACY) -> Run:
+def measure(
+    method: Method,
+    problem: Problem,
+    max_calls: int,
+    accuracy: float = ACCURACY,
+    max_seconds: float = math.inf,
+) -> Run:
     """Count the calls until a value within `accuracy * (1 + |optimum|)` of the optimum is seen."""
-    meter = Meter(problem, max_calls, accuracy)
+    meter = Meter(problem, max_calls, accuracy, max_seconds)
     start = time.perf_counter()
     with contextlib.suppress(Finished):
         method(problem, meter)
-    return Run(meter.calls if meter.reached else None, time.perf_counter() - start)
+    return Run(meter.calls if meter.reached else None, time.perf_counter() - start, meter.calls)

@@ -100,12 +100,14 @@ def analytic_centre(problem: Problem, meter: Meter) -> None:
         model.evaluate(centre[:n])
 
 
-def inscribed_ellipsoid(problem: Problem, meter: Meter) -> None:
+def inscribed_ellipsoid(problem: Problem, meter: Meter, deep: bool = True) -> None:
     """Ask at the centre of the largest ellipsoid in the polytope (Tarasov, Khachiyan and Erlikh)."""
     model, n = Model(problem, meter), problem.n
     x, factor = (problem.lower + problem.upper) / 2, np.diag(problem.upper - problem.lower) / 2
     while True:
         rows, limits = model.level_set()
+        if not deep:
+            limits[2 * n :] += model.values - model.base_value
         start = x - model.base
         distances = (limits - rows @ start) / np.linalg.norm(rows @ factor, axis=1)
         kept = np.r_[: 2 * n, 2 * n + np.argsort(distances[2 * n :])[: CUTS_PER_VARIABLE * n]]

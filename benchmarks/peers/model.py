@@ -14,14 +14,14 @@ class Model:
         self.problem, self.meter = problem, meter
         self.base = problem.x0
         self.base_value, slope = meter(self.base)
-        self.slopes, self.errors = slope[None, :], np.zeros(1)
+        self.values, self.slopes, self.errors = np.array([self.base_value]), slope[None, :], np.zeros(1)
 
     def evaluate(self, step: Vector, least_fall: float = 0.0) -> float:
         """Ask at `base + step`, and return the fall in value. The base moves if it exceeds `least_fall`."""
         x = np.clip(self.base + step, self.problem.lower, self.problem.upper)
         value, slope = self.meter(x)
         step, fall = x - self.base, self.base_value - value
-        self.slopes = np.vstack([self.slopes, slope])
+        self.values, self.slopes = np.append(self.values, value), np.vstack([self.slopes, slope])
         self.errors = np.append(self.errors, fall + slope @ step)
         if fall > least_fall:
             self.errors -= fall + self.slopes @ step

@@ -1,0 +1,16 @@
+"""The studies, each a few named parts."""
+
+from benchmarks.studies import calls, cones, growth, memory, scale, steps
+
+STUDIES = {
+    "calls": {"yardstick": calls.YARDSTICK, "wide": calls.WIDE},
+    "overhead": {
+        "ellalgo": steps.ELLALGO,
+        "exponent": steps.EXPONENT,
+        "precision": steps.PRECISION,
+        "long": scale.LONG,
+        "large": scale.LARGE,
+    },
+    "cones": {"published": cones.PART, "memory": memory.PART},
+    "growth": {"table": growth.PART},
+}
