@@ -143,6 +143,7 @@ def plot(records: list[Record]) -> Figure:
                 **style,
             )
         axes.set(xscale="log", xlabel=f"{label} allowed", ylabel=f"problems solved, of {len(records)}")
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
     return add_legend(figure)
 
 

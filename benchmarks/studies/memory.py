@@ -1,6 +1,7 @@
 """Every family of cones with the default memory, which is what `cone="auto"` has to choose for."""
 
 import itertools
+import time
 from collections.abc import Iterator
 
 from benchmarks.meter import measure
@@ -21,8 +22,9 @@ def collect(settings: Settings) -> Iterator[Record]:
     sizes, families = ((3,), ["polyhedral"]) if settings.quick else ((10, 26, 50), PROBLEM_FAMILIES)
     for n, family, cone in itertools.product(sizes, families, FAMILIES):
         if fits(cone, n):
+            start = time.process_time()
             run = measure(solver(cone=cone), generate(family, n), MAX_CALLS, max_seconds=MAX_SECONDS)
-            pace = 1e3 * run.seconds / run.calls_made
+            pace = 1e3 * (time.process_time() - start) / run.calls_made
             yield {"n": n, "family": family, "cone": cone, "calls": run.calls, "milliseconds": pace}
 
 
@@ -31,7 +33,7 @@ def tables(records: list[Record]) -> Iterator[str]:
         runs = where(records, n=n)
         cones = distinct(runs, "cone")
         rows = [[name, *column(where(runs, family=name), "calls")] for name in distinct(runs, "family")]
-        for label, key in (("geometric mean", "calls"), ("milliseconds a call", "milliseconds")):
+        for label, key in (("geometric mean", "calls"), ("processor ms a call", "milliseconds")):
             rows.append([label, *(typical(column(where(runs, cone=cone), key)) for cone in cones)])
         yield table(
             f"Calls to 1e-6 with the default memory, n = {n}. A dash: fell short, or over {MAX_SECONDS} s.",
