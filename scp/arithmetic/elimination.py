@@ -1,5 +1,6 @@
 """Gauss-Jordan elimination for both back ends, for systems of any shape and rank."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -44,8 +45,14 @@ def eliminate(arithmetic: Arithmetic, matrix: Array, right_sides: Array) -> Eche
     return Echelon(reduced, rows, columns)
 
 
-def solve(arithmetic: Arithmetic, matrix: Array, right_side: Array) -> Array:
-    """A basic solution of matrix @ x = right_side. Equations beyond the rank are ignored."""
+def solve(arithmetic: Arithmetic, matrix: Array, right_side: Array, regular: bool = False) -> Array:
+    """A basic solution of matrix @ x = right_side. Equations beyond the rank are ignored.
+
+    A matrix known to be `regular` goes to LAPACK in float64.
+    """
+    if arithmetic.digits is None and matrix.shape[0] == matrix.shape[1] and regular:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return np.linalg.solve(matrix, right_side)
     reduced, rows, columns = eliminate(arithmetic, matrix, right_side)
     solution = arithmetic.zeros(matrix.shape[1])
     solution[columns] = reduced[rows, -1]

@@ -72,7 +72,7 @@ class Domain:
             self.space = space = Subspace(arithmetic, self.normals, self.limits, tight, reversals)
             self.slopes, self.room = space.slopes(self.normals), self.limits - space.offsets(self.normals)
             self.row_index, self.interior = np.arange(count), space.point(self.x0)
-            doubt = (abs(self.limits) + abs(self.normals[:, space.basic]) @ abs(space.origin)) * self.slack
+            doubt = (abs(self.limits) + abs(self.normals[:, space.basic]) @ space.origin_terms) * self.slack
             constant = ~self.slopes.astype(bool).any(axis=1)
             broken = np.flatnonzero(constant & (self.room < -doubt))
             self._keep_rows(np.flatnonzero(~constant))

@@ -32,13 +32,13 @@ class Model:
     """All known inequalities for points y = origin + metric @ u, with values measured down from `top`."""
 
     def __init__(self, memory: CutMemory, walls: Walls, origin: Array, top: Scalar, metric: Array) -> None:
-        self.memory, self.walls, self.origin, self.metric = memory, walls, origin, metric
+        self.memory, self.walls, self.origin, self.top, self.metric = memory, walls, origin, top, metric
         domain, self.arithmetic = walls.domain, walls.domain.arithmetic
         self.cuts = slice(len(memory.cuts))
         self.rows = np.vstack([memory.slopes @ metric, domain.slopes @ metric, metric, -metric])
         self.spare = np.concatenate(
             [
-                np.where(memory.is_value, top, top * 0) - memory.heights(origin),
+                np.where(memory.is_value, top, self.arithmetic.scalar(0)) - memory.heights(origin),
                 domain.room - domain.slopes @ origin,
                 walls.upper - origin,
                 origin - walls.lower,
@@ -54,23 +54,35 @@ class Model:
         """How far the model at this step lies below `top`."""
         return (self.spare[self.is_value] - self.rows[self.is_value] @ step).min()
 
-    def proximal(self, scale: Scalar, margins: Array | None = None) -> Solution:
-        """Minimise model + |u|²/2, provided that the decrease is well below `scale`.
+    def value_weights(self, solution: Solution) -> Array:
+        """The solution's weights on the values alone, scaled to sum to 1."""
+        weights = solution.cut_weights * self.memory.is_value
+        return weights / (weights.sum() or 1)
+
+    def proximal(self, scale: Scalar, margins: Array | None = None, center: Array | None = None) -> Solution:
+        """Minimise model + |u − center|²/2, provided that the decrease is well below `scale`.
 
         As a projection: of the point `scale` below the top onto the model's epigraph.
         """
         column = np.where(self.is_value, -self.arithmetic.sqrt(scale), scale * 0)
-        found = shortest_point(
-            self.arithmetic, np.column_stack([self.rows, column]), self._limits(scale, margins)
+        limits = self._limits(scale, margins)
+        if center is not None:
+            limits = limits - self.rows @ center
+        solution = self._solution(
+            shortest_point(self.arithmetic, np.column_stack([self.rows, column]), limits)
         )
-        return self._solution(found)
+        return solution if center is None else solution._replace(step=solution.step + center)
 
-    def level(self, decrease: Scalar, margins: Array | None = None, own_walls: bool = True) -> Solution:
+    def level(self, decrease: Scalar, margins: Array | None = None) -> Solution:
         """The nearest point where the model is this far below the top, or a proof that there is none."""
         limits = self._limits(decrease, margins)
-        if not own_walls:
-            own = np.concatenate([self.walls.own_upper, self.walls.own_lower])
-            limits[-len(own) :][own] = self.arithmetic.inf
+        if self.walls.artificial:
+            # A proof that needs no wall of our own holds everywhere, so look for one first.
+            own, unwalled = np.concatenate([self.walls.own_upper, self.walls.own_lower]), limits.copy()
+            unwalled[-len(own) :][own] = self.arithmetic.inf
+            solution = self._solution(shortest_point(self.arithmetic, self.rows, unwalled))
+            if solution.empty or (solution.found and not self.walls.beyond(self.point(solution.step), 1)):
+                return solution
         return self._solution(shortest_point(self.arithmetic, self.rows, limits))
 
     def _limits(self, decrease: Scalar, margins: Array | None) -> Array:

@@ -121,7 +121,8 @@ class PlainSearch(Search):
                     return ProvingSearch.taking_over(self, [self.best])
                 self.conclude(Status.optimal)
         elif stalled:
-            if self.best is not None and self._outside_radius(self.best.x, 0.9):
-                return ProvingSearch.taking_over(self, [self.best])
+            telling = self.best or self.latest
+            if telling is not None and self._outside_radius(telling.x, 0.9):
+                return ProvingSearch.taking_over(self, [telling])
             self._give_up()
         return self

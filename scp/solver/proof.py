@@ -29,18 +29,23 @@ class Proof:
     pinned: Array
     #: Infinite for a proof of infeasibility. Rounding in the answers is allowed for.
     bound: Scalar
-    #: The sum goes on falling beyond a wall of our own, so the bound holds only inside.
-    leans_on_walls: bool
+    #: See `Walls.pressure`.
+    presses: bool
+    fall: Scalar
     #: Set once the bound has been checked exactly.
     exact_weights: Array | None = None
 
+    def leans_on_walls(self, allowed_gap: Scalar) -> bool:
+        """Whether the bound owes something to a wall of our own, and so holds only inside."""
+        return self.presses or bool(self.fall > allowed_gap)
 
-def estimate(model: Model, solution: Solution) -> Proof | None:
+
+def estimate(model: Model, solution: Solution, only_empty: bool = False) -> Proof | None:
     """The bound of a solution's weights in working precision, less a wide margin for its rounding."""
     memory, walls, arithmetic = model.memory, model.walls, model.arithmetic
     domain, origin = walls.domain, model.origin
     used, rows = np.flatnonzero(solution.cut_weights > 0), np.flatnonzero(solution.row_weights > 0)
-    if not len(used):
+    if not len(used) or (only_empty and not solution.empty):
         return None
     weights = np.concatenate([solution.cut_weights[used], solution.row_weights[rows]])
     on_values = solution.cut_weights[used][memory.is_value[used]].sum()
@@ -55,14 +60,35 @@ def estimate(model: Model, solution: Solution) -> Proof | None:
     bound = least if on_values else (arithmetic.inf if least > 0 else -arithmetic.inf)
     cuts = [memory.cuts[row] for row in used]
     return Proof(
-        cuts, weights, domain.row_index[rows], walls, solution.pinned, bound, walls.pressed(slope, terms)
+        cuts, weights, domain.row_index[rows], walls, solution.pinned, bound, *walls.pressure(slope, terms)
+    )
+
+
+def checked(model: Model, solution: Solution, wanted: Scalar) -> Proof | None:
+    """The exact proof behind an empty program."""
+    proof = estimate(model, solution, only_empty=True)
+    return proof and verify(proof, wanted)
+
+
+def of_flat_cut(walls: Walls, cut: Cut) -> Proof:
+    arithmetic, unpinned = walls.domain.arithmetic, np.zeros(len(walls.lower), dtype=bool)
+    no_rows = np.zeros(0, dtype=int)
+    return Proof(
+        [cut], arithmetic.full(1, 1), no_rows, walls, unpinned, cut.floor, False, arithmetic.scalar(0)
     )
 
 
 def of_contradiction(walls: Walls, row_weights: Array) -> Proof:
     rows, arithmetic = np.flatnonzero(row_weights), walls.domain.arithmetic
     return Proof(
-        [], row_weights[rows], rows, walls, np.zeros(len(walls.lower), dtype=bool), arithmetic.inf, False
+        [],
+        row_weights[rows],
+        rows,
+        walls,
+        np.zeros(len(walls.lower), dtype=bool),
+        arithmetic.inf,
+        False,
+        arithmetic.scalar(0),
     )
 
 
@@ -86,12 +112,12 @@ def verify(proof: Proof, wanted: Scalar) -> Proof:
     for refinement in range(_REFINEMENTS + 1):
         slope = arithmetic.array(exact @ exact_normals)
         terms = arithmetic.array(exact) @ abs(normals)
-        leans = proof.walls.pressed(domain.space.point(slope), domain.space.point(terms))
-        attempt = replace(proof, exact_weights=exact, leans_on_walls=leans)
+        presses, fall = proof.walls.pressure(domain.space.point(slope), domain.space.point(terms))
+        attempt = replace(proof, exact_weights=exact, presses=presses, fall=fall)
         attempt = replace(attempt, bound=_safe_bound(attempt))
         if best is None or attempt.bound >= min(best.bound, wanted):
             best = attempt
-        if refinement == _REFINEMENTS or (best.bound >= wanted and not best.leans_on_walls):
+        if refinement == _REFINEMENTS or (best.bound >= wanted and not best.presses):
             break
         exact = _refine(proof, normals, exact, slope, terms)
     assert best is not None

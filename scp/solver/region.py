@@ -67,15 +67,18 @@ class Walls:
         away, limit = y - self.center, self.half * share
         return bool(((away < -limit) & self.own_lower).any() or ((away > limit) & self.own_upper).any())
 
-    def pressed(self, slope: Array, terms: Array) -> bool:
-        """Whether a function with this slope, summed from these terms, goes on falling beyond our walls."""
-        noise = terms * self.domain.slack
-        return bool(((slope > noise) & self.own_lower).any() or ((slope < -noise) & self.own_upper).any())
+    def pressure(self, slope: Array, terms: Array) -> tuple[bool, Scalar]:
+        """For a linear function whose slope is a sum of these terms: whether it goes on falling beyond our
+        walls by more than rounding explains, and how far it falls from their centre to them."""
+        outward = np.where(np.where(slope > 0, self.own_lower, self.own_upper), abs(slope), terms * 0)
+        return bool((outward > terms * self.domain.slack).any()), outward @ self.half
 
     def in_user_variables(self) -> tuple[Array, Array]:
         """A box that holds every point of the domain between these walls."""
         domain, space = self.domain, self.domain.space
         middle = space.origin + space.coupling @ ((self.lower + self.upper) / 2)
-        spread = abs(space.coupling) @ (self.upper - self.lower) + abs(middle) * domain.slack
+        # Wider than the equalities allow, so that a certificate must prove them, and cannot assume them.
+        width = self.upper - self.lower
+        spread = abs(space.coupling) @ width + abs(middle) + width.max()
         lower, upper = space.join(self.lower, middle - spread), space.join(self.upper, middle + spread)
         return np.clip(lower, domain.lower, domain.upper), np.clip(upper, domain.lower, domain.upper)

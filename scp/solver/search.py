@@ -68,11 +68,14 @@ class Search(ABC):
         if self.domain.contradiction is None:
             self.conclude(Status.running)
 
+    def forget_bound(self) -> None:
+        self.proof, self.bound = None, -self.arithmetic.inf
+
     def refute(self, error: ContradictionError) -> None:
         """Nothing that was proved holds any longer."""
         first, second = ([float(entry) for entry in cut.x] for cut in (error.cut, error.witness))
         claim = "passes the value told" if error.cut.is_value else "rules out the point told as feasible"
-        self.proof, self.bound = None, -self.arithmetic.inf
+        self.forget_bound()
         facts = f"The answers contradict convexity: the cut from x = {first} {claim} at x = {second}."
         self.conclude(Status.not_convex, f"{facts} {MESSAGES[Status.not_convex]}")
 
@@ -81,11 +84,11 @@ class Search(ABC):
         while True:
             yield self.near_center(rng.random() / self.solid.dim**0.5, rng)
 
-    def allowed_gap(self) -> Scalar:
+    def allowed_gap(self, stalled: bool = False) -> Scalar:
         travel = 0
         if self.best is not None and self.tolerance.near_zero(self.fun):
             travel = abs(self.best.normal) @ abs(self.best.x - self.domain.start)
-        return self.tolerance.allowed(self.fun, self.size, travel)
+        return self.tolerance.allowed(self.fun, self.size, travel, stalled)
 
     def _new_localizer(self, radius: Scalar | None = None) -> None:
         """Cover the walls' box, or the ball of this radius about their centre if that is smaller."""
@@ -117,16 +120,19 @@ class Search(ABC):
             if emptied or not steps or not len(depths):
                 return not emptied
 
+    def _closed_at_stall(self) -> bool:
+        return bool(self.fun - self.bound <= self.allowed_gap(stalled=True))
+
     def _give_up(self) -> None:
         latest = self.latest
         assert latest is not None
-        if self.best is not None:
+        if self.best is not None and self._closed_at_stall():
+            self.conclude(Status.optimal)
+        elif self.best is not None:
             inexact = max(latest.error, self.best.error) > self.allowed_gap() / 4
             self.conclude(Status.precision_limit, INEXACT_ANSWERS if inexact else None)
         elif latest.is_value or latest.level > 0:
             self.conclude(Status.precision_limit, NO_FEASIBLE_POINT)
-        elif self.settings.radius is not None and self._outside_radius(self.proposal, 0.9):
-            self.conclude(Status.radius_too_small)
         else:
             self.conclude(Status.infeasible, NO_INTERIOR)
 

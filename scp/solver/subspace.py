@@ -6,6 +6,10 @@ from scp.arithmetic import Arithmetic, Array
 from scp.arithmetic.elimination import eliminate, solve
 
 
+#: What is below this many times its rounding bound is taken for an exact zero.
+_RESIDUE = 16
+
+
 class Subspace:
     """Where the `tight` rows of normals @ x ≤ limits hold with equality.
 
@@ -19,17 +23,22 @@ class Subspace:
         self.arithmetic, self.normals = arithmetic, normals
         length = normals.shape[1]
         scales = np.array([abs(normals[row]).max() or arithmetic.scalar(1) for row in tight])
-        reduced, rows, columns = eliminate(
-            arithmetic, normals[tight] / scales[:, None], limits[tight] / scales
-        )
+        system = np.column_stack([normals[tight], limits[tight]]) / scales[:, None]
+        reduced, rows, columns = eliminate(arithmetic, system[:, :-1], arithmetic.eye(len(tight)))
         self.tight, self.reversals = [tight[row] for row in rows], [reversals[row] for row in rows]
         self.basic = np.array(columns, dtype=int)
         self.free = np.setdiff1d(np.arange(length), self.basic)
-        self.origin = arithmetic.array(reduced[rows, -1])
-        self.coupling = arithmetic.array(-reduced[rows][:, self.free])
+        inverse = reduced[rows][:, length:][:, rows]
+        solved, terms = _solve_cleanly(arithmetic, system[rows], inverse, self.basic, [*self.free, length])
+        self.origin, self.coupling = arithmetic.array(solved[:, -1]), arithmetic.array(-solved[:, :-1])
+        #: Times eps, these bound the rounding in `origin` and `coupling`.
+        self.origin_terms, self.coupling_terms = (
+            arithmetic.array(terms[:, -1]),
+            arithmetic.array(terms[:, :-1]),
+        )
         if not len(self.free):
             # One idle variable spares everything else a special case.
-            self.coupling = arithmetic.zeros((length, 1))
+            self.coupling = self.coupling_terms = arithmetic.zeros((length, 1))
         self.dim = self.coupling.shape[1]
 
     def point(self, x: Array) -> Array:
@@ -45,7 +54,7 @@ class Subspace:
 
     def magnitude(self, y: Array) -> Array:
         """The size of the terms that make up each entry of `lift(y)`."""
-        return self.join(abs(y), abs(self.origin) + abs(self.coupling) @ abs(y))
+        return self.join(abs(y), self.origin_terms + self.coupling_terms @ abs(y))
 
     def slopes(self, normals: Array) -> Array:
         """Linear functions of x as functions of y. What cancels to rounding is zero."""
@@ -53,8 +62,8 @@ class Subspace:
             return normals
         own = normals[..., self.free] if len(self.free) else normals[..., :1] * 0
         slopes = own + normals[..., self.basic] @ self.coupling
-        terms = abs(own) + abs(normals[..., self.basic]) @ abs(self.coupling)
-        slopes[abs(slopes) <= terms * (64 * self.arithmetic.eps)] = self.arithmetic.scalar(0)
+        terms = abs(own) + abs(normals[..., self.basic]) @ self.coupling_terms
+        slopes[abs(slopes) <= terms * (_RESIDUE * self.arithmetic.eps)] = self.arithmetic.scalar(0)
         return np.ascontiguousarray(slopes)
 
     def offsets(self, normals: Array) -> Array:
@@ -73,3 +82,21 @@ class Subspace:
             else:
                 weights -= reversal * multiplier
         return weights
+
+
+def _solve_cleanly(
+    arithmetic: Arithmetic, system: Array, inverse: Array, basic: Array, others: list[int]
+) -> tuple[Array, Array]:
+    """The other columns in terms of the basic ones, and Skeel's bound on the rounding of each entry.
+
+    Rounding left in place of a zero would pass for a constraint, and could shut out feasible points.
+    """
+    matrix, right_sides = system[:, basic], system[:, others]
+    solved = inverse @ right_sides
+    correction = inverse @ (right_sides - matrix @ solved)
+    solved = solved + correction
+    terms = abs(inverse) @ (abs(matrix) @ abs(solved) + abs(right_sides))
+    second_order = abs(solved).max(axis=0, initial=0) * arithmetic.eps_to(0.5)
+    zero = abs(solved) <= (terms + second_order) * (_RESIDUE * arithmetic.eps)
+    solved[zero] = terms[zero] = arithmetic.scalar(0)
+    return solved, terms

@@ -8,6 +8,7 @@ from scp.solver.inputs import read_nonnegative
 
 #: Gaps below this many times eps·(|f| + |g|·|x|) cannot be proved: the answers' own rounding is that large.
 _FLOOR = 8
+_STALLED_EASING = 16
 
 
 class Tolerance:
@@ -27,6 +28,7 @@ class Tolerance:
         self.rounding = _FLOOR * arithmetic.eps
         self.zero_share = max(default / 4096, 64 * arithmetic.eps)
         self.zero_slope_share = arithmetic.sqrt(self.zero_share) / 8
+        self.zero_cap = default
         self.least_share = arithmetic.eps**4
         #: The first nonzero |value|.
         self.scale = arithmetic.scalar(0)
@@ -36,14 +38,18 @@ class Tolerance:
         return self.rounding * (abs(fun) + size) + self.least_share * self.scale
 
     def near_zero(self, fun: Scalar) -> bool:
-        return self.atol is None and abs(fun) <= self.zero_share * self.scale
+        return self.atol is None and abs(fun) <= self.zero_share * self.scale * _STALLED_EASING
 
-    def allowed(self, fun: Scalar, size: Scalar, travel: Scalar) -> Scalar:
-        """`travel` is |g|·|x − x0|. It keeps a huge first value from making everything look like 0."""
+    def allowed(self, fun: Scalar, size: Scalar, travel: Scalar, stalled: bool) -> Scalar:
+        """`travel` is |g|·|x − x0|. It and the cap keep a huge first value from making everything look like 0.
+
+        Once the run has `stalled`, the rounding has proved larger than estimated, and the default eases.
+        """
         atol = self.atol
         if atol is None:
-            atol = self.floor(fun, size)
+            atol = self.floor(fun, size) * (_STALLED_EASING if stalled else 1)
             zero = min(self.zero_share * self.scale, self.zero_slope_share * travel)
+            zero = zero * _STALLED_EASING if stalled else min(zero, self.zero_cap)
             if abs(fun) <= zero:
                 atol = max(atol, zero)
             atol = atol * self.strictness
