@@ -1,0 +1,1 @@
+"""What scp computes, checked against the model."""

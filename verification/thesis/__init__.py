@@ -1,0 +1,1 @@
+"""The statements of the thesis, checked on the model alone."""
