@@ -14,6 +14,7 @@ from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -181,9 +182,7 @@ def _copy(part: Any) -> Any:
         return {key: _copy(entry) for key, entry in part.items()}
     if isinstance(part, tuple | list):
         return (list if isinstance(part, list) else tuple)(map(_copy, part))
-    if hasattr(part, "toarray"):
-        return part.toarray()
-    return part.copy() if isinstance(part, np.ndarray) else part
+    return part.copy() if hasattr(part, "copy") else part
 
 
 def _layout(solution: Any, name: str) -> Any:
@@ -191,9 +190,12 @@ def _layout(solution: Any, name: str) -> Any:
         return {key: _layout(entry, name) for key, entry in solution.items()}
     if isinstance(solution, tuple | list):
         return [_layout(entry, name) for entry in solution]
-    if not hasattr(solution, "__float__") or np.asarray(solution).dtype.kind not in "biufO":
+    if hasattr(solution, "toarray"):
+        return "sparse", solution.shape
+    entries = np.asarray(solution)
+    if entries.dtype.kind not in "biuf" and not all(isinstance(entry, Number) for entry in entries.flat):
         raise TypeError(
             f"the solution of {name} must be a number or an array, or a list, tuple or dict of them, "
             f"not {solution!r:.80}"
         )
-    return np.shape(solution)
+    return entries.shape

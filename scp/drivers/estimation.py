@@ -9,15 +9,24 @@ from typing import Any
 import numpy as np
 
 from scp.drivers.constraints import FunctionConstraint, Infeasible
-from scp.drivers.differences import Box, Gauge, Plane, place_stencil
+from scp.drivers.differences import Box, Plane, fit_plane, place_stencil
 from scp.drivers.equalities import LinearEquality
+from scp.drivers.gauge import Gauge
 from scp.drivers.ledger import EstimatedCut, Ledger
 from scp.drivers.numbers import Array, all_finite, as_array, as_number, bounds_as_arrays
 from scp.drivers.search import Search, is_bare_number
 from scp.drivers.workers import Workers
 from scp.solver import Failure, Optimizer, Result, Separator, Status
+from scp.solver.status import MESSAGES
 
 _CAVEAT = "Slopes came from finite differences, so the bound is an estimate and there is no certificate."
+_MESSAGES = {
+    Status.max_calls: "The budget ended before the gap closed. Start again from x with more max_calls.",
+    Status.precision_limit: (
+        "The values are too coarse, or the problem too ill-conditioned, to close the gap. "
+        "Loosen rtol or atol, supply subgradients, or compute the values with more digits."
+    ),
+}
 
 # Takes a stencil's points. Returns a row of values for each, or None if some cannot be had.
 _Sampler = Callable[[list[Array]], Array | None]
@@ -36,7 +45,7 @@ class EstimatedSearch(Search):
         values_only: bool,
         options: dict[str, Any],
     ) -> None:
-        self._digits = options.get("digits")
+        self._digits = workers.digits
         if options.get("rtol") is None:
             # Differences keep fewer than half of the digits.
             options = options | {"rtol": self._number(10) ** -(3 * (self._digits or 16) // 8)}
@@ -46,6 +55,8 @@ class EstimatedSearch(Search):
         self._inequalities = inequalities
         self._values_only = values_only
         self._rtol = self._number(options["rtol"])
+        self._atol = None if options.get("atol") is None else self._number(options["atol"])
+        self._zero_gap = 0
         self._epsilon = self._number(10) ** -self._digits if self._digits else np.finfo(float).eps.item()
         self._bounds = bounds_as_arrays(options.get("bounds"), len(self.optimizer.ask()), self._digits)
         self._stencil_calls = 2 + int(np.sum(self._bounds[0] < self._bounds[1]))
@@ -61,24 +72,29 @@ class EstimatedSearch(Search):
         return self.points + self._probes
 
     def finished(self) -> bool:
-        while self.optimizer.done or self._calls_left() <= 0:
-            if self.optimizer.result().status == Status.unbounded or not self._ledger.repair(self._box()):
+        while self.optimizer.done or self._calls_left() <= 0 or self._is_stuck():
+            unbounded = self.optimizer.result().status == Status.unbounded
+            if unbounded or not self._ledger.repair(self._box()):
                 return True
             self.optimizer = self._ledger.optimizer
         return False
 
     def result(self) -> Result:
-        result = self.optimizer.result()
-        if result.status == Status.running and self._calls_left() <= 0:
-            message = f"The budget of {self.nfev} calls is spent. Raise max_calls to go further."
-            result = replace(result, status=Status.max_calls, message=message)
+        result = replace(self.optimizer.result(), nfev=self.nfev, certificate=None, estimated=True)
         x, value = self._best
         if x is not None and value < self._sign * result.fun:
             bound = min(value, self._sign * result.bound)
             result = replace(result, x=x.copy(), fun=self._sign * value, bound=self._sign * bound)
             result = replace(result, gap=value - bound)
-        message = f"{result.message} {_CAVEAT}"
-        return replace(result, nfev=self.nfev, message=message, certificate=None, estimated=True)
+        status = result.status
+        if status == Status.running and self._calls_left() <= 0:
+            status = Status.max_calls
+        elif status == Status.precision_limit or (status == Status.running and self._is_stuck()):
+            status = (
+                Status.optimal if abs(result.fun) <= result.gap <= self._zero_gap else Status.precision_limit
+            )
+        message = _MESSAGES.get(status, result.message if status == result.status else MESSAGES[status])
+        return replace(result, status=status, message=f"{message} {_CAVEAT}")
 
     def advance(self, count: int) -> None:
         if self._values_only and self._calls_left() <= self._stencil_calls:
@@ -103,6 +119,9 @@ class EstimatedSearch(Search):
             value = self._sign * self._read(outcome)
             if not all_finite(value):
                 raise ValueError(f"the oracle returned {outcome}. Return scp.Failure where it has no value")
+            if self._atol is None and not self._zero_gap:
+                # No relative gap can be met at an optimum of 0. Differences stall sooner than slopes do.
+                self._zero_gap = self._rtol * min(1, abs(value) / 1000)
             self._best = min(self._best, (x, value), key=lambda pair: pair[1])
             self._ledger.note_feasible(x, value)
             self._without_slopes.append((x, value))
@@ -129,17 +148,20 @@ class EstimatedSearch(Search):
         reach = np.maximum(x - box[0], box[1] - x)
         fits: list[tuple[Any, Plane]] = []
         for ratio in gauge.ratios_to_try():
-            stencil = place_stencil(x, reach, ratio, self._bounds, self._epsilon, self._random)
+            lengths = np.maximum(ratio * reach, 64 * self._epsilon * abs(x))
+            central = gauge.central and (row is not None or self._calls_left() >= 2 * self._stencil_calls)
+            stencil = place_stencil(x, lengths, reach, self._bounds, central, self._random)
             if (values := sample(stencil.points(self._bounds))) is None:
                 break
-            fits.append((ratio, gauge.fit(stencil, values)))
-            if not fits[-1][1].is_lost_in(gauge.noise):
+            plane = fit_plane(stencil, values, self._epsilon)
+            gauge.observe(plane, values)
+            fits.append((ratio, plane))
+            if not plane.is_lost_in(gauge.noise(plane)):
                 break
         if not fits:
             return []
-        ratio, plane = min(fits, key=lambda fit: sum(fit[1].overshoot_in(box, gauge.noise)))
-        by_slack, by_noise = plane.overshoot_in(box, gauge.noise)
-        gauge.adapt(ratio, by_slack + value - plane.at(x), by_noise, self._rtol * abs(value) / 100)
+        ratio, plane = min(fits, key=lambda fit: sum(fit[1].overshoot_in(box, gauge.noise(fit[1]))))
+        gauge.adapt(ratio, plane, box, value - plane.at(x), self._rtol * abs(value))
         return [EstimatedCut(x, value, plane, gauge, is_objective=row is None)]
 
     def _sample_objective(self, points: list[Array]) -> Array | None:
@@ -170,11 +192,15 @@ class EstimatedSearch(Search):
             corners.append(self._best[0])
         return np.clip(np.min(corners, 0), *self._bounds), np.clip(np.max(corners, 0), *self._bounds)
 
+    def _is_stuck(self) -> bool:
+        tolerance = max(self._atol or 0, self._rtol * abs(self._best[1]))
+        return self._ledger.is_stuck(10 * self._stencil_calls, tolerance)
+
     def _calls_left(self) -> float:
         return math.inf if self.optimizer.max_calls is None else self.optimizer.max_calls - self.nfev
 
     def _number(self, number: Any) -> Any:
-        return as_array(number, self._digits, "rtol").item()
+        return as_array(number, self._digits, "a tolerance").item()
 
     def _read(self, outcome: Any) -> Any:
         if not (is_bare_number(outcome) or isinstance(outcome, str)):

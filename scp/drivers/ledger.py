@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from scp.drivers.differences import Box, Gauge, Plane
+from scp.drivers.differences import Box, Plane
+from scp.drivers.gauge import Gauge
 from scp.drivers.numbers import Array
 from scp.solver import Failure, Optimizer, Separator, Value
 
@@ -69,15 +70,26 @@ class Ledger:
         self.optimizer = optimizer
         return True
 
+    def is_stuck(self, window: int, tolerance: Any) -> bool:
+        """Whether, for `window` cuts, their lowering has stopped falling and has dwarfed the progress."""
+        recent = [cut for _, _, cuts in self._entries[-2 * window :] for cut in cuts if cut.is_objective]
+        if len(recent) < 2 * window:
+            return False
+        before, now = (
+            sorted(cut.lowering for cut in half)[window // 4] for half in (recent[:window], recent[window:])
+        )
+        progress = min(self._values[:-window]) - min(self._values)
+        return bool(now > max(tolerance / 2, before / 2, 2 * progress))
+
     def _lowering_needed(self, cut: EstimatedCut, box: Box) -> Any:
-        plane, noise = cut.plane, cut.gauge.noise
+        plane, noise = cut.plane, cut.gauge.noise(cut.plane)
         needed = sum(plane.overshoot_in(box, noise))
         if not self._feasible_points:
             return needed
         points = np.array(self._feasible_points)
         excess = plane.at(points) - (np.array(self._values) if cut.is_objective else 0)
         # An excess that differences cannot explain is left for the optimizer to report as not convex.
-        explained = excess <= sum(plane.overshoot(abs(points - plane.stencil.base), noise))
+        explained = excess <= plane.overshoot_limit(points, noise)
         return excess[explained].max(initial=needed)
 
     def _answer(self, separators: list[Separator], cuts: list[EstimatedCut]) -> Any:

@@ -1,6 +1,6 @@
 """The loop behind `minimize` and `maximize`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -17,6 +17,7 @@ from scp.drivers.progress import ProgressBar
 from scp.drivers.search import Search
 from scp.drivers.workers import Workers
 from scp.solver import Optimizer, Result, Status
+from scp.solver.settings import read_arithmetic
 
 DEFAULT_WORKERS = 4
 
@@ -88,6 +89,8 @@ def prepare(
         raise TypeError(f"oracle must be callable, not {type(oracle).__name__}")
     options = dict(options)
     digits = checked_digits(options.get("digits"))
+    if isinstance(options.get("bounds"), Iterator):
+        options["bounds"] = list(options["bounds"])  # They may be read more than once.
     with working_digits(digits):
         linear, inequalities, functions = sort_constraints(options.pop("constraints", None), digits)
         equalities = [linearize(each, x0, options.get("bounds")) for each in functions]
@@ -105,7 +108,7 @@ def prepare(
 
 def checked_digits(digits: Any) -> int | None:
     """The drivers set mpmath's precision before an optimizer has had the chance to refuse it."""
-    return None if digits is None else Optimizer([0], digits=digits).digits
+    return read_arithmetic(digits).digits
 
 
 def drive(

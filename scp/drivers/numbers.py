@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scp.arithmetic import to_fraction
+from scp.arithmetic import arithmetic_for, to_fraction
+from scp.solver.constraints import read_bounds
 
 Array = NDArray[Any]
 
@@ -39,16 +40,9 @@ def all_finite(numbers: Any) -> bool:
 
 
 def bounds_as_arrays(bounds: Any, dimension: int, digits: int | None) -> tuple[Array, Array]:
-    if bounds is None:
-        sides = [-math.inf, math.inf]
-    elif hasattr(bounds, "lb"):
-        sides = [bounds.lb, bounds.ub]
-    else:
-        sides = [
-            [-math.inf if low is None else low for low, _ in bounds],
-            [math.inf if high is None else high for _, high in bounds],
-        ]
-    lower, upper = (np.broadcast_to(as_array(side, digits, "bounds"), dimension) for side in sides)
+    arithmetic = arithmetic_for(digits)
+    with arithmetic.context():
+        lower, upper = map(arithmetic.export, read_bounds(bounds, dimension, arithmetic))
     return lower, upper
 
 

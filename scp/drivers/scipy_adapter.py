@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -76,6 +76,9 @@ def scipy_method(
     search = prepare(Optimizer, oracle, x0, executor, values_only, options)
 
     def convert(result: Result) -> Any:
+        if result.status == Status.running:
+            # Building a certificate for every callback would cost more than the iteration.
+            result = replace(result, certificate=None)
         converted = OptimizeResult({field.name: getattr(result, field.name) for field in fields(result)})
         calls = result.nfev - search.infeasible_points
         converted.update(success=result.success, status=_STATUS_CODES[result.status], reason=result.status)
@@ -102,9 +105,9 @@ class _Objective:
             if not isinstance(value, tuple | list) or len(value) != 2:
                 raise TypeError("with jac=True, fun must return (value, gradient)")
             value, gradient = value
-        if np.size(value) != 1:
-            raise ValueError(f"fun must return one number, not {np.size(value)}; is jac=True missing?")
-        if isinstance(value, np.ndarray | list):
+        if isinstance(value, np.ndarray | list | tuple):
+            if len(value) > 1 if isinstance(value, list | tuple) else value.size != 1:
+                raise ValueError("fun must return one number, or with jac=True (value, gradient)")
             value = np.ravel(value)[0]
         # SciPy's users return these outside the function's domain.
         if isinstance(value, Real) and (value != value or value == np.inf):

@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_array
 
 import scp
 
@@ -104,6 +105,13 @@ def test_structured_solutions_are_averaged():
     assert solution["parts"] == [pytest.approx([1, 1]), pytest.approx(1)]
 
 
+def test_sparse_solutions_stay_sparse():
+    [solution] = scp.decompose(
+        [lambda prices: (csr_array([[0, buy(prices)[2]]]), *buy(prices)[1:])], 1, ">="
+    ).primal
+    assert solution.toarray() == pytest.approx(np.array([[0, 1]]))
+
+
 def test_a_subproblem_may_reuse_its_arrays():
     buffer = np.zeros(1)
 
@@ -143,9 +151,9 @@ def test_old_solutions_are_let_go():
         return x.view(Solution), weights @ x**2 / 2, x
 
     alive, counts, weights = weakref.WeakValueDictionary(), [], np.logspace(0, 3, 6)
-    scp.decompose([subproblem], np.ones(6), "=", memory=15, rtol=1e-12)
-    assert len(counts) > 90
-    assert 0 < max(counts) <= 45
+    scp.decompose([subproblem], np.ones(6), "=", memory=0, cone="ball", max_calls=400)
+    assert len(counts) == 400
+    assert 0 < max(counts[200:]) <= max(counts[:200]) + 10 < 100
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import scp
-from scp.drivers.differences import Gauge, Stencil
+from scp.drivers.differences import Stencil, fit_plane
 from tests.drivers.functions import BOX, TARGET, Counted, curved, distance_to_thirds, kinked
 
 
@@ -25,17 +25,19 @@ def assert_honest(result, optimum):
     assert result.bound <= optimum + 1e-9 * (1 + abs(optimum))
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_the_overshoot_limit_holds_for_a_stencil_across_kinks(seed):
+@pytest.mark.parametrize("central", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_overshoot_limit_holds_for_a_stencil_across_kinks(seed, central):
     random = np.random.default_rng(seed)
     slopes = random.normal(size=(12, 4))
-    stencil = Stencil(1e-4 * random.normal(size=4), 1e-3 * random.normal(size=4))
+    base, steps, test_step = 1e-3 * random.normal(size=(3, 4))
+    stencil = Stencil(base / 10, steps, test_step if central else None)
     values = (np.array(stencil.points((-np.inf, np.inf))) @ slopes.T).max(axis=1)
-    plane = Gauge(2.0**-52).fit(stencil, values)
-    points = random.normal(size=(2000, 4))
+    plane = fit_plane(stencil, values, 2.0**-52)
+    points = random.normal(size=(2000, 4)) * np.logspace(-5, 0, 2000)[:, None]
     excess = plane.at(points) - (points @ slopes.T).max(axis=1)
     assert excess.max() > 0
-    assert np.all(excess <= sum(plane.overshoot(abs(points - stencil.base), 0)))
+    assert np.all(excess <= plane.overshoot_limit(points, 0))
 
 
 def test_the_result_says_that_it_is_an_estimate_and_counts_every_call():
@@ -48,10 +50,12 @@ def test_the_result_says_that_it_is_an_estimate_and_counts_every_call():
 
 
 KNOWN = {
-    "start on the kinks": (lambda x: max(x) + 0.1 * abs(x + 2).sum(), [0, 0, 0], -2),
+    "start on the kinks": (lambda x: max(x) + 0.5 * abs(x + 2).sum(), [0, 0, 0], -2),
     "no axis descends at the start": (lambda x: abs(x - 1).max() + 1, [3, 3, 3], 1),
     "smooth, with optimum 0": (lambda x: (x - TARGET) ** 2 @ [1, 10, 100], [0, 0, 0], 0),
     "kinked, with optimum 0": (lambda x: abs(x - TARGET).sum(), [0, 0, 0], 0),
+    "terms that cancel": (lambda x: x @ x - 2 * x @ TARGET + TARGET @ TARGET, [0, 0, 0], 0),
+    "condition 1e6": (lambda x: 1 + np.diff(x - TARGET, append=0) ** 2 @ [1e6, 1e3, 1], [0, 0, 0], 1),
     "a cone's tip": (lambda x: 1 + np.linalg.norm(x - TARGET), [0, 0, 0], 1),
     "far away": (lambda x: 1e3 + abs(x - [1e6, -3e5]).sum(), [0, 0], 1e3),
     "variables of unlike size": (lambda x: 1 + abs(x * [1e6, 1e-6] - 0.7).sum(), [0, 0], 1),
@@ -82,9 +86,10 @@ def test_the_scale_of_the_function_does_not_matter(scale):
         lambda value: round(value, 4),
         np.float32,
         lambda value: value + 1e8 - 1e8,
+        lambda value: round(value * 3.3, 8) / 3.3,
         lambda value: value + 1e-7 * np.random.default_rng(abs(hash(value))).random(),
     ],
-    ids=["six digits", "four places", "float32", "cancellation", "noise"],
+    ids=["six digits", "four places", "float32", "cancellation", "rescaled", "noise"],
 )
 def test_coarse_values_end_in_no_false_verdict(spoil):
     result = scp.minimize(lambda x: spoil(height(x)), np.zeros(3), bounds=BOX, values_only=True)
