@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 
 from scp.cli.exit_codes import ExitCode
 
@@ -12,8 +13,11 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command line, and exit with its code. A user's mistake ends in a message."""
     try:
         from scp.cli.commands import app
+        from scp.cli.display import show_warning
 
-        app(arguments, prog_name="scp-solver")
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            app(arguments, prog_name="scp-solver")
     except KeyboardInterrupt:
         sys.exit(ExitCode.INTERRUPTED)
     except BrokenPipeError:

@@ -39,7 +39,7 @@ def check_run(run: Run, save: Path | None) -> ExitCode:
             ("bound", bound_text(bound, settings.maximize, digits)),
             ("value", "none" if result.x is None else number_text(result.fun, digits)),
             ("proof", counted(len(certificate.values) + len(certificate.separators), "cut")),
-            ("region", _region_text(result.region, settings.labels)),
+            ("region", _region_text(certificate.region, settings.labels)),
         ]
     )
     shape = "concave" if settings.maximize else "convex"

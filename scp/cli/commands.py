@@ -29,6 +29,7 @@ from scp.runs.run import Run
 from scp.solver import Status
 
 MAX_AT_ONCE = 1000
+_LONG_IMPORT = 10_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -167,17 +168,14 @@ def ask(
     run = Run.open(path)
     if pending:
         questions = run.pending()
-    elif force:
-        questions = run.ask(count, by_hand=True)
-    elif run.optimizer.done:
-        result = run.result()
-        note(f"The run has ended: {result.status.value}. {message_of(result)}")
-        raise typer.Exit(ExitCode.of(result.status))
     else:
-        budget = run.optimizer.max_calls
-        questions = run.ask(
-            count if budget is None else min(count, budget - run.optimizer.nfev), by_hand=True
-        )
+        if not force and (budget := run.optimizer.max_calls) is not None:
+            count = max(1, min(count, budget - run.optimizer.nfev))
+        questions = run.ask(count, by_hand=True, unless_done=not force)
+        if not questions:
+            result = run.result()
+            note(f"The run has ended: {result.status.value}. {message_of(result)}")
+            raise typer.Exit(ExitCode.of(result.status))
     for question in questions:
         sys.stdout.buffer.write(f"{protocol.question_line(question, run.settings)}\n".encode())
     sys.stdout.flush()
@@ -201,6 +199,8 @@ def tell(
         batch = list(protocol.read_answers(source, run.settings))
     else:
         batch = list(evaluation_table.read_table(source, run.settings, _MARKS[decimal]))
+    if len(batch) >= _LONG_IMPORT:
+        note(f"Recording {len(batch):,} answers. Other commands on this run wait until that is done.")
     new, known = run.tell_all(batch)
     repeated = f" Skipped {known:,} that the run already has." if known else ""
     result = run.optimizer.result()
@@ -233,7 +233,8 @@ def report(
     from scp.cli.report import report_page  # Matplotlib is slow to load
 
     page = report_page(Run.open(path))
-    output = output or path.with_suffix(".html")
+    # The reports of run.1 and run.2 must not share a name.
+    output = output or (path.with_suffix(".html") if path.suffix[1:2].isalpha() else Path(f"{path}.html"))
     with output_file(output) as file:
         file.write(page)
     if str(output) != "-":

@@ -15,12 +15,18 @@ from scp.solver import Result, Status
 
 _SHOWN_DIGITS = 12
 _ADVICE = {
+    Status.optimal: "The gap meets the tolerance.",
     Status.running: "The run is not finished. `scp-solver run`, or `ask` and `tell`, continue it.",
     Status.max_calls: "The budget of calls is spent. `scp-solver run` with a larger --max-calls goes on.",
 }
-_EXTRA_ADVICE = {
-    Status.not_convex: "Check too that the simulator prints every digit, as with %.17g.",
-    Status.oracle_failed: "`scp-solver report` lists the failures, and `scp-solver run` tries again.",
+# The solver's messages speak to Python users.
+_REPHRASED = {
+    r"give scp.Value an error\.": 'add an "error" to the answers. Print every digit, as with %.17g.',
+    r"with bounds or scp.Separator\.": "with limits or separators. `scp-solver run` tries again.",
+    r"\\nEnd of the .*(['\"])\. Mend": r"\1. Mend",
+    r"maximize=True": "--maximize",
+    r"set digits": "set --digits",
+    r"in mpmath numbers, inside .*": "to that many digits, and print them all.",
 }
 
 
@@ -67,7 +73,20 @@ def shown_digits(digits: int | None) -> int:
 
 def message_of(result: Result) -> str:
     """The result's message, with advice for the command line in place of advice for Python."""
-    return _ADVICE.get(result.status) or f"{result.message} {_EXTRA_ADVICE.get(result.status, '')}".strip()
+    message = _ADVICE.get(result.status) or rephrased(result.message)
+    if result.status in (Status.precision_limit, Status.radius_too_small, Status.unbounded):
+        return f"{message} A new run can take over the answers: scp-solver export OLD | scp-solver tell NEW"
+    return message
+
+
+def rephrased(message: str) -> str:
+    for pattern, replacement in _REPHRASED.items():
+        message = re.sub(pattern, replacement, message)
+    return message
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    note(f"Warning: {rephrased(str(message))}")
 
 
 def summary(result: Result, maximize: bool, digits: int | None) -> list[tuple[str, str]]:

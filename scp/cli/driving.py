@@ -7,14 +7,16 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 
-from scp.cli import protocol
+from scp.cli import protocol, rounding
 from scp.cli.display import note
 from scp.cli.progress import Progress
-from scp.cli.simulator import Outcome, Simulator
-from scp.runs.evaluations import Evaluation
+from scp.cli.simulator import Simulator
+from scp.runs.evaluations import Evaluation, Part
 from scp.runs.questions import LEASE_SECONDS, Question
 from scp.runs.run import Run
 from scp.solver import Status
+
+Answer = list[Part] | None
 
 
 class Driver:
@@ -23,7 +25,8 @@ class Driver:
         self._simulator = simulator
         self._workers = workers
         self._max_calls = max_calls
-        self._running: dict[Future[Outcome | None], Question] = {}
+        self._running: dict[Future[Answer], Question] = {}
+        self._rounding = rounding.RoundingWatch()
         self.interrupted = False
 
     def drive(self, progress: Progress) -> None:
@@ -49,10 +52,10 @@ class Driver:
             return
         limit = min(limit for limit in (optimizer.max_calls, self._max_calls, math.inf) if limit is not None)
         count = int(min(self._workers, limit - optimizer.nfev)) - len(self._running)
-        for question in self._run.ask(count) if count > 0 else []:
+        for question in self._run.ask(count, unless_done=not retry) if count > 0 else []:
             self._running[pool.submit(self._simulator.evaluate, question)] = question
 
-    def _next_finished(self) -> list[Future[Outcome | None]]:
+    def _next_finished(self) -> list[Future[Answer]]:
         renewed = time.monotonic()
         while not (finished := wait(self._running, 0.5, FIRST_COMPLETED).done):
             if time.monotonic() - renewed > LEASE_SECONDS / 3:
@@ -60,26 +63,24 @@ class Driver:
                 self._run.renew_questions()
         return [future for future in self._running if future in finished]
 
-    def _record(self, future: Future[Outcome | None], progress: Progress) -> None:
-        question, outcome = self._running[future], future.result()
-        if outcome is not None:
-            try:
-                self._run.tell(question.x, outcome.parts, question.id)
-            except (ValueError, TypeError) as error:
-                outcome = outcome.failed(f"The simulator's answer was refused: {error}.")
-                self._run.tell(question.x, outcome.parts, question.id)
+    def _record(self, future: Future[Answer], progress: Progress) -> None:
+        question, parts = self._running[future], future.result()
+        if parts is not None:
+            self._run.tell(question.x, parts, question.id)
         del self._running[future]
-        if outcome is not None:
-            progress.recorded(self._run.optimizer.result(), Evaluation(outcome.parts).failure)
+        if parts is not None:
+            progress.recorded(self._run.optimizer.result(), Evaluation(parts).failure)
+            if self._rounding.is_now_convinced(question, parts):
+                note(rounding.ADVICE)
 
     def _hand_over_unrecorded(self) -> None:
         """When the file cannot take them, finished evaluations go to the user instead of being lost."""
         for future, question in self._running.items():
-            if future.exception() is None and (outcome := future.result()):
+            if future.exception() is None and (parts := future.result()):
                 note(
                     "This answer could not be recorded. Keep the next line, and give it to `scp-solver tell`:"
                 )
-                note(protocol.answer_line(question, outcome.parts, self._run.settings))
+                note(protocol.answer_line(question, parts, self._run.settings))
 
     @contextmanager
     def _stopping_on_signals(self) -> Iterator[None]:

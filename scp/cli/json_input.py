@@ -13,7 +13,8 @@ MAX_NESTING = 20
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 # What printf and Fortran make of a number: 1.0D-03, .5, 1., +1, nan.
 _STRING_OR_NUMBER = re.compile(_STRING + r"|(?<![\w.])([+-]?+(?:[\d.][\w.+-]*+|(?i:inf(?:inity)?|nan)\b))")
-_GAP = re.compile(r"[\s,]*")
+# Between items: commas, comment lines, and the fences of a Markdown block.
+GAP = re.compile(r"(?:[\s,]++|(?:#|//|```).*+)*+")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING} levels"
 
 
@@ -71,7 +72,7 @@ def items(source: Source) -> Iterator[tuple[str, Any]]:
     """The items of JSON lines or of a JSON array, each with its place in the file."""
     text, quoting_tried = source.text, False
     position, line, counted, in_array = 0, 1, 0, False
-    while (position := _GAP.match(text, position).end()) < len(text):  # type: ignore[union-attr]
+    while (position := GAP.match(text, position).end()) < len(text):  # type: ignore[union-attr]
         line, counted = line + text.count("\n", counted, position), position
         if text[position] == ("]" if in_array else "["):
             position, in_array = position + 1, not in_array

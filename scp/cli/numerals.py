@@ -13,6 +13,7 @@ MAX_NUMBER_LENGTH = 100_000
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
 _SPECIAL = re.compile(r"[+-]?(?:inf|infinity|nan)", re.I | re.A)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "∞": "inf", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?"),
@@ -47,7 +48,7 @@ def parse_number(text: str, digits: int | None) -> float | str:
 
 
 def _tidy(text: str) -> str:
-    return (text if text.isascii() else text.translate(_SIGNS)).strip()
+    return (text if text.isascii() else text.translate(_SIGNS | _FULL_WIDTH)).strip()
 
 
 @dataclass(frozen=True)

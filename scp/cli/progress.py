@@ -52,7 +52,7 @@ class Progress:
             if failure == self._last_failure:
                 details = []
             elif len(details) > _FAILURE_LINES:
-                details = [details[0], "...", *details[-_FAILURE_LINES:]]
+                details = ["...", *details[-_FAILURE_LINES:]]
             note("\n    ".join(line[:300] for line in (f"call {result.nfev} failed: {cause}", *details)))
             self._last_failure = failure
 

@@ -132,4 +132,5 @@ def _vector(fields: dict[str, Any], key: str, settings: Settings) -> list[Any]:
 
 def is_json(source: Source) -> bool:
     """Whether a file starts as JSON does. A table's title may start with a bracket, too."""
-    return re.match(r"""\s*(?:\[\s*(?:[\[\]{"\d-]|$)|\{\s*(?:["'{}]|\w+\s*:|$))""", source.text) is not None
+    start = json_input.GAP.pattern + r"""(?:\[\s*(?:[\[\]{]|$)|\{\s*(?:["'{}]|\w+\s*:|$))"""
+    return re.match(start, source.text) is not None

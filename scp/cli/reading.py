@@ -71,7 +71,7 @@ def _decode(name: str, raw: bytes, encoding: str | None, note: Callable[[str], N
         raise ValueError(f"--encoding {encoding} is unknown; try one like cp1252 or utf-16") from None
     except UnicodeDecodeError as error:
         line = raw[: error.start].decode(known or "utf-8", "replace").count("\n") + 1
-    if known is None and not raw.startswith(codecs.BOM_UTF8):
+    if known is None and raw.decode(errors="ignore").isascii():  # else it is UTF-8 with a stray byte
         western = raw.decode("cp1252", "replace")
         if "\ufffd" not in western and not _NOT_WESTERN.search(western):
             note(f"{name}, line {line}: not UTF-8, so it is read as Windows-1252. --encoding names another.")

@@ -8,34 +8,22 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
 
+from scp.arithmetic import arithmetic_for
 from scp.cli import protocol
 from scp.cli.simulator_output import LastAnswer, Stream
 from scp.runs.evaluations import Part
+from scp.runs.matching import is_rounding_of
 from scp.runs.questions import Question
-from scp.runs.run import is_rounding_of
 from scp.runs.settings import Settings
 from scp.solver import Failure
+from scp.solver.cuts import read_answer
+from scp.solver.precision import PrecisionWatch
 
 GRACE_SECONDS = 2.0
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The answer, and the ends of the program's streams in case it turns out to be a failure."""
-
-    parts: list[Part]
-    output: str
-    errors: str
-
-    def failed(self, cause: str) -> "Outcome":
-        streams = (("End of the error stream", self.errors), ("End of the output", self.output))
-        reason = "\n".join([cause, *(f"{title}:\n{text}" for title, text in streams if text)])
-        return Outcome([Failure(reason)], self.output, self.errors)
 
 
 class Simulator:
@@ -46,7 +34,7 @@ class Simulator:
         self._settings = settings
         self.stop = threading.Event()
 
-    def evaluate(self, question: Question) -> Outcome | None:
+    def evaluate(self, question: Question) -> list[Part] | None:
         """Run the program once. None means that `stop` cut it short, which says nothing about the point."""
         process = self._start(protocol.question_line(question, self._settings))
         assert process.stdout and process.stderr
@@ -55,20 +43,21 @@ class Simulator:
         ended = self._wait(process)
         if not ended:
             _end_tree(process)
-        outcome = Outcome([], *(stream.finish(GRACE_SECONDS) for stream in streams))
+        deadline = time.monotonic() + GRACE_SECONDS
+        output, errors = (stream.finish(deadline - time.monotonic()) for stream in streams)
         if self.stop.is_set() and (not ended or process.returncode):
             return None
         if not ended:
-            return outcome.failed(f"The simulator timed out after {self._timeout:g} s.")
+            return _failure(f"The simulator timed out after {self._timeout:g} s.", errors, output)
         if process.returncode:
-            return outcome.failed(f"The simulator {_how_it_ended(process.returncode)}.")
+            return _failure(f"The simulator {_how_it_ended(process.returncode)}.", errors, output)
         try:
             parts = self._read(answer, question)
         except ValueError as error:
-            return outcome.failed(f"The simulator's answer is unreadable: {error}.")
+            return _failure(f"The simulator gave no usable answer: {error}.", errors, output)
         if len(parts) == 1 and isinstance(parts[0], Failure):
-            return Outcome([], "", outcome.errors).failed(parts[0].reason)
-        return Outcome(parts, outcome.output, outcome.errors)
+            return _failure(parts[0].reason, errors)
+        return parts
 
     def _start(self, question: str) -> "subprocess.Popen[bytes]":
         # A file, unlike a pipe, never blocks on a program that does not read it.
@@ -107,7 +96,16 @@ class Simulator:
             raise ValueError(f"it has the id {evaluation.question}, but the question had {question.id}")
         if evaluation.x is not None and not is_rounding_of(evaluation.x, question.x):
             raise ValueError('its "x" is not the point that was asked')
+        # Checked apart from `tell`, so that a fault in the solver cannot make a failure of a good answer.
+        watch = PrecisionWatch(arithmetic_for(self._settings.digits))
+        with watch.arithmetic.context():
+            read_answer(question.x, evaluation.parts, len(question.x), self._settings.maximize, watch)
         return evaluation.parts
+
+
+def _failure(cause: str, errors: str, output: str = "") -> list[Part]:
+    streams = (("End of the output", output), ("End of the error stream", errors))
+    return [Failure("\n".join([cause, *(f"{title}:\n{text}" for title, text in streams if text)]))]
 
 
 def _check_program(program: str) -> None:

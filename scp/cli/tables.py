@@ -134,7 +134,7 @@ class Table:
             for record in reader:
                 cells = [cell.strip() for cell in record]
                 filled = [cell for cell in cells if cell]
-                is_comment = bool(filled) and re.match(r"#(\s|#|$)", filled[0]) is not None
+                is_comment = bool(filled) and re.match(r"#(\s|#|$)|```$", filled[0]) is not None
                 if filled and not is_comment and cells != self._header:
                     self._check_width(line, cells, width)
                     by_role = {

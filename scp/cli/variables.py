@@ -12,9 +12,9 @@ from scp.cli.numerals import parse_number, quoted
 from scp.cli.reading import Source
 from scp.cli.tables import Row, Table
 from scp.runs.text import printable
+from scp.solver.settings import MAX_VARIABLES
 
 MAX_NAME_LENGTH = 200
-MAX_VARIABLES = 10_000
 
 _ROLES = {
     "name": ["name", "variable", "parameter"],
@@ -67,9 +67,20 @@ def read_variables(source: Source, digits: int | None, decimal: str | None) -> l
             raise ValueError(f"{row.place}: more than the limit of {MAX_VARIABLES:,} variables")
         limits = (_limit(row, role, digits) for role in ("lower", "upper"))
         variables[name] = Variable(name, row.number("start", digits), *limits).checked(row.place)
+        _refuse_total(row, variables)
     if not variables:
         raise ValueError(f"{source.name} has a header but no variables")
     return list(variables.values())
+
+
+def _refuse_total(row: Row, variables: dict[str, Variable]) -> None:
+    last = next(reversed(variables.values()))
+    if len(variables) > 1 and re.fullmatch(r"(grand |sub)?(totals?|sum):?", last.name, re.I):
+        above = sum(float(variable.start) for variable in variables.values() if variable is not last)
+        if math.isclose(above, float(last.start), rel_tol=1e-6):
+            raise ValueError(
+                f"{row.place}: {quoted(last.name)} looks like a row of totals. Remove or rename it"
+            )
 
 
 def _lacks(found: Collection[str]) -> list[str]:

@@ -26,10 +26,14 @@ class Evaluation:
     question: int | None = None
     source: str = ""
 
-    @property
-    def answer(self) -> Any:
-        """The answer as `Optimizer.tell` takes it."""
-        return self.parts[0] if len(self.parts) == 1 else self.parts
+    def arguments(self) -> tuple[Any, Any]:
+        """The arguments of `Optimizer.tell`. Plain floats take the form for which it is fastest."""
+        part = self.parts[0]
+        if len(self.parts) == 1 and isinstance(part, Value) and part.payload is None:
+            exact = type(part.error) in (int, float) and part.error == 0
+            if exact and _are_floats([part.value]) and _are_floats(self.x) and _are_floats(part.subgradient):
+                return np.array(self.x), (part.value, np.array(part.subgradient))
+        return self.x, self.parts
 
     @property
     def failure(self) -> str | None:
@@ -38,17 +42,8 @@ class Evaluation:
         return "\n".join(reasons) if len(reasons) == len(self.parts) else None
 
 
-def parts_of(answer: Any) -> list[Part] | None:
-    """Any form of answer as a list of answer objects, or None if it is no answer."""
-    if isinstance(answer, Part):
-        return [answer]
-    if not isinstance(answer, list | tuple) or not answer:
-        return None
-    if all(isinstance(part, Part) for part in answer):
-        return list(answer)
-    if len(answer) == 2 and not any(isinstance(part, Part) for part in answer):
-        return [Value(*answer)]
-    return None
+def _are_floats(vector: Any) -> bool:
+    return isinstance(vector, list) and set(map(type, vector)) == {float}
 
 
 def encode(evaluation: Evaluation) -> tuple[str, str]:

@@ -59,6 +59,8 @@ def _pack_library_type(item: Any) -> Any:
         return {type(item).__name__: pack([*matrix, item.lb, item.ub])}
     if type(item).__module__.startswith("mpmath.matrices"):
         return pack(np.array(item.tolist(), dtype=object))
+    if np.ma.is_masked(item):
+        raise TypeError("a run file cannot store an array with masked entries")
     if hasattr(item, "__array__") and (array := np.asarray(item)).dtype.kind in "biufUO":
         dtype = "str" if array.dtype.kind == "U" else array.dtype.name
         return {"array": [dtype, list(array.shape), pack(array.ravel().tolist())]}

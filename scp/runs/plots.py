@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from scp.runs import outlines
@@ -87,7 +88,7 @@ def localizer(run: PathLike | Run) -> Figure:
     course = outlines.replay(run, {call for span in spans for call in span})
     columns = min(len(spans), 3)
     rows = math.ceil(len(spans) / columns)
-    figure = Figure(figsize=(3.2 * columns, 3 * rows), layout="constrained")
+    figure = Figure(figsize=(3.2 * columns, 3.1 * rows), layout=ConstrainedLayoutEngine(hspace=0.06))
     for index, span in enumerate(spans):
         _draw_panel(figure.add_subplot(rows, columns, index + 1), course, span, labels)
     return figure
@@ -99,7 +100,7 @@ def _draw_panel(axes: Axes, course: outlines.Course, span: range, labels: list[s
     for axis, label in zip((0, 1), labels, strict=True):
         low, high = min(corner[axis] for corner in corners), max(corner[axis] for corner in corners)
         exponent = _exponent(high - low)
-        is_zoomed = low < high and (abs(exponent) > 200 or 100 * (high - low) < abs(low))
+        is_zoomed = low < high and (abs(exponent) > 200 or 1000 * (high - low) < abs(low))
         origin.append((low + high) / 2 if is_zoomed else Fraction(0))
         exponents.append(exponent if is_zoomed else 0)
         text = f"Δ {label} / {_power(exponent)}" if is_zoomed else label
@@ -128,7 +129,9 @@ def _exponent(size: Fraction) -> int:
 
 
 def _scaled(number: Number, exponent: int) -> float:
-    scaled = number / Fraction(10) ** exponent if isinstance(number, Fraction) else math.inf
+    if not isinstance(number, Fraction):
+        return math.nan
+    scaled = number / Fraction(10) ** exponent
     return float(scaled) if abs(scaled) < 1e300 else math.nan
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sqlite3
 import time
+import warnings
 from pathlib import Path
 
 from scp import solver
@@ -43,14 +44,15 @@ class Replica:
         started = time.perf_counter()
         if asked:
             self.optimizer.ask()
-        self.optimizer.tell(evaluation.x, evaluation.answer)
+        self.optimizer.tell(*evaluation.arguments())
         if self.unsaved_answers:  # the first one pays for loading the compiled code
             self._unsaved_seconds += time.perf_counter() - started
         self.unsaved_answers += 1
         self._has_payloads |= any(getattr(part, "payload", None) is not None for part in evaluation.parts)
 
     def replay(self, row: Row) -> None:
-        self.take(row.evaluation(), bool(row.asked))
+        with warnings.catch_warnings(action="ignore", category=solver.PrecisionWarning):  # once is enough
+            self.take(row.evaluation(), bool(row.asked))
         self.position = Position(row.number, row.checksum)
 
     def save_if_due(self, connection: sqlite3.Connection) -> None:

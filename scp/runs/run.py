@@ -12,19 +12,21 @@ import sqlite3
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from scp import solver
-from scp.arithmetic import to_fraction
 from scp.runs import answer_log, database, evaluations, questions
 from scp.runs.answer_log import Position, Row
 from scp.runs.evaluations import Evaluation, fingerprint
+from scp.runs.matching import locate
 from scp.runs.packing import pack, to_json
 from scp.runs.questions import Question
 from scp.runs.replica import Replica
 from scp.runs.settings import Settings
+from scp.solver.cuts import _parts
+from scp.solver.inputs import read_integer
+from scp.solver.optimizer import MAX_BATCH
 
 PathLike = str | os.PathLike[str]
 _LONG_REPLAY = 1000
@@ -117,30 +119,39 @@ class Run:
         with database.transaction(self.path, write=True) as connection:
             questions.renew(connection)
 
-    def ask(self, count: int, *, by_hand: bool = False, repeat: bool = False) -> list[Question]:
+    def ask(
+        self, count: int, *, by_hand: bool = False, repeat: bool = False, unless_done: bool = False
+    ) -> list[Question]:
         """Points that nobody is evaluating. With `repeat`, this process may get its own again."""
+        count = read_integer("k", count, 1, MAX_BATCH)
         holder = None if by_hand else questions.this_process()
         with self._synchronised(write=True) as (connection, replica):
-            wanted = count
-            while True:
-                points = replica.optimizer.ask(wanted)
-                marked = [(x, fingerprint(x, [], self.settings.digits)) for x in points]
-                own = holder if repeat else None
-                free = [(x, mark) for x, mark in marked if questions.is_free(connection, mark, ignoring=own)]
-                if len(free) >= count or len(points) < wanted:
-                    break
-                wanted += count - len(free)
-            number = replica.position.number
-            return [questions.issue(connection, x, mark, number, holder) for x, mark in free[:count]]
+            # Only here is it certain that no other process has just ended the run.
+            if unless_done and replica.optimizer.done:
+                return []
+            free = self._free_points(connection, count, ignoring=holder if repeat else None)
+            return [questions.issue(connection, x, mark, replica.position.number, holder) for x, mark in free]
+
+    def _free_points(
+        self, connection: sqlite3.Connection, count: int, ignoring: str | None
+    ) -> list[tuple[Any, bytes]]:
+        wanted = count
+        while True:
+            marked = [(x, fingerprint(x, [], self.settings.digits)) for x in self.optimizer.ask(wanted)]
+            free = [(x, mark) for x, mark in marked if questions.is_free(connection, mark, ignoring=ignoring)]
+            if len(free) >= count or len(marked) < wanted or wanted == MAX_BATCH:
+                break
+            wanted = min(2 * wanted, MAX_BATCH)
+        if not free:
+            raise ValueError(
+                "every point that the solver has to offer has been asked already. Tell some answers; "
+                "`scp-solver ask --pending` lists the open questions"
+            )
+        return free[:count]
 
     def tell(self, x: Any, answer: Any, question: int | None = None) -> None:
         with self._synchronised(write=True) as (connection, replica):
-            parts = evaluations.parts_of(answer)
-            if parts is None:
-                replica.optimizer.tell(x, answer)  # for the solver's own account of what is wrong
-                self._replica = None
-                raise TypeError("an answer is (value, subgradient), an answer object, or a list of objects")
-            self._record(connection, replica, Evaluation(parts, x, question))
+            self._record(connection, replica, Evaluation(_parts(answer), x, question))
 
     def tell_all(self, batch: Iterable[Evaluation]) -> tuple[int, int]:
         """Record all or none. Returns how many were new, and how many the file held already."""
@@ -149,34 +160,13 @@ class Run:
             before = replica.position.number
             for evaluation in batch:
                 try:
-                    located = self._locate(connection, evaluation, before)
+                    located = locate(connection, self.path, self.settings.digits, evaluation, before)
                     if located:
                         self._record(connection, replica, located)
                 except (ValueError, TypeError) as error:
                     raise ValueError(f"{evaluation.source}: {error}") from None
                 new, known = new + bool(located), known + (not located)
         return new, known
-
-    def _locate(self, connection: sqlite3.Connection, told: Evaluation, before: int) -> Evaluation | None:
-        """The evaluation with its point filled in, or None if it has been recorded before."""
-        digits = self.settings.digits
-        if told.question is None:
-            known = answer_log.holds(connection, fingerprint(told.x, told.parts, digits), last=before)
-            return None if known else told
-        asked, answer = questions.look_up(connection, self.path, told.question)
-        if told.x is None:
-            told = replace(told, x=asked)
-        elif not is_rounding_of(told.x, asked):
-            raise ValueError(f'question {told.question} was asked at another point; give "id" or "x" alone')
-        if answer is None:
-            return told
-        if answer_log.holds(connection, fingerprint(told.x, told.parts, digits), last=answer):
-            return None
-        if not answer_log.failed(connection, answer):
-            raise ValueError(
-                f'question {told.question} has another answer; to add this one, give "x" and no "id"'
-            )
-        return told
 
     def _record(self, connection: sqlite3.Connection, replica: Replica, told: Evaluation) -> None:
         x, answer = evaluations.encode(told)
@@ -227,12 +217,6 @@ class Run:
             if not refused:
                 self._replica = None
             raise
-
-
-def is_rounding_of(x: Any, asked: Any) -> bool:
-    """Whether `x` could be `asked` after a trip through a text file with three digits or decimals."""
-    pairs = list(zip(map(to_fraction, x), map(to_fraction, asked), strict=False))
-    return len(x) == len(asked) and all(200 * abs(a - b) <= max(abs(b), 1) for a, b in pairs)
 
 
 def _storable(calls: int | None) -> int | None:

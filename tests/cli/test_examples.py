@@ -1,0 +1,63 @@
+import math
+import os
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+# On x + y = 6, the depot is equally far from the towns (8, 0) and (0, 6) at x = 25/7.
+DEPOT_OPTIMUM = 25 * math.sqrt(2) / 7
+
+
+def run_example(script):
+    Path("bin").mkdir()
+    for name, arguments in (("scp-solver", "-m scp.cli"), ("python3", "")):
+        Path("bin", name).write_text(f'#!/bin/sh\nexec "{sys.executable}" {arguments} "$@"\n')
+        Path("bin", name).chmod(0o755)
+    environment = os.environ | {"PATH": f"{Path('bin').absolute()}{os.pathsep}{os.environ['PATH']}"}
+    finished = subprocess.run(["sh", EXAMPLES / script], env=environment, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+
+
+@pytest.mark.parametrize(
+    ("script", "run"), [("awk_simulator/run.sh", "depot.scp"), ("scheduler_loop.sh", "batch.scp")]
+)
+def test_the_depot_is_placed(cli, script, run):
+    run_example(script)
+    status = cli.status(run)
+    assert status["success"]
+    assert status["bound"] - 1e-12 <= DEPOT_OPTIMUM == pytest.approx(status["fun"], rel=1e-3)
+
+
+def whole_plan_optimum():
+    """The capacities and every scenario's dispatch as one linear program."""
+    model = runpy.run_path(str(EXAMPLES / "capacity_plan" / "simulator.py"))
+    periods, count = model["PERIODS"], model["SCENARIOS"]
+    demand, available = (np.array(part) for part in zip(*model["scenarios"](), strict=True))
+    column = 4 + np.arange(count * 6 * periods).reshape(count, 6, periods)
+    unit = np.eye(4 + column.size)
+    running = model["YEARLY"] / count * np.array([*model["RUNNING_COST"], 0, model["SHORTAGE_COST"]])
+    cost = model["BUILD_COST"] @ unit[:4] + np.einsum("k,sktc->c", running, unit[column])
+    within_capacity = unit[column[:, :4]] - available[..., None] * unit[:4, None]
+    limits = [
+        (within_capacity.reshape(-1, len(unit)), 0),
+        (unit[column[:, 4].ravel()], model["RESERVOIR_POWER"]),
+        (model["HOURS"] * unit[column[:, 4]].sum(axis=1), model["RESERVOIR_ENERGY"]),
+        (unit[:4], [60, 150, 300, 300]),
+    ]
+    matrix = np.vstack([rows for rows, _ in limits])
+    sides = np.concatenate([np.broadcast_to(side, len(rows)) for rows, side in limits])
+    return linprog(cost, matrix, sides, unit[column].sum(axis=1).reshape(-1, len(unit)), demand.ravel()).fun
+
+
+def test_the_capacity_plan_matches_the_whole_linear_program(cli):
+    run_example("capacity_plan/run.sh")
+    status, optimum = cli.status("plan.scp"), whole_plan_optimum()
+    assert status["success"]
+    assert status["bound"] * (1 - 1e-9) <= optimum == pytest.approx(status["fun"], rel=1e-4)
+    assert "nuclear" in Path("plan.html").read_text(encoding="utf-8")

@@ -1,0 +1,202 @@
+import csv
+import io
+import os
+import pty
+import select
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from scp import solver
+
+ANSWER = '{"value": 7, "subgradient": [1, 2]}'
+
+
+def rows(cli):
+    return list(csv.DictReader(io.StringIO(cli("export run").out)))
+
+
+def one_call(cli, script, options=""):
+    cli(f"run run --max-calls 1 {options} -- sh -c", script, code=3)
+    (row,) = rows(cli)
+    return row
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+def test_run_finds_the_planted_minimum(cli, started, workers):
+    finished = cli(f"run run --workers {workers} -- awk -f bowl.awk")
+    status = cli.status()
+    assert status["status"] == "optimal"
+    assert status["bound"] <= 5 <= status["fun"] < 5 + 1e-4
+    assert status["x"] == pytest.approx([1, 2], abs=1e-4)
+    lines = finished.err.splitlines()
+    assert [line.split()[:2] for line in lines] == [["call", str(n + 1)] for n in range(status["nfev"])]
+    assert lines[-1].split()[2::2] == ["best", "bound", "gap"]
+    cli("run run -- false")  # a finished run makes no call
+    assert cli.status()["nfev"] == status["nfev"]
+
+
+def test_workers_run_at_the_same_time(cli, started):
+    barrier = 'touch "job.$$"; until [ "$(ls job.* | wc -l)" -ge 3 ]; do sleep 0.02; done; awk -f bowl.awk'
+    cli("run run --workers 3 --max-calls 3 --timeout 30 -- sh -c", barrier, code=3)
+    assert len({(row["x1"], row["x2"]) for row in rows(cli) if row["value"]}) == 3
+
+
+def test_max_calls_counts_the_whole_run_and_binds_one_command(cli, started):
+    for limit in (5, 5, 7):
+        cli(f"run run --workers 3 --max-calls {limit} -- awk -f bowl.awk", code=3)
+        assert (cli.status()["nfev"], cli.status()["status"]) == (limit, "max_calls")
+    cli("run run -- awk -f bowl.awk")
+
+
+def test_the_budget_of_init_holds_until_it_is_raised(cli):
+    cli("init run --x0 0,0 --max-calls 2")
+    cli("run run -- awk -f bowl.awk", code=3)
+    assert cli("ask run", code=3).out == ""
+    assert len(cli.ask("--force")) == 1
+    cli("run run --max-calls 4 -- awk -f bowl.awk", code=3)
+    assert cli.status()["nfev"] == 4
+
+
+def test_an_infeasible_problem_has_its_own_exit_code(cli, started):
+    cli("run run -- echo", '{"separator": [0, 0], "depth": 1}', code=4)
+    assert (cli.status()["status"], cli.status()["x"], cli.status()["fun"]) == ("infeasible", None, None)
+    assert "no point is feasible" in cli("check run").out
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        f"echo starting; echo '{ANSWER}'; echo done {{}}; echo '[1, 2]'",
+        f"""echo '{{"value": 9, "subgradient": [0, 1]}}'; echo '{ANSWER}'""",
+        f"""echo '{ANSWER}'; echo '{{"event": "end", "value": 3, "failure": null}}'""",
+        f"""echo '{ANSWER}'; echo 'was: {{"value": 9, "subgradient": [0, 1]}}'""",
+        f"printf '\\377\\376 50%%\\r{ANSWER}\\r\\n'",
+        f"printf 'working... {ANSWER}'",
+        f"head -c 20000000 /dev/zero; head -c 300000 /dev/zero >&2; echo; echo '{ANSWER}'",
+        """echo '{"Value": 0.7D+01, "subgradient": [ +1., .2E1 ], "id": 1}'""",
+        f"sleep 5 & echo '{ANSWER}'",
+    ],
+)
+def test_the_last_answer_is_found_among_logs(cli, started, script):
+    row = one_call(cli, script)
+    assert (row["value"], row["subgradient_x1"], row["subgradient_x2"]) == ("7.0", "1.0", "2.0")
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("exit 9", "exit code 9"),
+        (f"echo '{ANSWER}'; exit 1", ANSWER),
+        ("kill -SEGV $$", "signal 11"),
+        ("echo hello", "no answer line"),
+        ("""echo '{"value": 1}'""", 'no "subgradient"'),
+        ("""echo '{"value": nan, "subgradient": [1, 2]}'""", "NaN"),
+        ("""echo '{"value": 1, "subgradient": [1]}'""", "length 1"),
+        (f"""echo '{ANSWER}'; echo '{{"value": 6, "subgr'""", "not valid JSON"),
+        ("""echo '{"id": 8, "value": 1, "subgradient": [1, 2]}'""", "id 8"),
+        ("""echo '{"failure": "no mesh"}'""", "no mesh"),
+    ],
+)
+def test_a_failure_is_recorded_with_its_cause_and_the_end_of_the_errors(cli, started, script, cause):
+    failure = one_call(cli, f"seq 5000 >&2; echo last words >&2; {script}")["failure"]
+    assert cause in failure
+    assert "5000\nlast words" in failure
+    assert len(failure) < 5000
+
+
+def test_a_time_out_ends_the_children_too(cli, started):
+    detached = f"{sys.executable} -S -c 'import os, time; os.setsid(); time.sleep(99)'"
+    script = f"trap '' TERM; (sleep 99 & echo $! >pids); {detached} & echo $! $$ >>pids; echo stuck >&2; wait"
+    failure = one_call(cli, script, "--timeout 1")["failure"]
+    assert "timed out after 1 s" in failure
+    assert "stuck" in failure
+    pids = list(map(int, Path("pids").read_text().split()))
+    assert len(pids) == 3
+    assert all(not psutil.pid_exists(pid) or psutil.Process(pid).status() == "zombie" for pid in pids)
+
+
+def test_a_simulator_need_not_read_even_a_long_question(cli):
+    Path("variables").write_text("name,start\n" + "".join(f"{'v' * 190}{i},0\n" for i in range(400)))
+    cli("init run --variables variables --memory 0 --cone ball")
+    assert one_call(cli, """echo '{"failure": "unread"}'""")["failure"] == "unread"
+
+
+def test_arguments_reach_the_simulator_without_a_shell(cli, started):
+    cli("run run --max-calls 1 -- printf", '{"failure": "%s %s"}', "$HOME; *", "--workers", code=3)
+    assert rows(cli)[0]["failure"] == "$HOME; * --workers"
+
+
+@pytest.mark.parametrize(
+    ("command", "hint"), [("absent", "PATH"), ("awk -f x", "separate words"), ("./bowl.awk", "executable")]
+)
+def test_a_missing_command_is_reported_at_once(cli, started, command, hint):
+    before = Path("run").read_bytes()
+    assert hint in cli("run run --", command, code=1).err
+    assert Path("run").read_bytes() == before
+
+
+def test_a_script_that_cannot_start_is_an_error_and_no_failure(cli, started):
+    Path("script").write_text("#!/no/such/interpreter\n")
+    Path("script").chmod(0o755)
+    assert "#! line" in cli("run run -- ./script", code=1).err
+    assert cli.status()["nfev"] == 0
+
+
+def test_a_fault_in_the_solver_does_not_cost_an_evaluation(cli, started, monkeypatch):
+    def broken_tell(*_):
+        raise TypeError("a fault in the solver")
+
+    with monkeypatch.context() as fault:
+        fault.setattr(solver.Optimizer, "tell", broken_tell)
+        *_, answer, _ = cli("run run -- echo", ANSWER, code=1).err.splitlines()
+    cli("tell run", stdin=answer)
+    assert [row["value"] for row in rows(cli)] == ["7.0"]
+
+
+@pytest.mark.parametrize(("form", "warnings"), [("%.17g", 0), ("%g", 1)])
+def test_a_simulator_that_rounds_gets_one_warning(cli, form, warnings):
+    cli("init run --x0 0.3333333333333333,9.777777777777779 --radius 20 --memory 0")
+    Path("bowl.awk").write_text(Path("bowl.awk").read_text().replace("%.17g", form))
+    assert cli("run run --max-calls 6 -- awk -f bowl.awk", code=3).err.count("look rounded") == warnings
+
+
+def test_a_mended_simulator_continues_a_failed_run(cli, started):
+    cli("run run -- false", code=3)
+    assert cli.status()["status"] == "oracle_failed"
+    cli("run run -- awk -f bowl.awk")
+
+
+def test_high_precision_numbers_travel_as_strings(cli):
+    Path("third.py").write_text(
+        "import decimal, json\n"
+        "decimal.getcontext().prec = 50\n"
+        "(x,) = json.loads(input())['x']\n"
+        "assert isinstance(x, str)\n"
+        "offset = 3 * decimal.Decimal(x) - 1\n"
+        "print(json.dumps({'value': str(1 + abs(offset)), 'subgradient': ['3' if offset > 0 else '-3']}))\n"
+    )
+    cli("init run --x0 0.1 --lower 0 --upper 1 --digits 50 --rtol 1e-40")
+    cli("run run --", sys.executable, "-S", "third.py")
+    assert cli.status()["x"][0].startswith("0." + "3" * 39)
+
+
+def test_progress_is_redrawn_in_place_on_a_terminal(started):
+    reader, terminal = pty.openpty()
+    command = [sys.executable, "-m", "scp.cli", "run", "run", "--max-calls", "3", "--"]
+    simulator = ["sh", "-c", "sleep 0.2; awk -f bowl.awk"]
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    process = subprocess.Popen(
+        command + simulator, stderr=terminal, stdout=subprocess.DEVNULL, env=environment
+    )
+    shown = b""
+    while process.poll() is None:
+        shown += os.read(reader, 9999) if select.select([reader], [], [], 0.1)[0] else b""
+    os.close(reader)
+    os.close(terminal)
+    assert b"calls 1  best 13  bound " in shown
+    assert b"\x1b[2K" in shown
+    assert b"call 1 " not in shown
