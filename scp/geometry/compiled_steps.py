@@ -129,7 +129,7 @@ def cut(
 
 
 @kernel
-def _replay_rows(
+def replay_rows(
     ball: bool,
     newton: bool,
     rows: Array,
@@ -163,23 +163,6 @@ def _replay_rows(
 
 
 @kernel
-def cut_and_trim(
-    ball: bool,
-    newton: bool,
-    rows: Array,
-    center: Array,
-    widths: Array,
-    normal: Array,
-    depth: float,
-    lower: Array,
-    upper: Array,
-    limit: int,
-) -> tuple[float, float]:
-    reach, log_det = cut(ball, newton, rows, center, widths, normal, depth)
-    return reach, log_det + _replay_rows(ball, newton, rows, center, widths, lower, upper, limit)[2]
-
-
-@kernel
 def replay(
     ball: bool,
     newton: bool,
@@ -194,13 +177,13 @@ def replay(
 ) -> tuple[int, bool, float]:
     n, count = len(rows), len(normals)
     if count == 0:
-        return _replay_rows(ball, newton, rows, center, widths, lower, upper, limit)
+        return replay_rows(ball, newton, rows, center, widths, lower, upper, limit)
     stacked, offsets = np.zeros((n + count, n + 1)), np.empty(n + count)
     outer = _outer_radius(ball, n)
     for i in range(count):
         offsets[n + i] = depths[i] - _pull_back(rows, center, widths, outer, normals[i], stacked[n + i])
     _copy_leading(n, rows, center, stacked, offsets)
-    outcome = _replay_rows(ball, newton, stacked, offsets, widths, lower, upper, limit)
+    outcome = replay_rows(ball, newton, stacked, offsets, widths, lower, upper, limit)
     _copy_leading(n, stacked, offsets, rows, center)
     return outcome
 

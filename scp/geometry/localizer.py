@@ -43,10 +43,6 @@ class Localizer:
     def restore(self) -> None:
         self._compiled = compiled_steps(self.solid, self.step)
 
-    @property
-    def is_compiled(self) -> bool:
-        return self._compiled is not None
-
     def __copy__(self) -> "Localizer":
         twin = object.__new__(Localizer)
         twin.__dict__.update(self.__dict__)
@@ -86,16 +82,6 @@ class Localizer:
             return reach
         allowance = self._allowance(normal)
         return self._take(normal @ frame.rows, depth - allowance, 0)[0] + allowance
-
-    def cut_and_trim(self, normal: Array, depth: float, lower: Array, upper: Array, max_steps: int) -> float:
-        """`cut`, then `replay` of the box alone, in one call of the compiled kernels."""
-        assert self._compiled is not None
-        (kernels, ball, newton), frame = self._compiled, self.frame
-        reach, log_det = kernels.cut_and_trim(
-            ball, newton, frame.rows, frame.offsets, self.widths, normal, depth, lower, upper, max_steps
-        )
-        self.log_volume += log_det
-        return reach
 
     def replay(self, normals: Array, depths: Array, lower: Array, upper: Array, max_steps: int) -> Replay:
         """Take the deepest of these cuts and of the box's faces, again and again, while that is worthwhile."""

@@ -1,13 +1,14 @@
 """The published method: one step a call, asked at the centre, with no stored cuts."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from scp.arithmetic import Scalar
-from scp.geometry.kernels import compiled
+from scp.geometry.kernels import compiled_steps
 from scp.solver.convexity import reconcile
-from scp.solver.cuts import Cut, rounding_noise, unit_scale
+from scp.solver.cuts import Cut, unit_scale
 from scp.solver.domain import Domain
 from scp.solver.proving_search import ProvingSearch
 from scp.solver.search import MAX_STALLS, Search
@@ -18,7 +19,7 @@ from scp.solver.tolerance import Tolerance
 #: Under `radius`, the gap must also fall by this factor. Only then does the best point show
 #: whether the minimum lies at the rim.
 _RIM_TEST = 1024
-_FLOAT_ARRAY = np.dtype(float)
+_FLOAT = np.dtype(float)
 
 
 class PlainSearch(Search):
@@ -32,8 +33,11 @@ class PlainSearch(Search):
         self.restore()
 
     def restore(self) -> None:
-        usable = self.domain.is_box and self.localizer.is_compiled
-        self._kernels = compiled("scp.solver.compiled_screen", self.arithmetic) if usable else None
+        self._step = None
+        if self.domain.is_box and (steps := compiled_steps(self.solid, self.settings.step)):
+            from scp.solver.compiled_plain_step import step
+
+            self._step = partial(step, *steps[1:], self.step_limit)
 
     def absorb(self, cuts: list[Cut], asked: bool) -> Search:
         space, localizer, volume = self.domain.space, self.localizer, self.localizer.log_volume
@@ -59,45 +63,38 @@ class PlainSearch(Search):
         emptied = not self._settle() or emptied
         if self.best is None and emptied:
             return ProvingSearch.taking_over(self, cuts)
-        self._count_stall(volume, asked)
+        self.stalls = 0 if volume - localizer.log_volume > self.fruitful_gain else self.stalls + asked
         self._propose_center()
         return self._judge()
 
     def absorb_quickly(self, x: Any, value: Any, subgradient: Any, asked: bool) -> Search | None:
-        """`absorb` for a plain float64 answer with nothing odd about it. Otherwise None, and nothing changes."""
+        """`absorb` in place, for an ordinary float64 answer. Otherwise None, and nothing changes."""
         best, latest, localizer, walls = self.best, self.latest, self.localizer, self.walls
-        if self._kernels is None or best is None or latest is None or self.stalls or not self.tolerance.scale:
+        if self._step is None or best is None or latest is None or self.stalls or not self.tolerance.scale:
             return None
         if not (
             latest.feasible
             and isinstance(value, float)
             and type(x) is type(subgradient) is np.ndarray
-            and x.dtype is subgradient.dtype is _FLOAT_ARRAY
+            and x.dtype == subgradient.dtype == _FLOAT
             and x.shape == subgradient.shape == best.x.shape
         ):
             return None
-        x = x.copy()
-        value, normal = (
-            (-float(value), -subgradient) if self.settings.maximize else (float(value), subgradient.copy())
-        )
-        frame = localizer.frame
-        size, rise = self._kernels.screen(
-            x, value, normal, frame.offsets, walls.lower, walls.upper,
-            best.x, best.level, best.normal, latest.x, latest.level, latest.normal,
+        x, value, normal, frame = x.copy(), float(value), subgradient.copy(), localizer.frame
+        if self.settings.maximize:
+            value, normal = -value, -normal
+        size, noise, bound, log_det = self._step(
+            frame.rows, frame.offsets, localizer.widths, walls.lower, walls.upper, self.proposal,
+            x, value, normal, best.x, best.level, best.normal, latest.x, latest.level, latest.normal,
         )  # fmt: skip
         if size < 0:
             return None
-        eps = self.arithmetic.eps
-        noise = rounding_noise(abs(value) + size, eps)
-        self.note(Cut(True, x, normal, value, 0.0, noise, eps, True), True)
-        height, volume = value - noise + rise, localizer.log_volume
-        reach = localizer.cut_and_trim(normal, height - self.fun, walls.lower, walls.upper, self.step_limit)
-        self._raise_bound(height - reach, size)
-        self._count_stall(volume, asked)
-        if self.stalls:
+        localizer.log_volume += log_det
+        self.note(Cut(True, x, normal, value, 0.0, noise, self.arithmetic.eps, True), True)
+        self._raise_bound(bound, size)
+        if not -log_det > self.fruitful_gain:
+            self.stalls += asked
             self._propose_center()
-        else:
-            self.proposal = self._kernels.clip(frame.offsets, walls.lower, walls.upper)
         return self._judge()
 
     def _raise_bound(self, bound: Scalar, size: Scalar) -> None:
@@ -106,13 +103,10 @@ class PlainSearch(Search):
                 self.first_gap = self.fun - bound
             self.bound, self.size = bound, size
 
-    def _count_stall(self, volume_before: Scalar, asked: bool) -> None:
-        fruitful = volume_before - self.localizer.log_volume > self.fruitful_gain
-        self.stalls = 0 if fruitful else self.stalls + asked
-
     def _judge(self) -> Search:
-        stalled = self.stalls >= MAX_STALLS
-        gap = self.fun - self.bound
+        stalled, gap = self.stalls >= MAX_STALLS, self.fun - self.bound
+        if not stalled and gap > self.tolerance.ceiling(self.fun, self.size):
+            return self
         if self.best is not None and gap <= self.allowed_gap():
             if not self.walls.artificial and self.settings.radius is None:
                 self.conclude(Status.optimal)

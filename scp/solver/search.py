@@ -41,7 +41,7 @@ class Search(ABC):
         self.proof: Proof | None = None
         self.verdict, self.message = Status.running, MESSAGES[Status.running]
         #: The next point, in the user's variables.
-        self.proposal = domain.start
+        self.proposal = domain.start.copy()
         self.latest: Cut | None = None
         self.stalls = 0
 

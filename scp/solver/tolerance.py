@@ -29,6 +29,7 @@ class Tolerance:
         self.zero_share = max(default / 4096, 64 * arithmetic.eps)
         self.zero_slope_share = arithmetic.sqrt(self.zero_share) / 8
         self.zero_cap = default
+        self.most_atol = default if self.atol is None else self.atol
         self.least_share = arithmetic.eps**4
         #: The first nonzero |value|.
         self.scale = arithmetic.scalar(0)
@@ -36,6 +37,15 @@ class Tolerance:
     def floor(self, fun: Scalar, size: Scalar) -> Scalar:
         """The smallest gap worth trying to prove. `size` is |g|·|x| near the best point."""
         return self.rounding * (abs(fun) + size) + self.least_share * self.scale
+
+    def ceiling(self, fun: Scalar, size: Scalar) -> Scalar:
+        """At least `allowed`, in a run that has not stalled, and quicker to compute."""
+        return (
+            self.most_atol
+            + (self.rtol + self.rounding) * abs(fun)
+            + self.rounding * size
+            + self.least_share * self.scale
+        )
 
     def near_zero(self, fun: Scalar) -> bool:
         return self.atol is None and abs(fun) <= self.zero_share * self.scale * _STALLED_EASING
