@@ -84,7 +84,9 @@ def sort_constraints(
         constraints = []
     elif isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
         constraints = [constraints]
-    linear, inequalities, equalities = [], [], []
+    linear = []
+    inequalities: list[FunctionConstraint] = []
+    equalities: list[FunctionConstraint] = []
     for number, given in enumerate(constraints):
         name = f"constraints[{number}]"
         if isinstance(given, Mapping):

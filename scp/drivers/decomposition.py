@@ -75,7 +75,7 @@ def decompose(
     or row by row. `x0` holds the first prices. `executor` solves the subproblems side by side.
     Other options go to `Optimizer`.
     """
-    solvers = [subproblems] if callable(subproblems) else list(subproblems)
+    solvers = list(subproblems) if isinstance(subproblems, Iterable) else []
     if not solvers or not all(map(callable, solvers)):
         raise TypeError("subproblems must be a list of one or more functions of the prices")
     if refused := [name for name in _NOT_FOR_DUALS if name in options]:
@@ -87,16 +87,16 @@ def decompose(
         start = np.zeros(len(dual.limits)) if x0 is None else x0
         if np.size(start) != len(dual.limits):
             raise ValueError(f"x0 has {np.size(start)} prices, but there are {len(dual.limits)} limits")
-        result = solve(
-            Optimizer,
-            dual,
-            start,
-            callback=None if callback is None else lambda result: callback(dual.recover(result)),
-            progress=progress,
-            bounds=[_PRICE_BOUNDS[each] for each in dual.senses],
-            maximize=not maximize,
-            **{"certify": True} | options,
-        )
+        options = {"certify": True, **options, "bounds": [_PRICE_BOUNDS[each] for each in dual.senses]}
+        report = None if callback is None else lambda result: callback(dual.recover(result))
+        try:
+            result = solve(
+                Optimizer, dual, start, callback=report, progress=progress, maximize=not maximize, **options
+            )
+        except Exception as error:
+            if isinstance(so_far := vars(error).get("partial_result"), Result):
+                vars(error)["partial_result"] = dual.recover(so_far)
+            raise
         return dual.recover(result)
 
 

@@ -68,6 +68,10 @@ class EstimatedSearch(Search):
         self._without_slopes: list[tuple[Array, Any]] = []
 
     @property
+    def optimizer(self) -> Optimizer:
+        return self._ledger.optimizer
+
+    @property
     def nfev(self) -> int:
         return self.points + self._probes
 
@@ -76,7 +80,6 @@ class EstimatedSearch(Search):
             unbounded = self.optimizer.result().status == Status.unbounded
             if unbounded or not self._ledger.repair(self._box()):
                 return True
-            self.optimizer = self._ledger.optimizer
         return False
 
     def result(self) -> Result:

@@ -38,6 +38,8 @@ class Ledger:
         self._entries: list[tuple[Array, Any, list[EstimatedCut]]] = []
         self._feasible_points: list[Array] = []
         self._values: list[Any] = []
+        self._entries_at_repair = 0
+        self._checked_width = 0
 
     def note_feasible(self, x: Array, value: Any) -> None:
         """`value` is the objective's, negated when maximising, or inf if no estimated cut will need it."""
@@ -55,6 +57,10 @@ class Ledger:
             cut.lowering = 2 * self._lowering_needed(cut, box)
         self.optimizer.tell(x, self._answer(separators, cuts))
         self._entries.append((x, separators, cuts))
+        # A plane measured in a small region would mislead the search in a much larger one.
+        if (width := max(box[1] - box[0])) > 16 * self._checked_width:
+            self._checked_width = width
+            self.repair(box)
 
     def repair(self, box: Box) -> bool:
         """Lower the planes that may be wrong in `box` or at a known point. Return whether any was."""
@@ -67,13 +73,13 @@ class Ledger:
         optimizer = self._renew()
         for x, answer, cuts in self._entries:
             optimizer.tell(x, self._answer(answer, cuts) if cuts else answer)
-        self.optimizer = optimizer
+        self.optimizer, self._entries_at_repair = optimizer, len(self._entries)
         return True
 
     def is_stuck(self, window: int, tolerance: Any) -> bool:
         """Whether, for `window` cuts, their lowering has stopped falling and has dwarfed the progress."""
         recent = [cut for _, _, cuts in self._entries[-2 * window :] for cut in cuts if cut.is_objective]
-        if len(recent) < 2 * window:
+        if len(recent) < 2 * window or len(self._entries) < self._entries_at_repair + window // 2:
             return False
         before, now = (
             sorted(cut.lowering for cut in half)[window // 4] for half in (recent[:window], recent[window:])

@@ -52,7 +52,8 @@ def solve(
     try:
         return drive(search, count, callback, progress)
     except KeyboardInterrupt:
-        return _stopped(search.result(), "Ctrl-C")
+        with working_digits(search.optimizer.digits):
+            return _stopped(search.result(), "Ctrl-C")
 
 
 def needs_estimates(values_only: bool = False, constraints: Any = (), **_: Any) -> bool:

@@ -24,12 +24,16 @@ class Search:
         equalities: Sequence[LinearEquality],
         workers: Workers,
     ) -> None:
-        self.optimizer = optimizer
+        self._optimizer = optimizer
         self.workers = workers
         self.points = 0
         self.infeasible_points = 0
         self._equalities = equalities
         self._evaluate = partial(evaluate, oracle, inequalities)
+
+    @property
+    def optimizer(self) -> Optimizer:
+        return self._optimizer
 
     @property
     def nfev(self) -> int:

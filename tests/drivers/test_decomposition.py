@@ -128,6 +128,12 @@ def test_a_subproblem_may_fail():
     assert result.success and result.bound == pytest.approx(2)
 
 
+def test_an_exception_carries_the_decomposition_so_far():
+    with pytest.raises(ZeroDivisionError) as caught:
+        scp.decompose([lambda prices: 1 / 0 if prices.any() else buy(prices)], 1, ">=")
+    assert (caught.value.partial_result.bound, caught.value.partial_result.dual.nfev) == (0, 1)
+
+
 def test_linking_constraints_that_cannot_be_met():
     result = scp.decompose([buy], 4, ">=")
     assert result.status == "infeasible" and result.primal is None

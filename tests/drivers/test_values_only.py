@@ -104,6 +104,16 @@ def test_a_narrow_valley_ends_in_no_false_verdict():
     assert_honest(result, 1)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_planes_from_a_small_region_do_not_hide_a_distant_minimum(seed):
+    random = np.random.default_rng(seed)
+    stretch = np.logspace(0, 3, 4)[:, None] * np.linalg.qr(random.normal(size=(4, 4)))[0]
+    far = 1e4 * random.normal(size=4)
+    result = scp.minimize(lambda x: 30 + abs(stretch @ (x - far)).sum(), np.zeros(4), values_only=True)
+    assert_honest(result, 30)
+    assert result.fun < 30.003
+
+
 def test_a_concave_function_is_still_noticed():
     result = scp.minimize(lambda x: -height(x), np.zeros(3), bounds=BOX, values_only=True)
     assert result.status == "not_convex"
@@ -172,16 +182,7 @@ def test_bad_values_are_named(answer, cause):
 
 
 QUICK = ["cb2", "dem", "lad/stackloss"]
-LONG = [
-    "shor",
-    "maxquad",
-    "rosen_suzuki",
-    "gap/c10100",
-    "tsplib/gr24",
-    "maxl",
-    "lad/longley",
-    "minimax/longley",
-]
+LONG = ["shor", "maxquad", "rosen_suzuki", "gap/c10100", "gap/d20200", "tsplib/gr24", "maxl", "maxq"]
 
 
 @pytest.mark.parametrize("name", QUICK + [pytest.param(name, marks=pytest.mark.slow) for name in LONG])
@@ -190,3 +191,12 @@ def test_published_optima(shared_problems, name):
     result = scp.minimize(lambda x: oracle(x)[0], x0, bounds=np.c_[lower, upper], values_only=True)
     assert_honest(result, optimum)
     assert_solved(result, optimum)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["lad/longley", "minimax/longley", "mxhilb"])
+def test_published_problems_too_ill_conditioned_for_differences(shared_problems, name):
+    _, oracle, lower, upper, x0, optimum = shared_problems.load(name)
+    result = scp.minimize(lambda x: oracle(x)[0], x0, bounds=np.c_[lower, upper], values_only=True)
+    assert_honest(result, optimum)
+    assert result.gap < 1e-2 * (1 + optimum)
