@@ -5,7 +5,7 @@ BEGIN { towns = split("0 8 0 2 5", town_x); split("0 0 6 3 4", town_y) }
 
 {
     # The question is {"id": 7, "x": [1.5, 2.5]}.
-    sub(/^[^[]*\[/, ""); sub(/\].*/, ""); split($0, point, ",")
+    sub(/^[^[]*\[/, ""); sub(/\].*/, ""); gsub(/"/, ""); split($0, point, ",")
     x = point[1] + 0; y = point[2] + 0
 
     if (x + y > 6) {

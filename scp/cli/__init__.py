@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from pathlib import Path
 
 from scp.cli.exit_codes import ExitCode
 
@@ -11,6 +12,8 @@ __all__ = ["main"]
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line, and exit with its code. A user's mistake ends in a message."""
+    if sys.stdout is None:  # closed by the caller
+        sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115
     try:
         from scp.cli.commands import app
         from scp.cli.display import show_warning

@@ -1,5 +1,7 @@
 """`scp-solver check`: the certificate's verdict."""
 
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from scp.cli.display import bound_text, counted, say, say_pairs, shown_digits
@@ -8,18 +10,16 @@ from scp.cli.writing import output_file
 from scp.runs.replica import Replica
 from scp.runs.run import Run
 from scp.runs.text import is_finite, number_text
-from scp.solver import Region
+from scp.solver import Certificate, Region, Result
+
+_FIRST_WINDOW = 1000
 
 
 def check_run(run: Run, save: Path | None) -> ExitCode:
     settings = run.settings
     result = run.result()
     if result.certificate is None and settings.options["memory"] == 0:
-        # Such a solver keeps no answers, but the file has them all.
-        replica = Replica(settings.make_optimizer(certify=True), run.start)
-        for row in run.rows():
-            replica.replay(row)
-        result = replica.optimizer.result()
+        result = replace(result, certificate=_certificate_from_file(run, result))
     certificate = result.certificate
     if certificate is None:
         say(f"There is no certificate to check: no bound is proved. The status is {result.status.value}.")
@@ -45,6 +45,21 @@ def check_run(run: Run, save: Path | None) -> ExitCode:
     shape = "concave" if settings.maximize else "convex"
     say(f"\nThis holds within the region, if the function is {shape} and the answers are true.")
     return ExitCode.SUCCESS
+
+
+def _certificate_from_file(run: Run, result: Result) -> Certificate | None:
+    """With memory=0 the solver keeps no answers, but the file has them. The latest ones usually suffice."""
+    window = _FIRST_WINDOW
+    while True:
+        replica = Replica(run.settings.make_optimizer(memory="auto"), run.start)
+        for row in islice(run.rows(), max(result.nfev - window, 0), None):
+            replica.replay(row)
+        replica.optimizer.max_calls = 0  # a run that has ended gives its sharpest bound
+        proved = replica.optimizer.result()
+        as_sharp = proved.bound <= result.bound if run.settings.maximize else proved.bound >= result.bound
+        if (as_sharp and proved.certificate) or window >= result.nfev:
+            return proved.certificate
+        window *= 4
 
 
 def _region_text(region: Region, labels: list[str]) -> str:

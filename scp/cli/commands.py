@@ -125,7 +125,9 @@ def init(
 @app.command("run")
 def run_simulator(
     path: RunPath,
-    command: Annotated[list[str], Argument(metavar="-- COMMAND...", help="The simulator and its arguments.")],
+    command: Annotated[
+        list[str], Argument(metavar="COMMAND", help="After --, the simulator and its arguments.")
+    ],
     workers: Annotated[
         int, Option(min=1, max=MAX_AT_ONCE, metavar="K", help="Points evaluated at once.")
     ] = 1,
@@ -136,8 +138,9 @@ def run_simulator(
 ) -> None:
     """Drive a simulator to the end. Run it again to resume.
 
-    COMMAND starts once for each point. It reads {"id": 7, "x": [...]} on its standard input, and prints
-    the line {"value": v, "subgradient": [...]}.
+    COMMAND starts once for each point, without a shell.
+    It reads the line {"id": 7, "x": [...]} on its standard input,
+    and prints the line {"value": v, "subgradient": [...]}.
     """
     if timeout is not None and not timeout > 0:
         raise typer.BadParameter("it must be a positive number of seconds", param_hint="--timeout")

@@ -38,7 +38,7 @@ class Progress:
 
     def show(self, result: Result, running: int) -> None:
         if self._is_live:
-            workers = f" +{running}" if running > 1 else ""
+            workers = f" (+{running} running)" if running > 1 else ""
             self._display.update(
                 self._task, description=f"calls {result.nfev}{workers}  {self._figures(result)}"
             )

@@ -76,6 +76,8 @@ def _decode(name: str, raw: bytes, encoding: str | None, note: Callable[[str], N
         if "\ufffd" not in western and not _NOT_WESTERN.search(western):
             note(f"{name}, line {line}: not UTF-8, so it is read as Windows-1252. --encoding names another.")
             return western
+    if known is None and b"\0" in raw:
+        raise ValueError(f"{name} is not a text file")
     raise ValueError(
         f"{name}, line {line}: the text is not {known or 'UTF-8'}. "
         "Name its encoding, as in --encoding cp1251, or save it as UTF-8"

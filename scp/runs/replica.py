@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sqlite3
 import time
 import warnings
@@ -33,7 +34,7 @@ class Replica:
         with database.transaction(path) as connection:
             row = connection.execute("SELECT number, state, checksum FROM snapshot").fetchone()
             position = answer_log.position_at(connection, row[0]) if row else None
-        if position and row[2] == answer_log.checksum(row[1], start=position.checksum):
+        if position and row[2] == _checksum(row[1], position):
             try:
                 return cls(snapshot.load(row[1]), position)
             except snapshot.SnapshotError:
@@ -60,9 +61,22 @@ class Replica:
         # A snapshot holds no payloads, so a run that has some is always rebuilt from its answers.
         if due and not self._has_payloads:
             state = snapshot.dump(self.optimizer)
-            checksum = answer_log.checksum(state, start=self.position.checksum)
+            checksum = _checksum(state, self.position)
             connection.execute("DELETE FROM snapshot")
             connection.execute(
                 "INSERT INTO snapshot VALUES (?, ?, ?)", (self.position.number, state, checksum)
             )
             self.unsaved_answers, self._unsaved_seconds = 0, 0.0
+
+
+def _checksum(state: str, position: Position) -> int:
+    return answer_log.checksum(state, solver_identity(), start=position.checksum)
+
+
+@functools.cache
+def solver_identity() -> int:
+    """A digest of the solver's source. A state computed by other code is not trusted, whatever its layout."""
+    root = Path(solver.__file__).parents[1]
+    layers = ("arithmetic", "cones", "geometry", "solver")
+    files = sorted(file for layer in layers for file in (root / layer).glob("*.py"))
+    return answer_log.checksum(*(file.read_text(encoding="utf-8") for file in files))

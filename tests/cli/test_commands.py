@@ -9,6 +9,7 @@ import pytest
 from scipy.optimize import linprog
 
 import scp
+from scp.cli import checking
 from scp.cli.demo import JOBS, MACHINES, Assignment
 from scp.runs.run import Run
 from scp.solver import Certificate
@@ -135,7 +136,8 @@ def test_with_both_id_and_x_the_cut_is_taken_at_x(cli):
 
 
 @pytest.mark.parametrize("options", ["", "--memory 0", "--cone Orthant(3)"])
-def test_check_proves_the_bound_and_saves_the_certificate(cli, options):
+def test_check_proves_the_bound_and_saves_the_certificate(cli, options, monkeypatch):
+    monkeypatch.setattr(checking, "_FIRST_WINDOW", 2)
     cli(f"init run --x0 0,0 --radius 9 --rtol 1e-4 {options}")
     cli("check run", code=3)
     cli("run run -- awk -f bowl.awk")

@@ -15,7 +15,7 @@ from scp.arithmetic import to_fraction
 from scp.runs import RunFileError, replica
 from scp.runs.evaluations import Evaluation
 from scp.runs.run import Run
-from scp.solver import snapshot
+from scp.solver import state
 from tests.runs.problems import BOX, OPTIMUM, advance, oracle
 
 FORMAT_1 = Path(__file__).with_name("format-1.scp")
@@ -45,20 +45,10 @@ def execute(path, statement):
         return connection.execute(statement).fetchall()
 
 
-def refuse_snapshots(monkeypatch):
-    def load(text):
-        raise snapshot.SnapshotError("another state version")
-
-    monkeypatch.setattr(snapshot, "load", load)
-
-
-@pytest.mark.parametrize("snapshot_is_stale", [False, True])
-def test_the_format_1_file_opens_and_continues(tmp_path, monkeypatch, snapshot_is_stale):
-    """The file was written once, with 30 digits and the constraint x1 + x2 + x3 <= 4. Never regenerate it."""
+def test_the_format_1_file_opens_and_continues(tmp_path):
+    """Written once, with 30 digits and a snapshot from a solver long since changed. Never regenerate it."""
     path = shutil.copy(FORMAT_1, tmp_path)
     assert execute(path, "SELECT count(*) FROM snapshot") == [(1,)]
-    if snapshot_is_stale:
-        refuse_snapshots(monkeypatch)
     optimizer = scp.resume(path)
     result = optimizer.result()
     assert result.nfev == 6
@@ -74,6 +64,13 @@ def test_the_format_1_file_opens_and_continues(tmp_path, monkeypatch, snapshot_i
 def test_opening_replays_only_what_follows_the_snapshot(path, replayed):
     assert scp.resume(path).nfev == 12
     assert replayed == [11, 12]
+
+
+def test_a_snapshot_of_another_state_version_is_passed_over(path, replayed, monkeypatch):
+    expected = scp.resume(path).ask()
+    monkeypatch.setattr(state, "VERSION", state.VERSION + 1)
+    assert scp.resume(path).ask().tolist() == expected.tolist()
+    assert replayed[2:] == list(range(1, 13))
 
 
 @pytest.mark.parametrize("harm", ["state = replace(state, '1', '2')", "number = 9", "number = 99"])
@@ -174,8 +171,6 @@ def test_a_long_run_opens_without_a_replay(tmp_path, monkeypatch, replayed, coun
     assert not replayed
 
     # After an upgrade, the first opening replays everything and leaves a new snapshot.
-    with monkeypatch.context() as upgrade:
-        refuse_snapshots(upgrade)
-        execute(path, "UPDATE snapshot SET checksum = 0")
-        assert scp.resume(path).nfev == count
+    monkeypatch.setattr(replica, "solver_identity", lambda: 0)
+    assert scp.resume(path).nfev == count
     assert scp.resume(path).nfev == len(replayed) == count
