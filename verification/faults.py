@@ -35,7 +35,7 @@ FAULTS = [
           cones.test_barrier, MIXED),
     Fault("flipped gradient", "cones.base", "export(-self._inverse(", "export(self._inverse(",
           cones.test_barrier, "L4"),
-    Fault("ij = -k", "cones.division_algebras", "return sign, left ^ right",
+    Fault("ij = -k", "arithmetic.division_algebras", "return sign, left ^ right",
           "return -sign if 0 != left != right != 0 else sign, left ^ right", covering.test_direction, "Q3"),
     Fault("octonion Q without its square", "cones.octonion", "* 2 - rows @ self.by_square", "",
           cones.test_barrier, "O"),

@@ -49,8 +49,8 @@ class Arithmetic(ABC):
     def eigh(self, matrix: Array, block: int = 1) -> tuple[Array, Array]:
         """Ascending eigenvalues, and eigenvectors in columns, of a real symmetric matrix.
 
-        `block` promises that each block×block cell is a multiple of an orthogonal matrix, as in the
-        real form of a complex or quaternion matrix.
+        `block` promises that each block×block cell is the matrix of left multiplication by a complex
+        number or a quaternion.
         """
 
     def zeros(self, shape: int | tuple[int, ...]) -> Array:

@@ -9,8 +9,18 @@ import itertools
 import numpy as np
 
 from scp.arithmetic.base import Arithmetic, Array
+from scp.arithmetic.division_algebras import unit_product
 
 _MAX_SWEEPS = 60
+
+
+def _left_multiplication(block: int) -> tuple[Array, Array]:
+    """The real form of an entry q is q[sources]·signs."""
+    sources = np.arange(block)[:, None] ^ np.arange(block)
+    signs = [
+        [unit_product(int(unit), column, block)[0] for column, unit in enumerate(row)] for row in sources
+    ]
+    return np.array(signs, dtype=object), sources
 
 
 def jacobi_eigh(arithmetic: Arithmetic, matrix: Array, block: int) -> tuple[Array, Array]:
@@ -19,10 +29,12 @@ def jacobi_eigh(arithmetic: Arithmetic, matrix: Array, block: int) -> tuple[Arra
     work = stacked[:size]
     negligible = arithmetic.eps * arithmetic.norm(matrix.ravel()) / size
     cells = [slice(start, start + block) for start in range(0, size, block)]
+    signs, sources = _left_multiplication(block)
     for _ in range(_MAX_SWEEPS):
         rotated = False
         for first, second in itertools.combinations(cells, 2):
-            coupling = arithmetic.norm(work[first.start, second])
+            entry = work[first, second.start]
+            coupling = arithmetic.norm(entry)
             if coupling <= negligible:
                 continue
             rotated = True
@@ -30,7 +42,8 @@ def jacobi_eigh(arithmetic: Arithmetic, matrix: Array, block: int) -> tuple[Arra
             ratio = (lower - upper) / (2 * coupling)
             tangent = (1 if ratio >= 0 else -1) / (abs(ratio) + arithmetic.sqrt(1 + ratio * ratio))
             cosine = 1 / arithmetic.sqrt(1 + tangent * tangent)
-            sine = work[first, second] * (tangent * cosine / coupling)
+            # A tiny cell is mostly rounding. Rebuilt from one column, it still gives an orthogonal rotation.
+            sine = entry[sources] * signs * (tangent * cosine / coupling)
             left, right = stacked[:, first], stacked[:, second]
             stacked[:, first], stacked[:, second] = (
                 left * cosine - right @ sine.T,

@@ -146,7 +146,7 @@ class SizedCone(Cone):
             raise TypeError(f"k must be an integer, not {type(k).__name__}")
         if k < 1:
             raise ValueError(f"k must be at least 1, not {k}")
-        self.k = int(k)
+        self.k: int = int(k)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.k})"

@@ -2,6 +2,7 @@
 
 import ast
 import itertools
+from typing import Any
 
 from scp.cones.base import Cone
 from scp.cones.lorentz import Lorentz
@@ -50,7 +51,7 @@ def parse(text: str) -> Cone:
     return cone
 
 
-def _build(node: ast.expr) -> Cone | int:
+def _build(node: ast.expr) -> Any:
     match node:
         case ast.Constant(value=int(size)):
             return size

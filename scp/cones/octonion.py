@@ -11,8 +11,8 @@ from collections import Counter
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array
+from scp.arithmetic.division_algebras import conjugation_sign, unit_product
 from scp.cones.base import Automorphism, Cone, Spectrum
-from scp.cones.division_algebras import conjugation_sign, unit_product
 
 
 class Octonion(Cone):

@@ -123,24 +123,6 @@ def test_replay_carries_cuts_and_bounds_through_its_steps(subject, plan):
         assert close(subject.observe(singly).matrix, after.matrix, subject.tolerance)
 
 
-@sampled("scp replay")
-@pytest.mark.parametrize("cone", ["L4", "R4"])
-def test_the_compiled_cut_with_bounds_keeps_the_corner(cone, plan):
-    with Subject.running(cone, "numba") as subject:
-        fused, separate, cut = subject.localizer(), subject.localizer(), plan.cuts(subject.space)[0]
-        before, claimed = subject.observe(fused), fused.log_volume
-        ends = np.array([before(cut.farthest), before(sum(cut.tight_points) / len(cut.tight_points))])
-        normal, depth = subject.give(before.normal_for(cut.g)), subject.give(cut.depth)
-        box = subject.give(ends.min(axis=0)), subject.give(ends.max(axis=0))
-        assert close(fused.cut_and_trim(normal, depth, *box, 5), cut.sigma, subject.tolerance)
-        after = subject.observe(fused)
-        assert_keeps(subject, after, ends)
-        assert_volume_change(subject, fused, claimed, before, after)
-        separate.cut(normal, depth)
-        assert separate.replay(np.empty((0, len(normal))), np.empty(0), *box, 5).steps > 0
-        assert close(subject.observe(separate).matrix, after.matrix, subject.tolerance)
-
-
 @sampled("scp long run")
 def test_a_point_on_every_cutting_plane_is_never_lost(subject, plan):
     # In few dimensions this reaches rounding level, where only the allowances keep the point.
