@@ -24,7 +24,7 @@ from scp.runs.packing import pack, to_json
 from scp.runs.questions import Question
 from scp.runs.replica import Replica
 from scp.runs.settings import Settings
-from scp.solver.cuts import _parts
+from scp.solver.cuts import answer_parts
 from scp.solver.inputs import read_integer
 from scp.solver.optimizer import MAX_BATCH
 
@@ -151,7 +151,7 @@ class Run:
 
     def tell(self, x: Any, answer: Any, question: int | None = None) -> None:
         with self._synchronised(write=True) as (connection, replica):
-            self._record(connection, replica, Evaluation(_parts(answer), x, question))
+            self._record(connection, replica, Evaluation(answer_parts(answer), x, question))
 
     def tell_all(self, batch: Iterable[Evaluation]) -> tuple[int, int]:
         """Record all or none. Returns how many were new, and how many the file held already."""

@@ -77,7 +77,8 @@ def read_rows(constraints: Any, lower: Array, upper: Array, arithmetic: Arithmet
     ]
     if blocks or (lower == upper).any():
         blocks.append((arithmetic.eye(length), lower, upper))
-    normals, limits, equalities = [], [], []
+    normals, equalities = [], []
+    limits: list[Any] = []
     for block in blocks:
         for normal, low, high in zip(*block, strict=True):
             if low == high:

@@ -52,7 +52,7 @@ class Reading:
 
 def read_answer(x: Any, answer: Any, length: int, maximize: bool, watch: PrecisionWatch) -> Reading:
     point = read_point("x", x, length, watch.arithmetic)
-    parts = _parts(answer)
+    parts = answer_parts(answer)
     read = [_read_cut(point, part, maximize, watch) for part in parts if not isinstance(part, Failure)]
     cuts = [cut for cut, _ in read]
     if any(not cut.is_value and cut.level > 0 for cut in cuts):
@@ -61,7 +61,7 @@ def read_answer(x: Any, answer: Any, length: int, maximize: bool, watch: Precisi
     return Reading(point, cuts, reason, next((warning for _, warning in read if warning), None))
 
 
-def _parts(answer: Any, nested: bool = False) -> list[Value | Separator | Failure]:
+def answer_parts(answer: Any, nested: bool = False) -> list[Value | Separator | Failure]:
     if isinstance(answer, Value | Separator | Failure):
         return [answer]
     if not isinstance(answer, list | tuple):
@@ -74,7 +74,7 @@ def _parts(answer: Any, nested: bool = False) -> list[Value | Separator | Failur
     if not answer:
         raise ValueError("answer is empty; tell scp.Failure(reason) if nothing was learnt")
     if not nested and isinstance(answer[0], Value | Separator | Failure | tuple):
-        return [part for item in answer for part in _parts(item, nested=True)]
+        return [part for item in answer for part in answer_parts(item, nested=True)]
     if len(answer) != 2:
         raise TypeError(f"answer must be a pair (value, subgradient), but has {len(answer)} items")
     return [Value(*answer)]

@@ -11,6 +11,11 @@ from scp.solver.subspace import Subspace
 class Domain:
     """In the free variables y it is a box and `slopes @ y ≤ room`, and it has an interior."""
 
+    slopes: Array
+    room: Array
+    #: Which of the user's rows each of these stands for.
+    row_index: Array
+
     def __init__(self, arithmetic: Arithmetic, x0: Array, lower: Array, upper: Array, rows: Rows) -> None:
         self.arithmetic, self.x0 = arithmetic, x0
         self.lower, self.upper = lower, upper
@@ -89,7 +94,7 @@ class Domain:
             tight, reversals = list(space.tight), list(space.reversals)
             for row in pinched:
                 tight.append(int(row))
-                reversals.append(weights / weights[row] - _unit(arithmetic, count, row))
+                reversals.append(weights / weights[row] - _unit(arithmetic, count, int(row)))
 
     def _blocking_rows(self, doubt: Array) -> Array | None:
         """Set `interior`, or return weights on rows that leave no room between them."""

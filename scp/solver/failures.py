@@ -43,6 +43,7 @@ class FailureLog:
         return replace(log, hopeless=log.in_a_row >= MAX_IN_A_ROW or stuck)
 
     def summary(self) -> str:
-        if self.in_a_row >= MAX_IN_A_ROW:
-            return f"The oracle failed {self.in_a_row} times in a row; the last reason was {self.reason!r}."
-        return f"The oracle failed {self.without_progress} times with no progress; the last reason was {self.reason!r}."
+        often = f"{self.in_a_row} times in a row"
+        if self.in_a_row < MAX_IN_A_ROW:
+            often = f"{self.without_progress} times with no progress"
+        return f"The oracle failed {often}; the last reason was {self.reason!r}."

@@ -7,7 +7,7 @@ import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 
-#: In float64, coordinates stay below this, and values and slopes below its square, so that no product overflows.
+#: In float64 these keep every product from overflowing.
 LARGEST_COORDINATE = 1e100
 LARGEST_VALUE = 1e200
 
@@ -60,7 +60,7 @@ def convert_finite(
 def vector_entries(name: str, given: Any, length: int | None) -> Array:
     """A row, a column, or for one variable a bare number."""
     entries = as_entries(name, given)
-    if entries.size != max(entries.shape, default=1):
+    if entries.size and entries.size != max(entries.shape, default=1):
         raise ValueError(f"{name} must be a vector, not an array of shape {entries.shape}")
     if length is not None and entries.size != length:
         raise ValueError(f"{name} has length {entries.size}, but the problem has {length} variables")

@@ -42,7 +42,7 @@ class CutMemory:
         return self.intercepts + self.slopes @ y
 
     def add(self, cut: Cut, scale: Scalar, keep: Cut | None) -> Cut:
-        """Store a cut, and return it as stored. Raises ContradictionError if it and a stored one cannot both hold."""
+        """Store a cut, and return it as stored. Raises ContradictionError if it conflicts with another."""
         space, y = self.space, self.space.point(cut.x)
         slope = space.slopes(cut.normal)
         zero = space.arithmetic.scalar(0)

@@ -2,7 +2,11 @@
 
 Two linearisation errors along a step tell curvature from a kink: the new cut's at the old point, and
 the old model's at the new one. On a quadratic they are equal, and across a kink one is far smaller.
-Curvature updates F as in BFGS; a kink contracts F across it, as in Shor's r-algorithm.
+Curvature updates F as in BFGS; a kink contracts F across it, as in Shor's r-algorithm. Now and then F is
+drawn towards the shape of the model's level set, which mends what those updates have got wrong.
+
+The constants were fitted once, on generated problems, and are the same for every problem. They are
+pure numbers that only choose questions, so floats serve at any precision.
 """
 
 import math
@@ -11,69 +15,64 @@ import numpy as np
 
 from scp.arithmetic import Array, Scalar
 
-P = dict(
-    first=0.04,
-    up=4.0,
-    good=0.15,
-    a_s=0.85,
-    big=1.0,
-    a_d=0.35,
-    dmax=0.6,
-    a_g=0.2,
-    small=0.04,
-    nd=-0.5,
-    lo=0.75,
-    hi=1.8,
-    dm=3.0,
-    sym=0.8,
-    dil=0.9,
-    kk=1.1,
-    nlo=0.73,
-    us=0.3,
-)
+#: A step that gains this share of its promise is a success.
+_SUCCESS = 0.02
+#: A cut that misses the best point by less than this share of the promise marks a kink there.
+_NEAR_MISS = 0.06
+_MOST_GROWTH = 3.0
+#: How strongly step lengths follow a success, an overshoot and a kink.
+_SUCCESS_RATE, _OVERSHOOT_RATE, _KINK_RATE = 0.67, 0.18, 0.125
+#: Curvature is overestimated by this factor, and one answer moves it only within the range.
+_CAUTION, _LEAST_CURVATURE, _MOST_CURVATURE = 3.0, 0.83, 1.45
+_SMOOTHNESS_POWER = 0.62
+#: The logarithm of the contraction across a kink, and its cap.
+_CONTRACTION, _MOST_CONTRACTION = 0.7, 3.0
+#: The share of the way to the level set's shape that one refit goes.
+_REFIT_SHARE = 0.25
 
 
 def _ratio(number: Scalar, unit: Scalar) -> float:
     return float(min(max(number / unit, -1e30), 1e30))
 
 
-def rescaled(metric: Array, u: Array, promised: Scalar, gained: Scalar, own_error: Scalar) -> Array:
-    success, overshoot = _ratio(gained, promised), _ratio(own_error, promised)
-    log_scale, pace = 0.0, (10 / len(u)) ** P["nd"]
-    if success > P["good"]:
-        log_scale = P["a_s"] * math.log(min(max(1 / (2 * max(1 - success, 1e-9)), 1), P["up"]))
-    elif overshoot > P["big"] and success < 0:
-        log_scale = -P["a_d"] * pace * min(math.log(overshoot / P["big"]), P["dmax"])
-    elif overshoot < P["small"]:
-        log_scale = P["a_g"] * pace * min(_ratio(u @ u, promised), 1) ** P["us"]
-    return metric * math.exp(log_scale / 2)
+def _pace(variables: int) -> float:
+    """The rates above are those for ten variables."""
+    return math.sqrt(variables / 10)
 
 
-def reshaped(
-    metric: Array,
-    u: Array,
-    turn: Array,
-    own_error: Scalar,
-    model_error: Scalar,
-    serious: bool,
-    weight: float = 1,
-) -> Array:
+def growth(u: Array, promised: Scalar, gained: Scalar, own_error: Scalar) -> float:
+    """The logarithm of the factor on all step lengths, after step u gained this much of its promise."""
+    success, overshoot, pace = _ratio(gained, promised), _ratio(own_error, promised), _pace(len(u))
+    if success > _SUCCESS:
+        # Where the parabola through the two values has its minimum.
+        return _SUCCESS_RATE * math.log(min(max(1 / (2 * max(1 - success, 1e-9)), 1), _MOST_GROWTH))
+    if overshoot > 1 and success < 0:
+        return -_OVERSHOOT_RATE * pace * min(2 * math.log(overshoot), 1)
+    if overshoot < _NEAR_MISS:
+        return _KINK_RATE * pace * min(_ratio(u @ u, promised), 1) ** 0.3
+    return 0.0
+
+
+def reshaped(metric: Array, u: Array, turn: Array, errors: tuple[Scalar, Scalar], weight: float = 1) -> Array:
+    """F after step u changed the slope by `turn`, both in F's coordinates. `weight` damps the change."""
     length = u @ u
     if not length > 0 or not (bend := _ratio(u @ turn, length)) > 1e-9:
         return metric
-    curved = 2 * max(_ratio(min(own_error, model_error), length), 0)
-    smooth = min(curved / bend, 1) ** P["sym"]
-    curvature = max(curved * P["dm"], 1e-9) ** (smooth + (1 - smooth) * P["kk"])
-    curvature = min(max(curvature, P["lo"] if serious else P["nlo"]), P["hi"] ** (1 + smooth)) ** weight
+    curved = 2 * max(_ratio(min(errors), length), 0)
+    smooth = min(curved / bend, 1) ** _SMOOTHNESS_POWER
+    curvature = min(max(curved * _CAUTION, _LEAST_CURVATURE), _MOST_CURVATURE ** (1 + smooth)) ** weight
     secant = (turn * (smooth / bend) + u * (1 - smooth)) * curvature
     metric = metric + np.outer(metric @ u, u * math.sqrt(curvature) - secant) / (length * curvature)
-    return contracted(metric, turn, P["dil"] * (1 - smooth) * weight)
-
-
-def contracted(metric: Array, direction: Array, strength: float) -> Array:
-    """Shorten steps along `direction` by exp(−strength), and lengthen all to keep the determinant."""
-    if not direction.any():
-        return metric
-    across = direction / abs(direction).max()
+    across = turn / abs(turn).max()
+    strength = min(_CONTRACTION * _pace(len(u)), _MOST_CONTRACTION) * (1 - smooth) * weight
     metric = metric + np.outer(metric @ across, across * (math.expm1(-strength) / (across @ across)))
-    return metric * math.exp(strength / len(across))
+    return metric * math.exp(strength / len(u))
+
+
+def drawn_to_level_set(metric: Array, rows: Array) -> Array:
+    """F, part of the way to the Dikin ellipsoid {u : |rows @ u| ≤ 1}, with its determinant kept."""
+    scaled = (rows / abs(rows).max()).astype(float)
+    squares, axes = np.linalg.eigh(scaled.T @ scaled)
+    logs = np.log(np.maximum(squares, squares[-1] * 1e-15)) / 2
+    share = min(_REFIT_SHARE / _pace(len(metric)), 1)
+    return metric @ (axes * np.exp((logs.mean() - logs) * share))

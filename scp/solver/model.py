@@ -93,7 +93,7 @@ class Model:
 
     def _solution(self, found: Projection) -> Solution:
         size, weights = len(self.origin), found.weights
-        pinned = (weights[-2 * size :].reshape(2, size) > 0).any(axis=0)
+        pinned = (weights[-size:] > 0) | (weights[-2 * size : -size] > 0)
         return Solution(
             found.outcome, found.point[:size], weights[self.cuts], weights[self.cuts.stop : -2 * size], pinned
         )

@@ -53,7 +53,7 @@ class Optimizer:
         certify: bool | None = None,
     ) -> None:
         arithmetic = read_arithmetic(digits)
-        entries = vector_entries("x0", x0, None) if np.size(x0) else ()
+        entries = vector_entries("x0", x0, None)
         if not 1 <= len(entries) <= MAX_VARIABLES:
             raise ValueError(f"x0 has {len(entries)} variables; the solver takes from 1 to {MAX_VARIABLES}")
         self.max_calls = max_calls
@@ -222,7 +222,8 @@ class Optimizer:
         return np.random.default_rng([self._search.settings.seed, self._nfev, purpose])
 
     def __repr__(self) -> str:
-        return f"<Optimizer of {len(self._search.domain.x0)} variables: {self._status()} after {self._nfev} calls>"
+        size = len(self._search.domain.x0)
+        return f"<Optimizer of {size} variables: {self._status()} after {self._nfev} calls>"
 
     def __getstate__(self) -> dict[str, Any]:
         payloads: list[Any] = []

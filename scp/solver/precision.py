@@ -54,9 +54,10 @@ class PrecisionWatch:
             return self.latest, None
         self.warned = True
         return self.latest, (
-            f"The oracle is losing digits: its answers {cause}, and carry about {int(bits / _BITS_PER_DIGIT)} "
-            f"digits where digits={arithmetic.digits}. The bound will claim no more than that. Compute the value "
-            f"and the subgradient in mpmath numbers, inside `with mpmath.workdps({arithmetic.digits}):`."
+            f"The oracle is losing digits: its answers {cause}, and carry about "
+            f"{int(bits / _BITS_PER_DIGIT)} digits where digits={arithmetic.digits}. The bound will claim no "
+            "more than that. Compute the value and the subgradient in mpmath numbers, inside "
+            f"`with mpmath.workdps({arithmetic.digits}):`."
         )
 
 

@@ -135,14 +135,14 @@ def _refine(proof: Proof, normals: Array, exact: Array, slope: Array, terms: Arr
     anchor = np.argmax(proof.weights * is_value) if is_value.any() else np.argmax(abs(system).sum(axis=0))
     system[:, anchor] *= 0
     change = solve(space.arithmetic, system, -slope[loose] / terms[loose]) * proof.weights
-    return np.maximum(exact + _fractions(change), Fraction(0))
+    return np.array([max(weight, Fraction(0)) for weight in exact + _fractions(change)], dtype=object)
 
 
 def _safe_bound(proof: Proof) -> Scalar:
     """The checked bound with every cut lowered by its noise, rounded down."""
     arithmetic = proof.walls.domain.arithmetic
     lowered = [replace(cut, level=to_fraction(cut.level) - to_fraction(cut.noise)) for cut in proof.cuts]
-    exact = _assemble(replace(proof, cuts=lowered), -math.inf, False).check()
+    exact: Scalar = _assemble(replace(proof, cuts=lowered), -math.inf, False).check()
     if abs(exact) == math.inf or (arithmetic.digits is None and abs(exact) > 1e300):
         return arithmetic.inf if exact > 0 else -arithmetic.inf
     bound = arithmetic.scalar(exact)

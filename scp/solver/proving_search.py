@@ -26,6 +26,8 @@ from scp.solver.tolerance import Tolerance
 _AIM = 1 - 2**-5
 #: Every so many answers, one more program is solved only to raise the bound.
 _SHARPEN_EVERY = 4
+#: Every so many answers, the metric is drawn towards the model's level set.
+_REFIT_EVERY = 4
 
 
 class ProvingSearch(StoredSearch):
@@ -55,7 +57,7 @@ class ProvingSearch(StoredSearch):
     def _learn(self, cuts: list[Cut], asked: bool) -> bool:
         if asked and not self.at_center:
             self.steering.remember_question()
-        return self.steering.learn(self.memory, cuts, self.fun)
+        return self.steering.learn(self.domain.space, cuts, self.fun, aside=not self.at_center)
 
     def _model(self, metric: Array | None = None) -> Model:
         assert self.best is not None
@@ -77,6 +79,9 @@ class ProvingSearch(StoredSearch):
         while self.walls.beyond(space.point(best.x), 1 + 2**-10):
             self._grow()
         steering.begin(space.slopes(best.normal))
+        steering.keep_in_range(self.walls.upper - self.walls.lower)
+        if self.memory.clock % _REFIT_EVERY == 0:
+            steering.follow_level_set(self._model())
         if not self._closed_by_flat_cut():
             self._step_or_close()
         if self.verdict is Status.optimal:
@@ -99,6 +104,9 @@ class ProvingSearch(StoredSearch):
         return self.verdict is not Status.running
 
     def _accept(self, proof: Proof) -> None:
+        if self.proof is not None and self.proof.walls is proof.walls and self.bound > proof.bound:
+            # An earlier estimate was sharper, and the bound should not fall back.
+            proof = max(proof, proofs.verify(self.proof, self.bound), key=lambda each: each.bound)
         self.proof, self.bound = proof, proof.bound
         if self.fun - self.bound <= self.allowed_gap():
             self.conclude(Status.optimal)
@@ -118,7 +126,7 @@ class ProvingSearch(StoredSearch):
                 self.at_center, self.proposal = False, self.domain.admit(self.domain.space.point(point))
 
     def _step_or_close(self) -> None:
-        """Take the proximal step. When it promises less than the tolerance, try to prove that none does better."""
+        """Take the proximal step. If it promises less than the tolerance, try to prove the gap."""
         memory, steering = self.memory, self.steering
         model = self._model()
         solution = steering.proximal_step(model)
@@ -190,7 +198,7 @@ class ProvingSearch(StoredSearch):
         return trusted and bool(bound < proof.bound < self.arithmetic.inf)
 
     def _sharpen(self, model: Model, bound: Scalar, reached: Scalar) -> tuple[Proof | None, Scalar]:
-        """Try a decrease between one that the model reaches and the gap. Return a proof, or the new `reached`."""
+        """Try a decrease between `reached` and the gap. Return a proof, or the decrease now reached."""
         gap = max(self.fun - bound, reached)
         trial = self.arithmetic.sqrt(reached) * self.arithmetic.sqrt(min(gap, reached * 2**16))
         solution = model.level(trial)

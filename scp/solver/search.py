@@ -85,7 +85,7 @@ class Search(ABC):
             yield self.near_center(rng.random() / self.solid.dim**0.5, rng)
 
     def allowed_gap(self, stalled: bool = False) -> Scalar:
-        travel = 0
+        travel: Scalar = 0
         if self.best is not None and self.tolerance.near_zero(self.fun):
             travel = abs(self.best.normal) @ abs(self.best.x - self.domain.start)
         return self.tolerance.allowed(self.fun, self.size, travel, stalled)

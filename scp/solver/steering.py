@@ -1,8 +1,9 @@
-"""Where to ask: a proximal step on the cutting-plane model, in a metric learnt from the answers.
+"""Where to ask: a proximal step on the cutting-plane model, in a metric F learnt from the answers.
 
 The next point is best + F·u, for the u that minimises model + |u|²/2. None of this affects the bound.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,14 +13,35 @@ from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.arithmetic.elimination import solve
 from scp.solver import metric as metrics
 from scp.solver.cuts import Cut
-from scp.solver.memory import CutMemory
 from scp.solver.model import Model, Solution
+from scp.solver.subspace import Subspace
 
 #: The model's minimum is sought this many times as far down as the last step went.
 _HEADROOM = 30
 #: Answers may come late, so this many questions are remembered.
 _REMEMBERED = 8
-B = dict(tilt=1.0, long=2.0, nlong=1, shape=1.0, sep=0, sepd=0.5, seps=0.0, marg=0.3, tl=0.0)
+#: The share of its promise that a step gives up to stay clear of the separators.
+_CLEARANCE = 0.3
+#: The first step goes this share of the way across the region.
+_FIRST_STEP = 0.1
+_LONGEST_STEP = 2**30
+#: The level set that shapes the metric lies this many promised decreases above the best value.
+_LEVEL_HEIGHT = 8
+B = dict(
+    t0=0.05,
+    t1=1.0,
+    t2=1.0,
+    l0=2.0,
+    l1=0.0,
+    l2=0.0,
+    wc=0.7,
+    wd=0.7,
+    up=0.0,
+    main=0.0,
+    bias=0.0,
+    kink=0.0,
+    tn=0.0,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +54,9 @@ class Step:
     decrease: Scalar
     #: The weighted mean of the slopes that determined the step.
     slope: Array
+
+    def is_at(self, y: Array) -> bool:
+        return bool(abs(y - self.point).max() <= abs(self.point - self.origin).max() / 64)
 
 
 class Steering:
@@ -51,8 +76,27 @@ class Steering:
         """Scale the metric so that the first step goes a small way across the region."""
         if not self.decrease > 0:
             across = self.arithmetic.row_norms((slope @ self.metric)[None, :])[0] or self.arithmetic.scalar(1)
-            self.metric = self.metric * self.arithmetic.sqrt(metrics.P["first"] / across)
-            self.decrease = across * metrics.P["first"]
+            self.metric = self.metric * self.arithmetic.sqrt(_FIRST_STEP / across)
+            self.decrease = across * _FIRST_STEP
+
+    def keep_in_range(self, widths: Array) -> None:
+        """Steps far longer than the region, or far below rounding, are all alike. Go no further, or F overflows."""
+        reach = (abs(self.metric) / widths[:, None]).max() * self.arithmetic.sqrt(self.decrease)
+        if reach > 0 and not self.arithmetic.eps**4 <= reach <= _LONGEST_STEP:
+            self.metric = self.metric * (min(max(reach, self.arithmetic.eps**4), _LONGEST_STEP) / reach)
+
+    def follow_level_set(self, model: Model) -> None:
+        """Draw the metric towards the shape of the model's level set, a little above the best value."""
+        count, walls = len(model.spare) - 2 * len(self.metric), model.walls
+        rows, typical_step = model.rows[:count], self.arithmetic.sqrt(self.decrease)
+        lengths = self.arithmetic.row_norms(rows)
+        ease = np.where(model.is_value[:count], self.decrease * _LEVEL_HEIGHT, lengths * typical_step)
+        slack = np.maximum(model.spare[:count], self.decrease * 0) + ease
+        usable = slack > 0
+        region = self.metric * (2 / (walls.upper - walls.lower))[:, None]
+        self.metric = metrics.drawn_to_level_set(
+            self.metric, np.vstack([rows[usable] / slack[usable, None], region])
+        )
 
     def proximal_step(self, model: Model) -> Solution:
         scale = self.decrease * _HEADROOM
@@ -64,15 +108,21 @@ class Steering:
             scale = decrease * _HEADROOM
         self.step = None
         if solution.found and decrease > 0:
-            if B["marg"] and solution.cut_weights[~model.memory.is_value].any():
-                margins = self.arithmetic.row_norms(model.rows[model.cuts]) * ~model.memory.is_value
-                cost = margins @ solution.cut_weights
-                inner = model.proximal(scale, margins=margins * (decrease * B["marg"] / cost))
-                if inner.found and model.decrease(inner.step) > 0:
-                    self._set_step(model, inner, decrease)
-                    return solution
-            self._set_step(model, solution, decrease)
+            self._set_step(model, self._clear_of_separators(model, solution, scale, decrease), decrease)
         return solution
+
+    def _clear_of_separators(
+        self, model: Model, solution: Solution, scale: Scalar, decrease: Scalar
+    ) -> Solution:
+        """The feasible set curves away from its separators, so a point on them is seldom feasible."""
+        separators = ~model.memory.is_value
+        if not solution.cut_weights[separators].any():
+            return solution
+        margins = self.arithmetic.row_norms(model.rows[model.cuts]) * separators
+        inner = model.proximal(
+            scale, margins=margins * (decrease * _CLEARANCE / (margins @ solution.cut_weights))
+        )
+        return inner if inner.found and model.decrease(inner.step) > 0 else solution
 
     def adopt(self, model: Model, solution: Solution, decrease: Scalar) -> None:
         """Take a level step, and rescale its metric so that it is the proximal step."""
@@ -89,12 +139,13 @@ class Steering:
     def alternatives(self, model: Model, rng: np.random.Generator) -> Iterator[Array]:
         """Proximal steps about displaced centres. They differ, yet stay where the model is low."""
         arithmetic, size = self.arithmetic, len(self.scaled)
-        length = arithmetic.norm(self.scaled)
+        length = arithmetic.norm(self.scaled) ** (1 - B["tn"]) * arithmetic.sqrt(self.decrease) ** B["tn"]
         for index in range(4 * size):
             noise = arithmetic.array(rng.normal(size=size))
-            center = noise * (length * B["tilt"] / arithmetic.norm(noise))
-            if index < B["nlong"]:
-                center = center * B["tl"] + self.scaled * B["long"]
+            center = (
+                noise * (length * B[f"t{index % 3}"] / arithmetic.norm(noise))
+                + self.scaled * B[f"l{index % 3}"]
+            )
             solution = model.proximal(self.decrease * _HEADROOM, center=center)
             if not solution.found:
                 return
@@ -104,63 +155,37 @@ class Steering:
         if self.step is not None:
             self.asked = [*self.asked[1 - _REMEMBERED :], self.step]
 
-    def learn(self, memory: CutMemory, cuts: list[Cut], fun: Scalar) -> bool:
-        """Update the metric. Return False if the answer gives the model no better idea than it had."""
-        feasible = [cut for cut in cuts if cut.feasible]
-        cut = (
-            min(feasible, key=lambda cut: cut.level)
-            if feasible
-            else max(cuts, key=lambda cut: not cut.is_value)
-        )
-        y, slope = memory.space.point(cut.x), memory.space.slopes(cut.normal)
-        step = next((step for step in reversed(self.asked) if _answers(y, step)), None)
-        if not feasible:
-            if step is not None and B["sep"]:
-                self.asked = [other for other in self.asked if other is not step]
-                self.metric = metrics.contracted(self.metric, slope @ self.metric, B["sepd"]) * (
-                    1 - B["seps"]
-                )
-                return True
+    def learn(self, space: Subspace, cuts: list[Cut], fun: Scalar, aside: bool) -> bool:
+        """Update the metric. Return False if the answer gives the model no better idea than it had.
+
+        `aside` says that a point other than a step was asked beside one, and is not the centre.
+        """
+        cut = min((cut for cut in cuts if cut.feasible), key=lambda cut: cut.level, default=None)
+        if cut is None:
             return False
+        y, slope = space.point(cut.x), space.slopes(cut.normal)
+        answered = next((step for step in reversed(self.asked) if step.is_at(y)), None)
+        step = answered or (self.asked[-1] if aside and self.asked else None)
         if step is None:
-            if self.step is not None and _rounded(y, self.step):
-                return False
-            if self.asked and B["shape"] and self.latest_was_step:
-                self._learn_aside(memory, self.asked[-1], y, cut.level, slope)
             return True
-        if step is self.step:
-            scaled = self.scaled
-        else:
-            scaled = self._scale(step.point - step.origin)
-        gained = step.value - cut.level
-        own_error = gained + slope @ (y - step.origin)
-        turn = (slope - step.slope) @ self.metric
-        self.metric = metrics.reshaped(
-            self.metric, scaled, turn, own_error, step.decrease - gained, gained > step.decrease / 20
+        move, gained = y - step.origin, step.value - cut.level
+        u = (
+            self.scaled
+            if step is answered is self.step
+            else solve(self.arithmetic, self.metric, move, regular=True)
         )
-        self.metric = metrics.rescaled(self.metric, scaled, step.decrease, gained, own_error)
+        own_error, turn = gained + slope @ move, (slope - step.slope) @ self.metric
+        if answered is None:
+            self.metric = metrics.reshaped(
+                self.metric, u, turn, (own_error, -gained - step.slope @ move), B["wc"]
+            )
+            self.metric = self.metric * math.exp(
+                B["bias"]
+                + B["up"] * (cut.level < fun)
+                + B["kink"] * (own_error < step.decrease / 2)
+                + B["main"] * max(metrics.growth(u, step.decrease, gained, own_error), 0) / 4
+            )
+            return True
+        self.metric = metrics.reshaped(self.metric, u, turn, (own_error, step.decrease - gained))
+        self.metric = self.metric * math.exp(metrics.growth(u, step.decrease, gained, own_error) / 2)
         return bool(cut.level < fun or cut.floor > step.value - step.decrease * 0.9)
-
-    latest_was_step = True
-
-    def _learn_aside(self, memory: CutMemory, step: Step, y: Array, value: Scalar, slope: Array) -> None:
-        own_error = step.value - value + slope @ (y - step.origin)
-        model_error = value - step.value - step.slope @ (y - step.origin)
-        turn = (slope - step.slope) @ self.metric
-        self.metric = metrics.reshaped(
-            self.metric, self._scale(y - step.origin), turn, own_error, model_error, True, B["shape"]
-        )
-
-    def _scale(self, move: Array) -> Array:
-        return solve(self.arithmetic, self.metric, move, regular=True)
-
-
-def _answers(y: Array, step: Step) -> bool:
-    return bool(abs(y - step.point).max() <= abs(step.point - step.origin).max() / 64)
-
-
-def _rounded(y: Array, step: Step) -> bool:
-    """The step was lost when the point was rounded."""
-    return (
-        bool((abs(y - step.point) <= abs(step.point) / 2**14).all() and not (y == step.point).all()) and False
-    )

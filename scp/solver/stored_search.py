@@ -132,7 +132,7 @@ class StoredSearch(Search):
         return (factor - np.outer(factor @ mirror, mirror * (2 / (mirror @ mirror))))[:, 1:]
 
     def _seek_feasible_point(self) -> None:
-        """Ask at the centre. The region grows even beyond `radius`, to tell an empty set from a distant one."""
+        """Ask at the centre. The region grows beyond `radius`, to tell an empty set from a distant one."""
         memory, zero, infinity = self.memory, self.arithmetic.scalar(0), self.arithmetic.inf
         while True:
             self._go_to_center()

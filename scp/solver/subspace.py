@@ -5,7 +5,6 @@ import numpy as np
 from scp.arithmetic import Arithmetic, Array
 from scp.arithmetic.elimination import eliminate, solve
 
-
 #: What is below this many times its rounding bound is taken for an exact zero.
 _RESIDUE = 16
 

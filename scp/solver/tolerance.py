@@ -51,7 +51,7 @@ class Tolerance:
         return self.atol is None and abs(fun) <= self.zero_share * self.scale * _STALLED_EASING
 
     def allowed(self, fun: Scalar, size: Scalar, travel: Scalar, stalled: bool) -> Scalar:
-        """`travel` is |g|·|x − x0|. It and the cap keep a huge first value from making everything look like 0.
+        """`travel` is |g|·|x − x0|. It and the cap keep a huge first value from making all look like 0.
 
         Once the run has `stalled`, the rounding has proved larger than estimated, and the default eases.
         """
