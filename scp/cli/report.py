@@ -22,6 +22,7 @@ from scp.runs.text import number_text, printable
 from scp.solver import Result
 
 MAX_FAILURE_REASONS = 100
+_SHORT_CELL = 24
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _STYLE = """
@@ -31,6 +32,7 @@ h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .25rem 1.5rem .25rem 0; min-width: 4rem;
          border-bottom: 1px solid #e2e2e2 }
+.unbroken { white-space: nowrap }
 pre { white-space: pre-wrap; background: #f5f5f5; padding: .6rem; margin: .3rem 0 1rem; font-size: .85rem }
 svg { max-width: 100%; height: auto }
 .verdict { border-left: 4px solid #d9820f; padding: .3rem .8rem } .success { border-color: #2e7d32 }
@@ -44,9 +46,10 @@ def report_page(run: Run) -> str:
         f"<tr><th>{name}</th><td>{text}</td></tr>"
         for name, text in summary(result, settings.maximize, settings.digits)
     )
+    verdict = re.sub(r"`([a-z -]+)`", r"<code>\1</code>", _text(message_of(result)))
     sections = [
         f"<h1>{title}</h1>",
-        f'<p class="verdict{" success" * result.success}">{_text(message_of(result))}</p>',
+        f'<p class="verdict{" success" * result.success}">{verdict}</p>',
         f"<table>{figures}</table>",
         "<h2>Variables</h2>" + _variables(result, settings),
         "<h2>Best value and bound</h2>"
@@ -69,8 +72,13 @@ def _text(text: object) -> str:
     return html.escape(printable(text))
 
 
-def _row(cells: Iterable[object], tag: str = "td") -> str:
-    return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
+def _row(cells: Iterable[str], tag: str = "td") -> str:
+    def cell(text: str) -> str:
+        # One long name would otherwise squeeze the other columns until their numbers break.
+        style = ' class="unbroken"' if len(text) <= _SHORT_CELL else ""
+        return f"<{tag}{style}>{_text(text)}</{tag}>"
+
+    return f"<tr>{''.join(map(cell, cells))}</tr>"
 
 
 def _variables(result: Result, settings: Settings) -> str:

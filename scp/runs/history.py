@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import islice
 
 from scp.arithmetic.exact import to_extended
 from scp.runs.run import Run
@@ -25,12 +26,15 @@ class History:
 
     @classmethod
     def of(cls, run: Run) -> History:
-        total = run.result().nfev
+        result = run.result()
+        total = result.nfev
         stride = max(1, total // _MAX_SAMPLES)
         history = cls([], [], [], [])
-        for row in run.rows():
-            if row.number <= 100 or row.number % stride == 0 or row.number >= total:
-                best, bound = map(to_extended, row.best_and_bound())
+        for row in islice(run.rows(), total):
+            if row.number <= 100 or row.number % stride == 0 or row.number == total:
+                # A run that stops sharpens its bound, so the last row may lag behind the result.
+                figures = (result.fun, result.bound) if row.number == total else row.best_and_bound()
+                best, bound = map(to_extended, figures)
                 history.calls.append(row.number)
                 history.best.append(best)
                 history.bound.append(bound)

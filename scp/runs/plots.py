@@ -21,6 +21,7 @@ __all__ = ["gap", "localizer", "progress"]
 _BLUE, _ORANGE, _RED, _GREY = "#1f5fa8", "#d9820f", "#c0392b", "#666666"
 _PANELS = 6
 _STEPS_A_PANEL = 4
+_LABEL_LENGTH = 24
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -67,7 +68,9 @@ def gap(run: PathLike | Run) -> Figure:
     if closed:
         axes.axvline(closed[0], color=_ORANGE, linestyle=":", label="the gap is exactly 0")
     if np.isfinite(heights).any():
-        axes.set_ylim(math.floor(np.nanmin(heights) - 0.1), math.ceil(np.nanmax(heights) + 0.1))
+        low, high = np.nanmin(heights), np.nanmax(heights)
+        margin = max(0.1, (high - low) / 30)
+        axes.set_ylim(math.floor(low - margin), math.ceil(high + margin))
     else:
         _say_instead(axes, "The gap is exactly 0" if closed else "No finite gap yet")
     axes.yaxis.set_major_locator(MaxNLocator(8, integer=True))
@@ -79,12 +82,13 @@ def gap(run: PathLike | Run) -> Figure:
 def localizer(run: PathLike | Run) -> Figure:
     """The shrinking localizer of a run in two variables, each panel zooming in on the one before."""
     run = _opened(run)
-    labels = run.settings.labels
+    labels = [_shortened(label) for label in run.settings.labels]
     if len(labels) != 2:
         raise ValueError(f"the localizer is drawn for 2 variables, and this run has {len(labels)}")
     total = min(run.result().nfev, outlines.MAX_CALLS)
-    firsts = sorted({round(first) for first in np.linspace(0, max(total - _STEPS_A_PANEL, 0), _PANELS)})
-    spans = [range(first, min(first + _STEPS_A_PANEL, total) + 1) for first in firsts]
+    steps = min(max(total // _PANELS, 1), _STEPS_A_PANEL, total)  # fewer, if panels would repeat each other
+    firsts = sorted({round(first) for first in np.linspace(0, total - steps, _PANELS)})
+    spans = [range(first, first + steps + 1) for first in firsts]
     course = outlines.replay(run, {call for span in spans for call in span})
     columns = min(len(spans), 3)
     rows = math.ceil(len(spans) / columns)
@@ -118,6 +122,12 @@ def _draw_panel(axes: Axes, course: outlines.Course, span: range, labels: list[s
     )
     axes.locator_params(nbins=4)
     axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
+
+
+def _shortened(label: str) -> str:
+    """A name that fits under a panel. Long names tend to differ at one of their ends."""
+    half = _LABEL_LENGTH // 2
+    return label if len(label) <= _LABEL_LENGTH else f"{label[:half]}…{label[1 - half :]}"
 
 
 def _opened(run: PathLike | Run) -> Run:

@@ -53,7 +53,7 @@ def test_a_run_with_little_to_draw_has_a_report(cli, options, answer):
 
 
 def test_users_text_stays_text(cli):
-    names = ["</svg><script>alert(1)</script>", "[bold]$\\frac$ 温度 :smile:"]
+    names = ["</svg><script>f()", "[b]$\\frac$ 温度 :smile:"]
     reason = "</pre><img src=x> [/red] \x1b]0;title\x07"
     Path("variables").write_text("name,start\n" + "".join(f"{name},0\n" for name in names), encoding="utf-8")
     cli("init run --variables variables --radius 5")

@@ -31,6 +31,25 @@ def test_the_curves_are_the_results_after_each_call(tmp_path):
         plots.localizer(tmp_path / "run")
 
 
+def test_the_gap_ends_at_the_result_of_a_run_that_was_stopped(tmp_path):
+    optimizer = scp.Optimizer([0] * 8, radius=20, record=tmp_path / "run")
+    for _ in range(22):
+        x = optimizer.ask()
+        optimizer.tell(x, ((x - 1) ** 2 @ np.arange(1, 9), 2 * (x - 1) * np.arange(1, 9)))
+    optimizer.max_calls = optimizer.nfev
+    drawn = line(plots.gap(tmp_path / "run"), "gap").get_ydata()[-1]
+    assert drawn == pytest.approx(math.log10(optimizer.result().gap))
+
+
+def test_a_long_name_fits_under_its_panel(tmp_path):
+    names = ["capacity of the gas turbine in megawatts, installed by 2030", "wind"]
+    axes = plots.localizer(Run.create(tmp_path / "run", [0, 0], {}, names)).axes[0]
+    axes.figure.draw_without_rendering()
+    assert axes.xaxis.label.get_window_extent().width < axes.get_window_extent().width
+    assert axes.get_xlabel().startswith("capacity")
+    assert axes.get_xlabel().endswith("2030")
+
+
 def test_a_gap_below_the_range_of_floats_is_drawn(tmp_path):
     tiny = Fraction(1, 10**350)
     with mpmath.workdps(400):
