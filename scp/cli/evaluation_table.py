@@ -14,6 +14,9 @@ from scp.runs.settings import Settings
 from scp.runs.text import portable, printable
 from scp.solver import Failure, Separator, Value
 
+# What R, MATLAB and spreadsheets write into a cell that has no number.
+_ABSENT = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+
 
 class _Layout:
     """The table's columns for one run. A vector's roles are like "x 0" and "subgradient 3"."""
@@ -98,15 +101,16 @@ def _evaluation(row: Row, layout: _Layout, has_points: bool, digits: int | None)
         return [row.number(role, digits) for role in roles]
 
     def optional(role: str) -> Any:
-        return row.number(role, digits) if role in row.cells else 0
+        return row.number(role, digits) if filled(role) else 0
 
     def filled(*roles: str) -> bool:
-        return any(role in row.cells for role in roles)
+        return any(row.cells.get(role, "").lower() not in _ABSENT for role in roles)
 
     x = vector(layout.x) if has_points else None
     parts: list[Part] = []
-    if filled("failure"):
-        if row.cells.get("value", "nan").lower() not in ("nan", "na", "n/a", "#n/a", "-"):
+    # On its own, even "NaN" is the reason of a failure.
+    if filled("failure") or ("failure" in row.cells and not filled("value", *layout.separator)):
+        if filled("value"):
             raise ValueError(f"{row.place}: both a value and a failure; leave one of them empty")
         parts.append(Failure(row.cells["failure"]))
     elif filled("value", *layout.subgradient):

@@ -145,6 +145,7 @@ def test_options_settle_what_is_ambiguous(cli, mark, start):
         ('{"x": [0, 0], "separator": [1, ' + "1" * 200_000 + "]}", "limit of 100,000"),
         (TABLE + "0,0,1,2\n", 'line 4, column "subgradient_x2": the number is missing'),
         (TABLE + "0,0,inf,2,2\n", "line 4: "),
+        (TABLE + "0,0,NaN,2,2\n", "line 4: value "),
         (TABLE + "0,0,,,\n", "line 4: the row has no value"),
         ("x1,x2,value\n0,0,1\n", "lacks the columns subgradient_x1, subgradient_x2"),
         (TABLE + "0" * (reading.MAX_LINE_LENGTH + 1), "line 4: longer than the limit"),
@@ -163,6 +164,16 @@ def test_a_file_over_the_limit_is_refused_unread(cli, started):
     with Path("file").open("wb") as file:
         file.truncate(2**40)
     assert "limit of 256 MiB" in cli("tell run file", code=1).err
+
+
+@pytest.mark.parametrize("absent", ["NA", "NaN", "#N/A"])
+def test_a_table_may_spell_out_its_empty_cells(cli, started, absent):
+    header = "call,x1,x2,value,subgradient_x1,subgradient_x2,error,separator_x1,separator_x2,depth,failure\n"
+    rows = (
+        "1,0.0,0.0,13.0,-3.0,-5.0,0.0,_,_,_,_\n2,4.0,4.0,_,_,_,_,1.0,0.0,0.5,_\n3,1.0,1.0,_,_,_,_,_,_,_,NaN\n"
+    )
+    cli("tell run", stdin=header + rows.replace("_", absent))
+    assert cli("export run").out == header + rows.replace("_", "")
 
 
 def test_a_table_may_answer_questions_by_id(cli, started):
