@@ -26,7 +26,7 @@ from scp.cli.simulator import Simulator
 from scp.cli.variables import option_number, read_variables, variables_from_options
 from scp.cli.writing import output_file
 from scp.runs.run import Run
-from scp.solver import Status
+from scp.solver import Status, Value
 
 MAX_AT_ONCE = 1000
 _LONG_IMPORT = 10_000
@@ -150,9 +150,13 @@ def run_simulator(
         driver.drive(progress)
     result = run.result()
     if driver.interrupted and result.status == Status.running:
-        limit = [] if timeout is None else ["--timeout", f"{timeout:g}"]
-        pool = [] if workers == 1 else ["--workers", str(workers)]
-        again = shlex.join(["scp-solver", "run", str(path), *pool, *limit, "--", *command])
+        given = {
+            "--workers": workers if workers > 1 else None,
+            "--timeout": timeout,
+            "--max-calls": max_calls,
+        }
+        options = [word for name, value in given.items() if value for word in (name, str(value))]
+        again = shlex.join(["scp-solver", "run", str(path), *options, "--", *command])
         message = f"Interrupted. Every finished call is saved. To resume:\n  {again}"
         say_result(replace(result, status=Status.stopped), run.settings, message=message)
         raise typer.Exit(ExitCode.INTERRUPTED)
@@ -210,6 +214,10 @@ def tell(
     say(
         f"Recorded {counted(new, 'answer')}.{repeated} Calls: {result.nfev:,}. Status: {result.status.value}."
     )
+    if result.status not in (Status.running, Status.optimal):
+        note(message_of(result))
+    elif result.x is None and any(isinstance(part, Value) for told in batch for part in told.parts):
+        note("There is no best point yet: every point with a value is outside the limits or cut off.")
 
 
 @app.command()

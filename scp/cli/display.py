@@ -14,6 +14,7 @@ from scp.runs.text import is_finite, number_text, portable, printable
 from scp.solver import Result, Status
 
 _SHOWN_DIGITS = 12
+_WIDEST_COLUMN = 40
 _ADVICE = {
     Status.optimal: "The gap meets the tolerance.",
     Status.running: "The run is not finished. `scp-solver run`, or `ask` and `tell`, continue it.",
@@ -45,7 +46,7 @@ def explain(error: BaseException) -> None:
     if isinstance(error, OSError) and error.strerror:
         message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     else:
-        message = str(error) or "there is not enough memory"
+        message = rephrased(str(error)) or "there is not enough memory"
     note(f"Error: {message}" + ("" if re.search(r"[.?]$", message) else "."))
 
 
@@ -101,8 +102,8 @@ def summary(result: Result, maximize: bool, digits: int | None) -> list[tuple[st
 
 
 def say_pairs(pairs: list[tuple[str, str]]) -> None:
-    width = max(cell_len(name) for name, _ in pairs) + 2
-    say("\n".join(name + " " * (width - cell_len(name)) + text for name, text in pairs))
+    width = min(max(cell_len(name) for name, _ in pairs), _WIDEST_COLUMN)
+    say("\n".join(f"{name}{' ' * (width - cell_len(name))}  {text}" for name, text in pairs))
 
 
 def say_result(result: Result, settings: Settings, pending: int = 0, message: str | None = None) -> None:

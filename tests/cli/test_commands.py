@@ -53,6 +53,7 @@ def test_init_never_overwrites(cli, started):
         ("init new --x0 1,,2", 1, "missing"),
         ("init new --x0 nan", 1, "finite"),
         ("init new --x0 1e999", 1, "--digits"),
+        ("init new --x0 1e200", 1, "--digits"),
         ("init new --x0 1e99999999999 --digits 30", 1, "exponent"),
         ("init new --x0 1,2 --lower 1,2,3", 1, "--lower has 3"),
         ("init new --x0 1,2 --lower 3 --upper 2", 1, "above the upper"),
@@ -116,6 +117,12 @@ def test_an_answer_told_twice_counts_once(cli, started):
     assert "Recorded 0 answers. Skipped 3" in cli.tell(*answers).out
     assert "another answer" in cli.tell({"id": 1, **bowl([1, 1])}, code=1).err
     assert cli.status()["nfev"] == 3
+
+
+def test_tell_explains_old_results_that_do_not_fit_the_run(cli, started):
+    assert "outside the limits" in cli.tell({"x": [9, 9], **bowl([9, 9])}).err
+    assert not cli.tell({"x": [0, 0], **bowl([0, 0])}).err
+    assert "contradict convexity" in cli.tell({"x": [1, 1], "value": -99, "subgradient": [0, 0]}).err
 
 
 def test_a_failed_job_may_be_retried(cli, started):

@@ -54,14 +54,14 @@ def test_no_acknowledged_answer_is_lost_in_100_kills(cli, spawn):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_stops_the_simulator_and_says_how_to_resume(cli, started, spawn, number):
     script = "[ -e once ] && { cat >question; echo $$ >pid; exec sleep 99; }; touch once; awk -f bowl.awk"
-    process = spawn(["run", "run", "--", "sh", "-c", script])
+    process = spawn(["run", "run", "--max-calls", "7", "--", "sh", "-c", script])
     wait_until(lambda: Path("pid").exists() and Path("pid").read_text())
     interrupted = json.loads(Path("question").read_text())
     assert cli.status()["pending"] == 1
     os.kill(process.pid, number)
     process.join()
     assert process.exitcode == 130
-    assert f"scp-solver run run -- sh -c '{script}'" in Path("log").read_text()
+    assert f"scp-solver run run --max-calls 7 -- sh -c '{script}'" in Path("log").read_text()
     assert not psutil.pid_exists(int(Path("pid").read_text()))
     assert (cli.status()["nfev"], cli.status()["pending"]) == (1, 0)
     assert cli.ask() == [interrupted]
