@@ -5,12 +5,15 @@ import pty
 import select
 import subprocess
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 from scp import solver
+from scp.cli import simulator
 
 ANSWER = '{"value": 7, "subgradient": [1, 2]}'
 
@@ -108,9 +111,16 @@ def test_a_failure_is_recorded_with_its_cause_and_the_end_of_the_errors(cli, sta
     assert len(failure) < 5000
 
 
-def test_a_time_out_ends_the_children_too(cli, started):
-    detached = f"{sys.executable} -S -c 'import os, time; os.setsid(); time.sleep(99)'"
-    script = f"trap '' TERM; (sleep 99 & echo $! >pids); {detached} & echo $! $$ >>pids; echo stuck >&2; wait"
+def test_a_time_out_ends_the_children_too(cli, started, monkeypatch):
+    # The clock stands still until the whole family has started, however slow the machine is.
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() * Path("ready").exists(), sleep=time.sleep)
+    monkeypatch.setattr(simulator, "time", clock)
+    Path("detach.py").write_text(
+        "import os, time\nos.setsid()\nos.system(f'echo {os.getpid()} >>pids; touch ready')\ntime.sleep(99)\n"
+    )
+    script = (
+        f"trap '' TERM; (sleep 99 & echo $! $$ >pids); echo stuck >&2; {sys.executable} -S detach.py & wait"
+    )
     failure = one_call(cli, script, "--timeout 1")["failure"]
     assert "timed out after 1 s" in failure
     assert "stuck" in failure
@@ -186,15 +196,18 @@ def test_high_precision_numbers_travel_as_strings(cli):
 
 def test_progress_is_redrawn_in_place_on_a_terminal(started):
     reader, terminal = pty.openpty()
-    command = [sys.executable, "-m", "scp.cli", "run", "run", "--max-calls", "3", "--"]
-    simulator = ["sh", "-c", "sleep 0.2; awk -f bowl.awk"]
+    command = [sys.executable, "-m", "scp.cli", "run", "run", "--max-calls", "2", "--timeout", "60", "--"]
+    # The second call lasts until the first has been seen on the screen.
+    script = "[ -e once ] && until [ -e seen ]; do sleep 0.02; done; touch once; awk -f bowl.awk"
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
     process = subprocess.Popen(
-        command + simulator, stderr=terminal, stdout=subprocess.DEVNULL, env=environment
+        [*command, "sh", "-c", script], stderr=terminal, stdout=subprocess.DEVNULL, env=environment
     )
     shown = b""
     while process.poll() is None:
         shown += os.read(reader, 9999) if select.select([reader], [], [], 0.1)[0] else b""
+        if b"calls 1 " in shown and b"\x1b[2K" in shown:
+            Path("seen").touch()
     os.close(reader)
     os.close(terminal)
     assert b"calls 1  best 13  bound " in shown
