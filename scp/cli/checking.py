@@ -4,8 +4,10 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from scp.cli.display import bound_text, counted, say, say_pairs, shown_digits
+from scp.cli.display import say, say_pairs
 from scp.cli.exit_codes import ExitCode
+from scp.cli.results import bound_text, shown_digits
+from scp.cli.wording import counted
 from scp.cli.writing import output_file
 from scp.runs.replica import Replica
 from scp.runs.run import Run

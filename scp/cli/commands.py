@@ -17,13 +17,15 @@ from scp import cones
 from scp.cli import evaluation_table, protocol
 from scp.cli.checking import check_run
 from scp.cli.demo import run_demo
-from scp.cli.display import counted, message_of, note, result_as_json, say, say_result
+from scp.cli.display import note, say
 from scp.cli.driving import Driver
 from scp.cli.exit_codes import ExitCode
 from scp.cli.progress import Progress
 from scp.cli.reading import read_source
+from scp.cli.results import message_of, result_as_json, say_result
 from scp.cli.simulator import Simulator
 from scp.cli.variables import option_number, read_variables, variables_from_options
+from scp.cli.wording import counted
 from scp.cli.writing import output_file
 from scp.runs.run import Run
 from scp.solver import Status, Value

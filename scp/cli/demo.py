@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scp.api import maximize
-from scp.cli.display import bound_text, say, say_pairs, summary
+from scp.cli.display import say, say_pairs
+from scp.cli.results import bound_text, summary
 from scp.solver import Result
 
 MACHINES, JOBS = 10, 200

@@ -7,15 +7,14 @@ from typing import Any, TextIO
 
 from scp.cli.protocol import question_id
 from scp.cli.reading import Source
-from scp.cli.tables import Row, Table, as_text_cell, folded
+from scp.cli.tables import BLANKS, Row, Table, as_text_cell, folded
 from scp.runs.evaluations import Evaluation, Part, entries
 from scp.runs.run import Run
 from scp.runs.settings import Settings
 from scp.runs.text import portable, printable
 from scp.solver import Failure, Separator, Value
 
-# What R, MATLAB and spreadsheets write into a cell that has no number.
-_ABSENT = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_ABSENT = BLANKS | {"nan"}  # MATLAB has no empty number
 
 
 class _Layout:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from scp.arithmetic.exact import MAX_DECIMAL_EXPONENT
+from scp.cli.wording import quoted
 
 MAX_NUMBER_LENGTH = 100_000
 
@@ -20,10 +21,6 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. ']\d{3})+(?:,\d*)?"),
 }
 _MARK_NAMES = {".": "point", ",": "comma"}
-
-
-def quoted(text: str) -> str:
-    return f'"{text}"' if len(text) <= 40 else f'"{text[:37]}..."'
 
 
 def parse_number(text: str, digits: int | None) -> float | str:

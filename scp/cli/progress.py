@@ -9,7 +9,8 @@ from rich.progress import Progress as Display
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
-from scp.cli.display import figures, note
+from scp.cli.display import note
+from scp.cli.results import figures
 from scp.runs.text import printable
 from scp.solver import Result
 

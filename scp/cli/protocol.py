@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from scp.cli import json_input
-from scp.cli.numerals import parse_number, quoted
+from scp.cli.numerals import parse_number
 from scp.cli.reading import Source
+from scp.cli.wording import quoted
 from scp.runs.evaluations import Evaluation, Part, entries
 from scp.runs.questions import Question
 from scp.runs.settings import Settings

@@ -11,8 +11,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from scp.arithmetic.exact import to_extended
-from scp.cli.display import counted, message_of, shown_digits, summary
-from scp.cli.tables import listed
+from scp.cli.results import message_of, shown_digits, summary
+from scp.cli.wording import counted, listed
 from scp.runs import outlines, plots
 from scp.runs.evaluations import entries
 from scp.runs.history import History

@@ -9,11 +9,14 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from scp.cli.numerals import Notation, quoted
+from scp.cli.numerals import Notation
 from scp.cli.reading import MAX_LINE_LENGTH, Source
+from scp.cli.wording import listed, quoted
 
 MAX_LINES_ABOVE_HEADER = 100
 MAX_COLUMNS = 100_000
+# What people, R and spreadsheets write into a cell that has no number, in lower case.
+BLANKS = frozenset({"", "-", "–", "—", "none", "null", "na", "n/a", "#n/a"})
 _DELIMITERS = ",;\t| "
 _FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\n]")
 
@@ -158,7 +161,3 @@ def _split(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

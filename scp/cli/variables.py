@@ -8,9 +8,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 
-from scp.cli.numerals import parse_number, quoted
+from scp.cli.numerals import parse_number
 from scp.cli.reading import Source
-from scp.cli.tables import Row, Table
+from scp.cli.tables import BLANKS, Row, Table
+from scp.cli.wording import quoted
 from scp.runs.text import printable
 from scp.solver.settings import MAX_VARIABLES
 
@@ -22,7 +23,6 @@ _ROLES = {
     "lower": ["lower", "lower bound", "lower limit", "low", "lb", "min", "minimum"],
     "upper": ["upper", "upper bound", "upper limit", "high", "ub", "max", "maximum"],
 }
-_NO_LIMIT = {"", "-", "–", "—", "none", "null", "na", "n/a", "#n/a"}
 
 Number = float | str
 
@@ -88,7 +88,7 @@ def _lacks(found: Collection[str]) -> list[str]:
 
 
 def _limit(row: Row, role: str, digits: int | None) -> Number | None:
-    return None if row.cells.get(role, "").lower() in _NO_LIMIT else row.number(role, digits)
+    return None if row.cells.get(role, "").lower() in BLANKS else row.number(role, digits)
 
 
 def variables_from_options(
@@ -113,7 +113,7 @@ def _limits(option: str, text: str | None, count: int, digits: int | None) -> li
     items = _items(text or "")
     if len(items) not in (1, count):
         raise ValueError(f"{option} has {len(items)} numbers, but --x0 has {count}")
-    limits = [None if item.lower() in _NO_LIMIT else option_number(option, item, digits) for item in items]
+    limits = [None if item.lower() in BLANKS else option_number(option, item, digits) for item in items]
     return limits * (count // len(items))
 
 

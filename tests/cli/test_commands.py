@@ -122,7 +122,10 @@ def test_an_answer_told_twice_counts_once(cli, started):
 def test_tell_explains_old_results_that_do_not_fit_the_run(cli, started):
     assert "outside the limits" in cli.tell({"x": [9, 9], **bowl([9, 9])}).err
     assert not cli.tell({"x": [0, 0], **bowl([0, 0])}).err
-    assert "contradict convexity" in cli.tell({"x": [1, 1], "value": -99, "subgradient": [0, 0]}).err
+    advice = cli.tell({"x": [1, 1], "value": -99, "subgradient": [0, 0]}).err
+    assert "contradict convexity" in advice
+    assert "--maximize" in advice
+    assert "scp." not in advice  # the solver's own advice is for Python
 
 
 def test_a_failed_job_may_be_retried(cli, started):

@@ -177,6 +177,7 @@ def test_a_simulator_that_rounds_gets_one_warning(cli, form, warnings):
 def test_a_mended_simulator_continues_a_failed_run(cli, started):
     cli("run run -- false", code=3)
     assert cli.status()["status"] == "oracle_failed"
+    assert "`scp-solver run` tries again" in cli.status()["message"]
     cli("run run -- awk -f bowl.awk")
 
 
