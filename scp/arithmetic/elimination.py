@@ -16,6 +16,9 @@ class Echelon(NamedTuple):
     columns: list[int]
 
 
+_SCALING_SWEEPS = 30
+
+
 def eliminate(arithmetic: Arithmetic, matrix: Array, right_sides: Array) -> Echelon:
     """Reduce [matrix | right_sides] with complete pivoting.
 
@@ -57,3 +60,18 @@ def solve(arithmetic: Arithmetic, matrix: Array, right_side: Array, regular: boo
     solution = arithmetic.zeros(matrix.shape[1])
     solution[columns] = reduced[rows, -1]
     return solution
+
+
+def column_units(arithmetic: Arithmetic, matrix: Array) -> Array:
+    """Powers of two for the columns that, with others for the rows, bring the nonzero entries near 1.
+
+    This is the least-squares scaling of Curtis and Reid (1972). It undoes a bad choice of units.
+    """
+    nonzero = matrix.astype(bool)
+    logs = arithmetic.log(np.where(nonzero, abs(matrix), arithmetic.scalar(1))).astype(float) / np.log(2)
+    in_row, in_column = (np.maximum(nonzero.sum(axis=axis), 1) for axis in (1, 0))
+    powers = np.zeros(matrix.shape[1])
+    for _ in range(_SCALING_SWEEPS):
+        of_rows = (logs + nonzero * powers).sum(axis=1) / in_row
+        powers = (nonzero * of_rows[:, None] - logs).sum(axis=0) / in_column
+    return arithmetic.array(2.0 ** np.clip(np.round(powers), -300, 300))

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from scp.arithmetic import arithmetic_for
 from scp.drivers.loop import check_callback, checked_digits, solve
 from scp.drivers.numbers import Array, all_finite, as_array, as_number
 from scp.drivers.precision import working_digits
@@ -121,6 +122,7 @@ class _Dual:
         self._solvers = solvers
         self._sign = -1 if maximize else 1
         self._digits = digits
+        self._rounding = (arithmetic := arithmetic_for(digits)).export(arithmetic.eps) * (len(solvers) + 1)
         self._workers = workers
         self._layouts: dict[int, Any] = {}
 
@@ -132,6 +134,9 @@ class _Dual:
         solutions, costs, usages, gaps = zip(*map(self._read, range(len(replies)), replies), strict=True)
         cost, usage, gap = sum(costs), sum(usages), sum(gaps)
         slope = self._sign * (usage - self.limits)
+        # 0.1 + 0.7 meets a limit of 0.8. Prices would follow the rounding in their difference for ever.
+        terms = sum(map(abs, usages)) + abs(self.limits)
+        slope[abs(slope) <= terms * self._rounding] *= 0
         # The solutions' own plane is a valid cut, however poor they are. Only the value needs the gap.
         value = cost + prices @ slope - self._sign * gap
         return Value(value, slope, error=gap, payload=(list(solutions), cost, usage))

@@ -12,6 +12,10 @@ import numpy as np
 from scp.drivers.loop import Callback, check_callback, drive, points_at_once, prepare
 from scp.drivers.numbers import Array
 from scp.solver import Failure, Optimizer, Result, Status
+from scp.solver.inputs import LARGEST_VALUE
+
+#: This leaves room for a slope that is larger than the value.
+_OVERFLOWING = LARGEST_VALUE / 1e20
 
 # 0, 1 and 99 mean what they do in SciPy's own methods; 2 and 3 follow linprog.
 _STATUS_CODES = {
@@ -109,8 +113,8 @@ class _Objective:
             if len(value) > 1 if isinstance(value, list | tuple) else value.size != 1:
                 raise ValueError("fun must return one number, or with jac=True (value, gradient)")
             value = np.ravel(value)[0]
-        # SciPy's users return these outside the function's domain.
-        if isinstance(value, Real) and (value != value or value == np.inf):
+        # SciPy's users return these outside the function's domain, and an exponential overflows to them.
+        if isinstance(value, float | np.floating) and not float(value) <= _OVERFLOWING:
             return Failure(f"fun returned {value}")
         if self.jac is None:
             return value

@@ -73,7 +73,7 @@ class Localizer:
         return self.center + self.frame.evaluate(aim[0].farthest) if aim else self.center.copy()
 
     def cut(self, normal: Array, depth: Scalar) -> Scalar:
-        """Take a cut if it gains volume. Return how far ⟨normal, c − x⟩ reached before it, rounded up."""
+        """Take a cut if it gains volume. Return how far ⟨normal, c − x⟩ reached, rounded up."""
         frame = self.frame
         if self._compiled:
             kernels, ball, newton = self._compiled

@@ -122,7 +122,7 @@ class Certificate:
             raise ValueError("this is not an scp-solver certificate")
         if document.get("version") != VERSION:
             raise ValueError(
-                f"the certificate has format version {document.get('version')}, and this release reads "
+                f"the certificate has format version {document.get('version')!r}, and this release reads "
                 f"version {VERSION}; upgrade scp-solver"
             )
         try:

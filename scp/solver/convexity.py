@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from scp.arithmetic import Scalar
+from scp.arithmetic import Array, Scalar
 from scp.solver.cuts import Cut
 
 #: An oracle may lose this factor to its own rounding.
@@ -25,16 +25,19 @@ def overshoot(cut: Cut, witness: Cut) -> Scalar:
     return height - witness.level - witness.noise if cut.is_value else height
 
 
-def reconcile(cut: Cut, witness: Cut, scale: Scalar) -> Cut:
-    """The cut, lowered if rounding has put it above the witness. Raises if rounding cannot be the cause."""
+def reconcile(cut: Cut, witness: Cut, scale: Scalar, root: Array | None = None) -> Cut:
+    """The cut, lowered if rounding has put it above the witness. Raises if rounding cannot be the cause.
+
+    `scale` is the run's first value, and `root` its curvature as in `hidden_rounding`.
+    """
     if not witness.feasible or not (excess := overshoot(cut, witness)) > 0:
         return cut
-    if excess > _believable_rounding(cut, witness, scale):
+    if excess > _believable_rounding(cut, witness, scale, root):
         raise ContradictionError(cut, witness)
     return cut.lowered(excess)
 
 
-def _believable_rounding(cut: Cut, witness: Cut, scale: Scalar) -> Scalar:
+def _believable_rounding(cut: Cut, witness: Cut, scale: Scalar, root: Array | None) -> Scalar:
     apart, extent = abs(witness.x - cut.x), abs(witness.x) + abs(cut.x)
     size = abs(cut.level) + abs(cut.normal) @ extent
     precision = max(cut.precision, witness.precision, _DOUBLE)
@@ -42,8 +45,8 @@ def _believable_rounding(cut: Cut, witness: Cut, scale: Scalar) -> Scalar:
         return size * max(_ORACLE_LOSS * precision, _TEXT_RELATIVE) + _last_place(cut.level) + 1e-12
     size = size + abs(witness.level)
     # A value near 0 may be the difference of large terms. Their size shows in the run's first value,
-    # and in the curvature between the two points.
-    hidden = scale
+    # and in the curvature: the run's, and that between the two points.
+    hidden = scale if root is None else scale + (root @ extent) ** 2
     if apart.any():
         hidden += abs(cut.normal - witness.normal) @ extent * min(extent.max() / apart.max(), 1e8)
     rounding = _ORACLE_LOSS * _DOUBLE * hidden + min(_ORACLE_LOSS * precision, 1e-5) * size
@@ -63,10 +66,11 @@ def _fits_single(number: Scalar) -> bool:
 
 def _last_place(number: Scalar) -> float:
     """The rounding that a number shows if it has been through a text file."""
-    value = float(number)
-    exponent = Decimal(repr(value)).as_tuple().exponent
-    if not isinstance(exponent, int):
+    if not number:
+        return _TEXT_ABSOLUTE / 2
+    printed = Decimal(repr(float(number))).normalize()
+    exponent = printed.as_tuple().exponent
+    if not printed or not isinstance(exponent, int):  # Beyond the range of floats.
         return 0.0
-    # A whole number has lost its trailing zeros' meaning, so only its size limits the rounding.
-    place = 10.0**exponent if value % 1 else float("inf")
-    return min(place, max(_TEXT_RELATIVE * abs(value), _TEXT_ABSOLUTE))
+    sixth_digit = 10.0 ** printed.adjusted() * _TEXT_RELATIVE
+    return min(10.0**exponent, max(sixth_digit, _TEXT_ABSOLUTE)) / 2

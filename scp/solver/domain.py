@@ -3,9 +3,18 @@
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array
+from scp.arithmetic.elimination import column_units
 from scp.geometry.projection import EMPTY, FOUND, shortest_point
 from scp.solver.constraints import Rows
 from scp.solver.subspace import Subspace
+
+DEGENERATE = (
+    "constraints are so nearly degenerate that rounding hides whether they can be met; "
+    "rescale them, drop redundant rows, or set digits"
+)
+_MAX_MARGINS = 200
+#: A limit may have been computed, from terms of the row's size, with an error of this many eps.
+_LIMIT_ROUNDING = 64
 
 
 class Domain:
@@ -79,7 +88,7 @@ class Domain:
             self.row_index, self.interior = np.arange(count), space.point(self.x0)
             doubt = (abs(self.limits) + abs(self.normals[:, space.basic]) @ space.origin_terms) * self.slack
             constant = ~self.slopes.astype(bool).any(axis=1)
-            broken = np.flatnonzero(constant & (self.room < -doubt))
+            broken = self._forgive_rounding(np.flatnonzero(constant & (self.room < -doubt)))
             self._keep_rows(np.flatnonzero(~constant))
             weights = (
                 _unit(arithmetic, count, broken[0]) if len(broken) else self._blocking_rows(doubt[~constant])
@@ -96,24 +105,34 @@ class Domain:
                 tight.append(int(row))
                 reversals.append(weights / weights[row] - _unit(arithmetic, count, int(row)))
 
+    def _forgive_rounding(self, broken: Array) -> Array:
+        """The rows that still conflict with the equalities, once limits such as 1e-17 are read as 0."""
+        sizes = abs(self.normals[broken]) @ np.maximum(abs(self.x0), self.arithmetic.scalar(1))
+        slight = -self.room[broken] <= sizes * (_LIMIT_ROUNDING * self.arithmetic.eps)
+        self.limits = self.limits.copy()
+        self.limits[broken[slight]] -= self.room[broken[slight]]
+        return broken[~slight]
+
     def _blocking_rows(self, doubt: Array) -> Array | None:
         """Set `interior`, or return weights on rows that leave no room between them."""
-        arithmetic, near = self.arithmetic, self.interior
-        lengths = arithmetic.row_norms(self.slopes)
+        arithmetic, units = self.arithmetic, column_units(self.arithmetic, self.slopes)
+        slopes, near = self.slopes * units, self.interior / units
+        lengths = arithmetic.row_norms(slopes)
         margin = max(abs(near).max(), arithmetic.scalar(1)) / 1024
-        spare = self.room - self.slopes @ near
-        while True:
-            found = shortest_point(arithmetic, self.slopes, spare - lengths * margin, arithmetic.eps_to(0.8))
+        spare = self.room - slopes @ near
+        for _ in range(_MAX_MARGINS):
+            found = shortest_point(arithmetic, slopes, spare - lengths * margin, arithmetic.eps_to(0.8))
             if found.outcome == FOUND:
-                self.interior = near + found.point
+                near = near + found.point
+                self.interior = near * units
                 if (self.slopes @ self.interior < self.room).all():
                     return None
                 # The margin was lost in the rounding of a long step; start again from where it ended.
-                near, spare = self.interior, self.room - self.slopes @ self.interior
+                spare = self.room - slopes @ near
                 margin = max(margin, abs(near).max() * self.slack)
                 continue
             if found.outcome != EMPTY:
-                raise ValueError("constraints are too close to degenerate; rescale them, or set digits")
+                break
             shares = found.weights * lengths
             weights = np.where(shares > shares.max() * self.slack, found.weights, arithmetic.scalar(0))
             if weights @ (self.room - doubt) <= 0:
@@ -121,6 +140,7 @@ class Domain:
                 on_all_rows[self.row_index] = weights
                 return on_all_rows
             margin = min(margin, weights @ self.room / (weights @ lengths)) / 4
+        raise ValueError(DEGENERATE)
 
     def _nearest_to_x0(self) -> Array:
         y = self.space.point(self.x0)

@@ -1,12 +1,14 @@
 """The stored cuts."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from scp.arithmetic import Array, Scalar
 from scp.solver.convexity import reconcile
 from scp.solver.cuts import Cut, unit_scale
+from scp.solver.hidden_rounding import root_curvature
 from scp.solver.subspace import Subspace
 
 
@@ -32,6 +34,9 @@ class CutMemory:
         self.cuts: list[Cut] = []
         self.clock = 0
         empty = space.arithmetic.zeros
+        #: The first value, and the curvature seen between it and the later ones.
+        self.first: Cut | None = None
+        self.root = empty(space.normals.shape[1])
         self.slopes, self.points = empty((0, space.dim)), empty((0, space.dim))
         self.intercepts, self.scales = empty(0), empty(0)
         #: No cut may pass above this at the row's point: the value there, or infinity.
@@ -49,12 +54,15 @@ class CutMemory:
         bounded = np.where(self.ceilings < space.arithmetic.inf, zero, self.ceilings)
         heights = self._intercept(cut) + self.points @ slope
         for row in _worst(heights - (self.ceilings if cut.is_value else bounded)):
-            cut = reconcile(cut, self.cuts[row], scale)
+            cut = reconcile(cut, self.cuts[row], scale, self.root)
         if cut.feasible:
             self._check_against(
                 cut, self.heights(y) - np.where(self.is_value, cut.level + cut.noise, zero), scale
             )
         self.clock += 1
+        if cut.is_value:
+            self.first = self.first or replace(cut, payload=None)
+            self.root = np.maximum(self.root, root_curvature(self.first, cut, space.arithmetic))
         ceiling = cut.level + cut.noise if cut.feasible else space.arithmetic.inf
         row_data = (
             slope,
@@ -80,7 +88,7 @@ class CutMemory:
 
     def _check_against(self, witness: Cut, excess: Array, scale: Scalar) -> None:
         for row in _worst(excess, every=True):
-            lowered = reconcile(self.cuts[row], witness, scale)
+            lowered = reconcile(self.cuts[row], witness, scale, self.root)
             self.cuts, self.intercepts = list(self.cuts), self.intercepts.copy()
             self.cuts[row], self.intercepts[row] = lowered, self._intercept(lowered)
 

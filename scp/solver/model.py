@@ -6,6 +6,7 @@ import numpy as np
 
 from scp.arithmetic import Array, Scalar
 from scp.geometry.projection import EMPTY, FOUND, Projection, shortest_point
+from scp.solver import hidden_rounding
 from scp.solver.memory import CutMemory
 from scp.solver.region import Walls
 
@@ -53,6 +54,13 @@ class Model:
     def decrease(self, step: Array) -> Scalar:
         """How far the model at this step lies below `top`."""
         return (self.spare[self.is_value] - self.rows[self.is_value] @ step).min()
+
+    def slope_doubt(self) -> Array:
+        """For each variable, a slope that may be mere rounding. Only walls of our own need to know."""
+        if not self.walls.artificial or self.top == self.arithmetic.inf:
+            return self.origin * 0
+        slopes, errors = self.memory.slopes[self.memory.is_value], self.spare[self.is_value]
+        return hidden_rounding.slope_doubt(slopes, errors, self.origin, self.top, self.arithmetic)
 
     def value_weights(self, solution: Solution) -> Array:
         """The solution's weights on the values alone, scaled to sum to 1."""

@@ -19,12 +19,12 @@ from scp.solver.localizer_view import LocalizerView
 from scp.solver.plain_search import PlainSearch
 from scp.solver.precision import PrecisionWarning, PrecisionWatch
 from scp.solver.proof import certificate_of
-from scp.solver.proving_search import ProvingSearch
 from scp.solver.region import Region, Walls
 from scp.solver.result import Result
 from scp.solver.search import Search
 from scp.solver.settings import MAX_VARIABLES, read_arithmetic, read_settings
 from scp.solver.status import MESSAGES, Status
+from scp.solver.steered_search import SteeredSearch
 from scp.solver.tolerance import Tolerance
 
 MAX_BATCH = 10_000
@@ -82,7 +82,7 @@ class Optimizer:
             self._search: Search = (
                 PlainSearch(settings, domain, tolerance)
                 if plain
-                else ProvingSearch(settings, domain, tolerance, settings.memory)
+                else SteeredSearch(settings, domain, tolerance, settings.memory)
             )
             self._watch = PrecisionWatch(arithmetic)
         self._failures = FailureLog()

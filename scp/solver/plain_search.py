@@ -10,10 +10,10 @@ from scp.geometry.kernels import compiled_steps
 from scp.solver.convexity import reconcile
 from scp.solver.cuts import Cut, unit_scale
 from scp.solver.domain import Domain
-from scp.solver.proving_search import ProvingSearch
 from scp.solver.search import MAX_STALLS, Search
 from scp.solver.settings import Settings
 from scp.solver.status import Status
+from scp.solver.steered_search import SteeredSearch
 from scp.solver.tolerance import Tolerance
 
 #: Under `radius`, the gap must also fall by this factor. Only then does the best point show
@@ -62,7 +62,7 @@ class PlainSearch(Search):
                 emptied = emptied or height >= reach
         emptied = not self._settle() or emptied
         if self.best is None and emptied:
-            return ProvingSearch.taking_over(self, cuts)
+            return SteeredSearch.taking_over(self, cuts)
         self.stalls = 0 if volume - localizer.log_volume > self.fruitful_gain else self.stalls + asked
         self._propose_center()
         return self._judge()
@@ -112,11 +112,11 @@ class PlainSearch(Search):
                 self.conclude(Status.optimal)
             elif stalled or gap * _RIM_TEST <= self.first_gap or not self.best.normal.any():
                 if self._outside_radius(self.best.x, 0.9):
-                    return ProvingSearch.taking_over(self, [self.best])
+                    return SteeredSearch.taking_over(self, [self.best])
                 self.conclude(Status.optimal)
         elif stalled:
             telling = self.best or self.latest
             if telling is not None and self._outside_radius(telling.x, 0.9):
-                return ProvingSearch.taking_over(self, [telling])
+                return SteeredSearch.taking_over(self, [telling])
             self._give_up()
         return self

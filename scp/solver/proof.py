@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class Proof:
     #: See `Walls.pressure`.
     presses: bool
     fall: Scalar
+    #: See `Model.slope_doubt`.
+    doubt: Any = 0
     #: Set once the bound has been checked exactly.
     exact_weights: Array | None = None
 
@@ -59,9 +62,9 @@ def estimate(model: Model, solution: Solution, only_empty: bool = False) -> Proo
     least -= rounding * (weights @ abs(intercepts) + terms @ (abs(origin) + np.maximum(-down, up)))
     bound = least if on_values else (arithmetic.inf if least > 0 else -arithmetic.inf)
     cuts = [memory.cuts[row] for row in used]
-    return Proof(
-        cuts, weights, domain.row_index[rows], walls, solution.pinned, bound, *walls.pressure(slope, terms)
-    )
+    doubt = model.slope_doubt() if on_values else origin * 0
+    presses, fall = walls.pressure(slope, terms, doubt)
+    return Proof(cuts, weights, domain.row_index[rows], walls, solution.pinned, bound, presses, fall, doubt)
 
 
 def checked(model: Model, solution: Solution, wanted: Scalar) -> Proof | None:
@@ -112,7 +115,9 @@ def verify(proof: Proof, wanted: Scalar) -> Proof:
     for refinement in range(_REFINEMENTS + 1):
         slope = arithmetic.array(exact @ exact_normals)
         terms = arithmetic.array(exact) @ abs(normals)
-        presses, fall = proof.walls.pressure(domain.space.point(slope), domain.space.point(terms))
+        presses, fall = proof.walls.pressure(
+            domain.space.point(slope), domain.space.point(terms), proof.doubt
+        )
         attempt = replace(proof, exact_weights=exact, presses=presses, fall=fall)
         attempt = replace(attempt, bound=_safe_bound(attempt))
         if best is None or attempt.bound >= min(best.bound, wanted):

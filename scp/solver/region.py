@@ -12,6 +12,8 @@ from scp.solver.pickling import ExactPickle
 GROWTH = 8
 #: The region stops growing at GROWTH**MAX_GROWTHS, about 1e18, times its first size.
 MAX_GROWTHS = 20
+#: It does grow further, to reach a bound that is no larger than this.
+_FARTHEST_BOUND = 1e50
 _FIRST_SIZE = 10
 #: Bounds this many times wider than x0 is large stand for "no limit", and are approached by growth.
 _VAST = 1e10
@@ -57,7 +59,12 @@ class Walls:
 
     @property
     def can_grow(self) -> bool:
-        return self.artificial and self.growths < MAX_GROWTHS
+        if self.growths < MAX_GROWTHS:
+            return self.artificial
+        behind = np.concatenate(
+            [self.domain.free_lower[self.own_lower], self.domain.free_upper[self.own_upper]]
+        )
+        return bool((abs(behind) <= _FARTHEST_BOUND).any())
 
     def grown(self, factor: int = GROWTH) -> "Walls":
         return Walls(self.domain, self.center, self.half * factor, self.growths + 1)
@@ -67,11 +74,11 @@ class Walls:
         away, limit = y - self.center, self.half * share
         return bool(((away < -limit) & self.own_lower).any() or ((away > limit) & self.own_upper).any())
 
-    def pressure(self, slope: Array, terms: Array) -> tuple[bool, Scalar]:
+    def pressure(self, slope: Array, terms: Array, doubt: Array) -> tuple[bool, Scalar]:
         """For a linear function whose slope is a sum of these terms: whether it goes on falling beyond our
         walls by more than rounding explains, and how far it falls from their centre to them."""
         outward = np.where(np.where(slope > 0, self.own_lower, self.own_upper), abs(slope), terms * 0)
-        return bool((outward > terms * self.domain.slack).any()), outward @ self.half
+        return bool((outward > terms * self.domain.slack + doubt).any()), outward @ self.half
 
     def in_user_variables(self) -> tuple[Array, Array]:
         """A box that holds every point of the domain between these walls."""

@@ -21,6 +21,7 @@ from scp.solver.tolerance import Tolerance
 MAX_STALLS = 8
 #: A step that gains less than this share of the guarantee is fruitless.
 _FRUITFUL = 1 / 64
+_DRIFT = 2**14
 
 
 class Search(ABC):
@@ -88,7 +89,15 @@ class Search(ABC):
         travel: Scalar = 0
         if self.best is not None and self.tolerance.near_zero(self.fun):
             travel = abs(self.best.normal) @ abs(self.best.x - self.domain.start)
-        return self.tolerance.allowed(self.fun, self.size, travel, stalled)
+        return self.tolerance.allowed(self.fun, self._unavoidable_size(), travel, stalled)
+
+    def _unavoidable_size(self) -> Scalar:
+        """`size`, unless it is large only because the search has drifted far along a level face."""
+        at_start = abs(self.domain.start).max()
+        if self.best is None or not (extent := abs(self.best.x).max()) > at_start:
+            return self.size
+        explained = self.size * (at_start / extent) + self.tolerance.scale + abs(self.fun)
+        return min(self.size, explained * _DRIFT)
 
     def _new_localizer(self, radius: Scalar | None = None) -> None:
         """Cover the walls' box, or the ball of this radius about their centre if that is smaller."""
@@ -101,8 +110,8 @@ class Search(ABC):
 
     def note(self, cut: Cut, allowed: bool) -> None:
         self.latest = cut
-        if cut.is_value and not self.tolerance.scale:
-            self.tolerance.scale = abs(cut.level)
+        if cut.is_value:
+            self.tolerance.see(cut.level)
         if allowed and cut.feasible and cut.level < self.fun:
             self.best, self.fun = cut, cut.level
 
@@ -131,7 +140,7 @@ class Search(ABC):
         elif self.best is not None:
             inexact = max(latest.error, self.best.error) > self.allowed_gap() / 4
             self.conclude(Status.precision_limit, INEXACT_ANSWERS if inexact else None)
-        elif latest.is_value or latest.level > 0:
+        elif latest.is_value or latest.level != 0:
             self.conclude(Status.precision_limit, NO_FEASIBLE_POINT)
         else:
             self.conclude(Status.infeasible, NO_INTERIOR)

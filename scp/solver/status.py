@@ -21,7 +21,7 @@ MESSAGES = {
     Status.optimal: "The gap meets the tolerance. For more digits, lower rtol and atol.",
     Status.infeasible: "No point meets all the constraints. Relax them; a certificate shows which conflict.",
     Status.unbounded: (
-        "The value was still improving about 1e18 times farther out than the search began. "
+        "The value was still improving as far out as the search can follow it. "
         "Add bounds or constraints, or check the sign of the function."
     ),
     Status.max_calls: "The budget of calls ended before the gap closed. Raise max_calls and go on.",
@@ -30,8 +30,7 @@ MESSAGES = {
         "compute the answers to that many."
     ),
     Status.radius_too_small: (
-        "No optimal point lies within radius of x0. Start again from the best point with a larger "
-        "radius, or leave radius out."
+        "No optimal point lies within radius of x0. Start again with a larger radius, or leave radius out."
     ),
     Status.not_convex: (
         "Check the sign of the subgradient, that the function is convex (concave with maximize=True), "

@@ -80,7 +80,7 @@ class Steering:
             self.decrease = across * _FIRST_STEP
 
     def keep_in_range(self, widths: Array) -> None:
-        """Steps far longer than the region, or far below rounding, are all alike. Go no further, or F overflows."""
+        """Steps far beyond the region, or far below rounding, are all alike. F must not overflow."""
         reach = (abs(self.metric) / widths[:, None]).max() * self.arithmetic.sqrt(self.decrease)
         if reach > 0 and not self.arithmetic.eps**4 <= reach <= _LONGEST_STEP:
             self.metric = self.metric * (min(max(reach, self.arithmetic.eps**4), _LONGEST_STEP) / reach)

@@ -13,7 +13,7 @@ import numpy as np
 from scp.arithmetic import Array, Scalar
 from scp.solver import proof as proofs
 from scp.solver.cuts import Cut
-from scp.solver.domain import Domain
+from scp.solver.domain import DEGENERATE, Domain
 from scp.solver.memory import CutMemory, default_capacity, least_capacity
 from scp.solver.model import Model
 from scp.solver.search import MAX_STALLS, Search
@@ -38,10 +38,10 @@ class StoredSearch(Search):
         self.credit = self.full_credit = size + 10.0
         self.at_center = False
         if domain.contradiction is not None:
-            self.proof, self.bound = (
-                proofs.of_contradiction(self.walls, domain.contradiction),
-                self.arithmetic.inf,
-            )
+            self.bound = self.arithmetic.inf
+            self.proof = proofs.verify(proofs.of_contradiction(self.walls, domain.contradiction), self.bound)
+            if self.proof.bound < self.bound:
+                raise ValueError(DEGENERATE)
             self.conclude(Status.infeasible)
 
     @abstractmethod

@@ -33,18 +33,25 @@ class Tolerance:
         self.least_share = arithmetic.eps**4
         #: The first nonzero |value|.
         self.scale = arithmetic.scalar(0)
+        self.began_at_zero = False
+        #: Noise that the answers near the best one have shown, beyond ordinary rounding.
+        self.noise = arithmetic.scalar(0)
+
+    def see(self, value: Scalar) -> None:
+        if not self.scale:
+            self.scale, self.began_at_zero = abs(value), self.began_at_zero or not value
 
     def floor(self, fun: Scalar, size: Scalar) -> Scalar:
         """The smallest gap worth trying to prove. `size` is |g|·|x| near the best point."""
-        return self.rounding * (abs(fun) + size) + self.least_share * self.scale
+        return max(self._rounding_floor(fun, size), 2 * self.noise)
+
+    def _rounding_floor(self, fun: Scalar, size: Scalar) -> Scalar:
+        return self.rounding * (abs(fun) + size) + self.least_share * min(self.scale, 1)
 
     def ceiling(self, fun: Scalar, size: Scalar) -> Scalar:
         """At least `allowed`, in a run that has not stalled, and quicker to compute."""
         return (
-            self.most_atol
-            + (self.rtol + self.rounding) * abs(fun)
-            + self.rounding * size
-            + self.least_share * self.scale
+            self.most_atol + (self.rtol + self.rounding) * abs(fun) + self.rounding * size + self.least_share
         )
 
     def near_zero(self, fun: Scalar) -> bool:
@@ -57,9 +64,12 @@ class Tolerance:
         """
         atol = self.atol
         if atol is None:
-            atol = self.floor(fun, size) * (_STALLED_EASING if stalled else 1)
-            zero = min(self.zero_share * self.scale, self.zero_slope_share * travel)
+            atol = self._rounding_floor(fun, size) * (_STALLED_EASING if stalled else 1)
+            zero = self.zero_share * self.scale
+            if not self.began_at_zero:
+                zero = min(zero, self.zero_slope_share * travel)
             zero = zero * _STALLED_EASING if stalled else min(zero, self.zero_cap)
+            zero = max(zero, min(2 * self.noise, self.zero_cap))
             if abs(fun) <= zero:
                 atol = max(atol, zero)
             atol = atol * self.strictness

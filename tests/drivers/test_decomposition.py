@@ -180,3 +180,15 @@ def test_old_solutions_are_let_go():
 def test_bad_input_is_named(arguments, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         scp.decompose(*arguments)
+
+
+@pytest.mark.parametrize("sense", ["=", ">="])
+def test_usages_that_meet_a_limit_only_up_to_rounding(sense):
+    def generator(unit_cost, capacity, prices):
+        output = capacity if unit_cost + prices[0] < 0 else 0
+        return output, unit_cost * output, [output]
+
+    assert 0.1 + 0.7 < 0.8
+    result = scp.decompose([partial(generator, 20, 0.1), partial(generator, 35, 0.7)], [0.8], sense)
+    assert result.success
+    assert result.bound == pytest.approx(20 * 0.1 + 35 * 0.7)

@@ -112,3 +112,33 @@ def test_exact_coefficients_at_60_digits():
     result = solve(precise_distance(), [0, 0, 0], constraints=row, digits=60)
     assert result.status == "optimal"
     assert abs(result.certificate.check() - (1 + Fraction(1, 3) + Fraction(11, 7))) < 1e-47
+
+
+def test_redundant_equalities_whose_limits_are_rounded_zeros():
+    rows = LinearConstraint([[-0.1, 0.1], [-2e5, 2e5]], [-1.1e-15, 0], [-1.1e-15, 0])
+    assert_solved(solve(distance(np.array([200, 200])), [1, 1], constraints=rows), 1)
+
+
+def test_equalities_that_really_conflict_by_little():
+    rows = LinearConstraint([[1, -1], [1, -1]], [1e-10, 0], [1e-10, 0])
+    assert solve(distance(np.zeros(2)), [1, 1], constraints=rows).status == "infeasible"
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_degenerate_rows_in_variables_of_very_different_sizes(seed):
+    rng = np.random.default_rng(seed)
+    units, planted = 10.0 ** rng.integers(-6, 7, 6), rng.integers(0, 4, 6)
+    tight, equal = (rng.integers(-3, 4, (count, 6)) for count in (12, 2))
+    constraints = [
+        LinearConstraint(tight / units, ub=tight @ planted),
+        LinearConstraint(equal / units, lb=equal @ planted),
+        LinearConstraint(equal / units, ub=equal @ planted),
+    ]
+    result = solve(
+        lambda x: (1 + abs(x / units - planted).sum(), np.sign(x / units - planted) / units),
+        np.ones(6),
+        constraints=constraints,
+        bounds=[(0, None)] * 6,
+    )
+    assert result.bound <= 1 + 1e-12
+    assert result.fun <= 1 + 1e-8

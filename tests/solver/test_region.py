@@ -70,3 +70,18 @@ def test_no_bound_is_claimed_before_the_minimiser_is_surrounded(memory):
         x = optimizer.ask()
         optimizer.tell(x, oracle(x))
         assert optimizer.result().bound <= 1
+
+
+def test_a_vast_bound_is_reached(memory):
+    assert_solved(solve(lambda x: (x[0], [1]), [0], bounds=[(-1e20, None)], memory=memory), -1e20, 1e11)
+
+
+def test_answers_too_coarse_for_the_first_region_still_lead_out_of_it(memory):
+    exact, rng = distance(UNIT * 1e6, least=1e3), np.random.default_rng(0)
+
+    def oracle(x):
+        value, slope = exact(x)
+        error = (value - 1e3) * rng.random() / 10
+        return scp.Value(value + error * rng.random(), slope, error)
+
+    assert_solved(solve(oracle, memory=memory), 1e3, 2e-6)
