@@ -3,6 +3,7 @@
 The next point is best + F·u, for the u that minimises model + |u|²/2. None of this affects the bound.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,21 +28,10 @@ _FIRST_STEP = 0.1
 _LONGEST_STEP = 2**30
 #: The level set that shapes the metric lies this many promised decreases above the best value.
 _LEVEL_HEIGHT = 8
-B = dict(
-    t0=0.05,
-    t1=1.0,
-    t2=1.0,
-    l0=2.0,
-    l1=0.0,
-    l2=0.0,
-    wc=0.7,
-    wd=0.7,
-    up=0.0,
-    main=0.0,
-    bias=0.0,
-    kink=0.0,
-    tn=0.0,
-)
+#: Further points of a batch take turns at these centres: so many steps ahead, and so many to a random side.
+_DISPLACEMENTS = ((2, 0.05), (0, 1), (0, 1))
+#: The weight of their answers in the metric's shape.
+_SIDE_WEIGHT = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,13 +129,10 @@ class Steering:
     def alternatives(self, model: Model, rng: np.random.Generator) -> Iterator[Array]:
         """Proximal steps about displaced centres. They differ, yet stay where the model is low."""
         arithmetic, size = self.arithmetic, len(self.scaled)
-        length = arithmetic.norm(self.scaled) ** (1 - B["tn"]) * arithmetic.sqrt(self.decrease) ** B["tn"]
-        for index in range(4 * size):
+        length = arithmetic.norm(self.scaled)
+        for ahead, aside in itertools.islice(itertools.cycle(_DISPLACEMENTS), 4 * size):
             noise = arithmetic.array(rng.normal(size=size))
-            center = (
-                noise * (length * B[f"t{index % 3}"] / arithmetic.norm(noise))
-                + self.scaled * B[f"l{index % 3}"]
-            )
+            center = self.scaled * ahead + noise * (length * aside / arithmetic.norm(noise))
             solution = model.proximal(self.decrease * _HEADROOM, center=center)
             if not solution.found:
                 return
@@ -176,15 +163,8 @@ class Steering:
         )
         own_error, turn = gained + slope @ move, (slope - step.slope) @ self.metric
         if answered is None:
-            self.metric = metrics.reshaped(
-                self.metric, u, turn, (own_error, -gained - step.slope @ move), B["wc"]
-            )
-            self.metric = self.metric * math.exp(
-                B["bias"]
-                + B["up"] * (cut.level < fun)
-                + B["kink"] * (own_error < step.decrease / 2)
-                + B["main"] * max(metrics.growth(u, step.decrease, gained, own_error), 0) / 4
-            )
+            errors = own_error, -gained - step.slope @ move
+            self.metric = metrics.reshaped(self.metric, u, turn, errors, _SIDE_WEIGHT)
             return True
         self.metric = metrics.reshaped(self.metric, u, turn, (own_error, step.decrease - gained))
         self.metric = self.metric * math.exp(metrics.growth(u, step.decrease, gained, own_error) / 2)
