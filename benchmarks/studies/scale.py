@@ -13,7 +13,7 @@ from benchmarks.report import Part, Record, Settings, add_legend, column, distin
 
 STRETCHES = 10
 MAX_CALLS = 20_000
-MAX_SECONDS = 30
+MAX_SECONDS = 300
 
 
 def collect_long(settings: Settings) -> Iterator[Record]:

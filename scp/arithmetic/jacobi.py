@@ -30,6 +30,7 @@ def jacobi_eigh(arithmetic: Arithmetic, matrix: Array, block: int) -> tuple[Arra
     negligible = arithmetic.eps * arithmetic.norm(matrix.ravel()) / size
     cells = [slice(start, start + block) for start in range(0, size, block)]
     signs, sources = _left_multiplication(block)
+    zero, unit = arithmetic.scalar(0), arithmetic.eye(block)
     for _ in range(_MAX_SWEEPS):
         rotated = False
         for first, second in itertools.combinations(cells, 2):
@@ -51,9 +52,9 @@ def jacobi_eigh(arithmetic: Arithmetic, matrix: Array, block: int) -> tuple[Arra
             )
             # Symmetry gives the rows, and the rotation's purpose gives the four cells where they cross.
             work[first], work[second] = work[:, first].T.copy(), work[:, second].T.copy()
-            work[first, second] = work[second, first] = arithmetic.scalar(0)
-            work[first, first] = arithmetic.eye(block) * (upper - tangent * coupling)
-            work[second, second] = arithmetic.eye(block) * (lower + tangent * coupling)
+            work[first, second] = work[second, first] = zero
+            work[first, first] = unit * (upper - tangent * coupling)
+            work[second, second] = unit * (lower + tangent * coupling)
         if not rotated:
             break
     values = work.diagonal()

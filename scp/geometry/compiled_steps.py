@@ -160,38 +160,3 @@ def replay_rows(
         if log_det == 0:
             return steps, best_depth >= reach, total
         steps, total = steps + 1, total + log_det
-
-
-@kernel
-def replay(
-    ball: bool,
-    newton: bool,
-    rows: Array,
-    center: Array,
-    widths: Array,
-    normals: Array,
-    depths: Array,
-    lower: Array,
-    upper: Array,
-    limit: int,
-) -> tuple[int, bool, float]:
-    n, count = len(rows), len(normals)
-    if count == 0:
-        return replay_rows(ball, newton, rows, center, widths, lower, upper, limit)
-    stacked, offsets = np.zeros((n + count, n + 1)), np.empty(n + count)
-    outer = _outer_radius(ball, n)
-    for i in range(count):
-        offsets[n + i] = depths[i] - _pull_back(rows, center, widths, outer, normals[i], stacked[n + i])
-    _copy_leading(n, rows, center, stacked, offsets)
-    outcome = replay_rows(ball, newton, stacked, offsets, widths, lower, upper, limit)
-    _copy_leading(n, stacked, offsets, rows, center)
-    return outcome
-
-
-@kernel
-def _copy_leading(n: int, rows: Array, offsets: Array, to_rows: Array, to_offsets: Array) -> None:
-    # Loops compile many times faster than slice assignment.
-    for i in range(n):
-        to_offsets[i] = offsets[i]
-        for j in range(n + 1):
-            to_rows[i, j] = rows[i, j]

@@ -84,26 +84,25 @@ class Localizer:
         return self._take(normal @ frame.rows, depth - allowance, 0)[0] + allowance
 
     def replay(self, normals: Array, depths: Array, lower: Array, upper: Array, max_steps: int) -> Replay:
-        """Take the deepest of these cuts and of the box's faces, again and again, while that is worthwhile."""
-        frame = self.frame
-        if self._compiled:
-            kernels, ball, newton = self._compiled
-            steps, emptied, log_det = kernels.replay(
-                ball, newton, frame.rows, frame.offsets, self.widths, normals, depths, lower, upper, max_steps
-            )
-            self.log_volume += log_det
-            return Replay(steps, emptied)
-        size = self.solid.dim
+        """Take the deepest of these cuts and the box's faces, again and again, while that is worthwhile."""
+        frame, size = self.frame, self.solid.dim
         if len(normals):
             frame.offsets = np.concatenate([frame.offsets, depths - self._allowance(normals)])
             frame.rows = np.vstack([frame.rows, normals @ frame.rows])
         try:
             return self._replay_rows(lower, upper, max_steps)
         finally:
-            frame.rows, frame.offsets = frame.rows[:size], frame.offsets[:size]
+            frame.rows, frame.offsets = frame.rows[:size].copy(), frame.offsets[:size].copy()
 
     def _replay_rows(self, lower: Array, upper: Array, max_steps: int) -> Replay:
         frame, solid, arithmetic = self.frame, self.solid, self.solid.arithmetic
+        if self._compiled:
+            kernels, ball, newton = self._compiled
+            steps, emptied, log_det = kernels.replay_rows(
+                ball, newton, frame.rows, frame.offsets, self.widths, lower, upper, max_steps
+            )
+            self.log_volume += log_det
+            return Replay(steps, emptied)
         size, steps = solid.dim, 0
         while True:
             # Stored rows are within a small factor of the true ones, which is enough to rank the cuts.

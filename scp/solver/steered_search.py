@@ -23,6 +23,7 @@ from scp.solver.tolerance import Tolerance
 _AIM = 1 - 2**-5
 #: Every so many answers, one more program is solved only to raise the bound.
 _SHARPEN_EVERY = 4
+_TRIAL_FACTOR = 4
 #: Every so many answers, the metric is drawn towards the model's level set.
 _REFIT_EVERY = 4
 
@@ -33,6 +34,8 @@ class SteeredSearch(ProvingSearch):
         self.steering = Steering(self.arithmetic, (self.walls.upper - self.walls.lower) / 2)
         #: Questions spent on looking for an optimal point within the radius.
         self.rim_questions = 0
+        #: How far below the best value the next attempt at a bound is made.
+        self.trial = self.arithmetic.scalar(0)
         #: Exact checks that fell short, and the answer at which the next one is due.
         self.failed_checks = self.next_check = 0
         if self.verdict is Status.running and self._promise_is_broken(domain.start):
@@ -136,8 +139,15 @@ class SteeredSearch(ProvingSearch):
             return self._close(model)
         if self.memory.clock % _SHARPEN_EVERY == 1:
             self._offer(proofs.estimate(model, solution))
-            self._offer(self._sharpen(model, self.bound, step.decrease)[0])
+            self._try_a_lower_level(model, step.decrease)
         return None
+
+    def _try_a_lower_level(self, model: Model, reached: Scalar) -> None:
+        """One step of a search for the model's minimum, which goes on from answer to answer."""
+        trial = max(min(self.trial, (self.fun - self.bound) / 2), reached * _TRIAL_FACTOR)
+        solution = model.level(trial)
+        self._offer(proofs.estimate(model, solution, only_empty=True))
+        self.trial = trial * _TRIAL_FACTOR**2 if solution.found else trial / _TRIAL_FACTOR**2
 
     def _close(self, model: Model) -> None:
         """Prove the gap, or step to the nearest point that stands in the way of the proof."""

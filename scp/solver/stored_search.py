@@ -107,7 +107,7 @@ class StoredSearch(Search):
         if self.reuse or fresh > 1:
             normals = np.vstack([normals, domain.slopes])
             depths = np.concatenate([intercepts, -domain.room]) + normals @ localizer.center
-            limit = 40 * size + 40 if thorough else size // 4 + 2
+            limit = 40 * size + 40 if thorough else min(size, 80) // 4 + 2
             localizer.replay(normals, depths, walls.lower, walls.upper, limit)
 
     def _go_to_center(self) -> None:
