@@ -58,6 +58,7 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("block", list(map(block_named, plan.blocks)), ids=_test_id)
     if "subject" in wanted:
         pairs = [(name, end) for name in plan.cones for end in BACK_ENDS if Subject.exists(name, end)]
+        pairs = [pair for pair in pairs if not plan.spares(*pair)]
         metafunc.parametrize("subject", pairs, indirect=True, ids=lambda pair: _test_id("-".join(pair)))
 
 

@@ -1,6 +1,7 @@
 """Which cones a run covers, and how many cases it draws."""
 
 import functools
+import importlib.util
 from collections.abc import Callable
 from random import Random
 from typing import NamedTuple
@@ -34,13 +35,19 @@ class Plan(NamedTuple):
             return list(BLOCKS + DEEP_BLOCKS * self.deep)
         return sorted({block.name for cone in self.chosen for block in space_named(cone, REAL).blocks})
 
+    def spares(self, cone: str, back_end: str) -> bool:
+        """mpmath rounds as gmpy2 does, many times more slowly. On large cones a quick run leaves it out."""
+        quick = not (self.deep or self.chosen) and importlib.util.find_spec("gmpy2")
+        return bool(quick) and back_end == "mpmath" and space_named(cone, REAL).dim >= 15
+
     def randoms(self, space: object) -> list[Random]:
         """One generator for each case. None depends on which other tests run."""
         return [Random(f"{self.seed} {space} {case}") for case in range(12 if self.deep else 2)]
 
     def cuts(self, space: Space) -> list[Cut]:
-        few, many = (20, 60) if self.deep else (5, 8)
-        count = many if space.dim < 15 or self.chosen else few
+        count = 8 if self.chosen else 5  # Five cuts meet every pattern and every depth.
+        if self.deep:
+            count = 60 if space.dim < 15 or self.chosen else 20
         return [_cut(space, number, self.seed) for number in range(count)]
 
     def search(self, space: Space, **strategies: hypothesis.strategies.SearchStrategy) -> Callable:

@@ -19,10 +19,12 @@ _LEGEND = (
 )
 
 
-def table(reports: Iterable[pytest.TestReport]) -> list[str]:
+def table(reports: Iterable[object]) -> list[str]:
     outcomes: dict[tuple[str, str], dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
     for report in reports:
-        entry = dict(getattr(report, "user_properties", ())).get(PROPERTY)
+        if not isinstance(report, pytest.TestReport):  # A warning, or a test that was deselected.
+            continue
+        entry = dict(report.user_properties).get(PROPERTY)
         if entry and (report.when == "call" or not report.passed):
             statement, evidence, cones = entry
             outcomes[statement, evidence][report.outcome].add(cones)

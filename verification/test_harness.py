@@ -47,6 +47,13 @@ def test_a_test_that_did_not_run_covers_nothing():
     ]
 
 
+def test_a_deselected_test_covers_nothing(request):
+    request.node.user_properties.append((report.PROPERTY, ("2.7a", "exact", "S3")))
+    lines = report.table([request.node])
+    request.node.user_properties.pop()
+    assert lines == []
+
+
 def test_the_model_does_not_import_scp():
     imported = set()
     for path in (HERE / "model").glob("*.py"):
@@ -81,7 +88,9 @@ def test_an_unreadable_cone_is_a_usage_error():
 @pytest.mark.slow
 def test_the_table_is_the_same_from_xdist_workers():
     selection = ["--cone=Product(Lorentz(2), Orthant(1))", "-k", "test_the_center or test_constants"]
-    outputs = [run_pytest(*extra, *selection).stdout for extra in (["verification"], ["-n", "2"])]
+    outputs = [
+        run_pytest(*extra, *selection).stdout for extra in (["verification"], ["verification", "-n", "2"])
+    ]
     serial, parallel = ([line for line in text.splitlines() if "L2×R1" in line] for text in outputs)
     assert len(serial) >= 2
     assert serial == parallel
