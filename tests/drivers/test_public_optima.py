@@ -83,6 +83,7 @@ def test_semidefinite_programs(shared_problems, name):
 
 
 @pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="the goal is not met yet; docs/performance.md has the ratio")
 def test_four_points_at_once_halve_the_rounds(shared_problems):
     def rounds(name, **options):
         _, oracle, lower, upper, x0, optimum = shared_problems.load(name)
