@@ -185,7 +185,7 @@ def lagrangian(n: int, rng: Generator) -> Instance:
     capacities = (loads * in_turn).sum(axis=1) * np.where(rng.random(n) < 0.15, 3.0, 1.0)
     relaxation = linprog(
         costs.ravel(),
-        A_ub=sparse.block_diag(list(loads[:, None, :])),
+        A_ub=sparse.block_diag([sparse.coo_array(row[None]) for row in loads]),
         b_ub=capacities,
         A_eq=sparse.hstack([sparse.identity(jobs)] * n),
         b_eq=np.ones(jobs),

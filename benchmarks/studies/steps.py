@@ -107,8 +107,8 @@ def _lines(records: list[Record]) -> dict[str, list[float]]:
     return {name: column(where(records, method=name), "microseconds") for name in distinct(records, "method")}
 
 
-def _plot(title: str, records: list[Record]) -> Figure:
-    figure, (axes,) = panels(title)
+def plot_exponent(records: list[Record]) -> Figure:
+    figure, (axes,) = panels("One step on each family")
     against_size(axes, distinct(records, "n"), _lines(records), "microseconds a step")
     return add_legend(figure)
 
@@ -186,6 +186,6 @@ def precision_tables(records: list[Record]) -> Iterator[str]:
     )
 
 
-ELLALGO = Part(collect_ellalgo, ellalgo_tables, functools.partial(_plot, "One step, beside ellalgo's"))
-EXPONENT = Part(collect_exponent, exponent_tables, functools.partial(_plot, "One step on each family"))
+ELLALGO = Part(collect_ellalgo, ellalgo_tables)
+EXPONENT = Part(collect_exponent, exponent_tables, plot_exponent)
 PRECISION = Part(collect_precision, precision_tables)

@@ -6,7 +6,7 @@ from pathlib import Path
 import mpmath
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import block_diag, eye, hstack
+from scipy.sparse import block_diag, coo_array, eye, hstack
 
 TARGET = np.array([0.3, -1.7, 2.4])
 BOX = [(-5, 5)] * 3
@@ -64,5 +64,5 @@ def dies_at_the_origin(x):
 
 def assignment_lp_value(costs, needs, capacities):
     agents, jobs = costs.shape
-    loads = block_diag(list(needs[:, None, :]))
+    loads = block_diag([coo_array(row[None]) for row in needs])
     return linprog(costs.ravel(), loads, capacities, hstack([eye(jobs)] * agents), np.ones(jobs)).fun
