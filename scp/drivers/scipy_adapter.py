@@ -114,7 +114,8 @@ class _Objective:
                 raise ValueError("fun must return one number, or with jac=True (value, gradient)")
             value = np.ravel(value)[0]
         # SciPy's users return these outside the function's domain, and an exponential overflows to them.
-        if isinstance(value, float | np.floating) and not float(value) <= _OVERFLOWING:
+        overflows = isinstance(value, float | np.floating) and float(value) > _OVERFLOWING
+        if overflows or (isinstance(value, Real) and (value != value or value == np.inf)):
             return Failure(f"fun returned {value}")
         if self.jac is None:
             return value

@@ -1,6 +1,6 @@
 """Tells answers that contradict convexity from answers that are merely rounded."""
 
-from decimal import Decimal
+from decimal import Context, Decimal
 
 import numpy as np
 
@@ -12,6 +12,7 @@ _ORACLE_LOSS = 1000
 #: Text output is assumed to have at least six significant digits, or six decimals.
 _TEXT_RELATIVE, _TEXT_ABSOLUTE = 1e-5, 1e-6
 _DOUBLE, _SINGLE = 2.0**-52, 2.0**-23
+_ALL_DIGITS = Context(prec=17)
 
 
 class ContradictionError(Exception):
@@ -68,7 +69,7 @@ def _last_place(number: Scalar) -> float:
     """The rounding that a number shows if it has been through a text file."""
     if not number:
         return _TEXT_ABSOLUTE / 2
-    printed = Decimal(repr(float(number))).normalize()
+    printed = Decimal(repr(float(number))).normalize(_ALL_DIGITS)
     exponent = printed.as_tuple().exponent
     if not printed or not isinstance(exponent, int):  # Beyond the range of floats.
         return 0.0

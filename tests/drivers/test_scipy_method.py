@@ -1,5 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import mpmath
 import numpy as np
 import pytest
 from scipy.optimize import (
@@ -144,3 +145,15 @@ def test_a_wrong_jac_setting_is_named():
         run(lambda x: 1.0)
     with pytest.raises(ValueError, match="jac=True"):
         run(jac=None)
+
+
+@pytest.mark.parametrize(
+    ("outside", "digits"), [(np.nan, None), (np.inf, None), (1e250, None), (mpmath.nan, 30), (mpmath.inf, 30)]
+)
+def test_no_value_and_overflow_are_failures_in_any_number_type(outside, digits):
+    def fun(x):
+        return (outside, [0]) if x[0] == 0 else (1 + abs(x[0] - 2), [1 if x[0] > 2 else -1])
+
+    result = minimize(fun, [0], jac=True, method=scp.scipy_method, options={"digits": digits})
+    assert result.success
+    assert abs(result.fun - 1) < 1e-8

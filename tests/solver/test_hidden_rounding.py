@@ -1,5 +1,7 @@
 """Oracles whose answers are small differences of large terms, and runs that start at awkward values."""
 
+import decimal
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
@@ -101,3 +103,11 @@ def test_drifting_along_a_level_face_does_not_loosen_the_tolerance():
     result = optimizer.result()
     assert result.bound <= -1
     assert not result.success
+
+
+def test_the_callers_decimal_context_excuses_no_contradiction():
+    optimizer = scp.Optimizer([0], bounds=[(-1, 1)])
+    with decimal.localcontext(prec=3):
+        optimizer.tell([1], (1.23456789, [1]))
+        optimizer.tell([0], (1.23457389, [0]))
+    assert optimizer.result().status == "not_convex"
