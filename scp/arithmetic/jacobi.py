@@ -9,18 +9,9 @@ import itertools
 import numpy as np
 
 from scp.arithmetic.base import Arithmetic, Array
-from scp.arithmetic.division_algebras import unit_product
+from scp.arithmetic.division_algebras import left_multiplication
 
 _MAX_SWEEPS = 60
-
-
-def _left_multiplication(block: int) -> tuple[Array, Array]:
-    """The real form of an entry q is q[sources]·signs."""
-    sources = np.arange(block)[:, None] ^ np.arange(block)
-    signs = [
-        [unit_product(int(unit), column, block)[0] for column, unit in enumerate(row)] for row in sources
-    ]
-    return np.array(signs, dtype=object), sources
 
 
 def jacobi_eigh(arithmetic: Arithmetic, matrix: Array, block: int) -> tuple[Array, Array]:
@@ -29,7 +20,7 @@ def jacobi_eigh(arithmetic: Arithmetic, matrix: Array, block: int) -> tuple[Arra
     work = stacked[:size]
     negligible = arithmetic.eps * arithmetic.norm(matrix.ravel()) / size
     cells = [slice(start, start + block) for start in range(0, size, block)]
-    signs, sources = _left_multiplication(block)
+    signs, sources = left_multiplication(block)
     zero, unit = arithmetic.scalar(0), arithmetic.eye(block)
     for _ in range(_MAX_SWEEPS):
         rotated = False

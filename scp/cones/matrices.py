@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array
-from scp.arithmetic.division_algebras import conjugation_sign, unit_product
+from scp.arithmetic.division_algebras import left_multiplication
 from scp.cones.base import Automorphism, SizedCone, Spectrum
 
 
@@ -92,13 +92,12 @@ def _real_form(k: int, parts: int, arithmetic: Arithmetic) -> _RealForm:
     np.fill_diagonal(source, np.arange(size) // parts)
     sign = np.eye(size, dtype=int)
     packed = [(i * parts, i) for i in range(k)]
-    for (i, j), unit in itertools.product(itertools.combinations(range(k), 2), range(parts)):
-        for column in range(parts):
-            product_sign, row = unit_product(unit, column, parts)
-            above, below = (i * parts + row, j * parts + column), (j * parts + row, i * parts + column)
-            source[above] = source[below] = len(packed)
-            sign[above], sign[below] = product_sign, product_sign * conjugation_sign(unit)
-        packed.append((i * parts + unit, j))
+    signs, sources = left_multiplication(parts)
+    for i, j in itertools.combinations(range(k), 2):
+        first, second = slice(i * parts, (i + 1) * parts), slice(j * parts, (j + 1) * parts)
+        source[first, second] = source[second, first] = len(packed) + sources
+        sign[first, second], sign[second, first] = signs, signs.T
+        packed += [(i * parts + unit, j) for unit in range(parts)]
     scale = arithmetic.sqrt(arithmetic.array([1] * k + [2] * (len(packed) - k)))
     packed_rows, packed_columns = np.array(packed).T
     return _RealForm(parts, source, arithmetic.array(sign), packed_rows, packed_columns, scale)

@@ -122,7 +122,8 @@ class _Dual:
         self._solvers = solvers
         self._sign = -1 if maximize else 1
         self._digits = digits
-        self._rounding = (arithmetic := arithmetic_for(digits)).export(arithmetic.eps) * (len(solvers) + 1)
+        arithmetic = arithmetic_for(digits)
+        self._rounding = arithmetic.export(arithmetic.eps) * (len(solvers) + 1)
         self._workers = workers
         self._layouts: dict[int, Any] = {}
 

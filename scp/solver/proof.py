@@ -96,10 +96,12 @@ def of_contradiction(walls: Walls, row_weights: Array) -> Proof:
 
 
 def verify(proof: Proof, wanted: Scalar) -> Proof:
-    """Compute the bound exactly. If it falls short of `wanted`, refine the weights beyond working precision.
+    """Compute the bound exactly, once. If it falls short of `wanted`, refine the weights further.
 
     Rounded weights leave a slope of about eps, which costs eps times the size of the region.
     """
+    if proof.exact_weights is not None:
+        return proof
     domain = proof.walls.domain
     arithmetic, count = domain.arithmetic, len(proof.cuts)
     normals = np.array([cut.normal for cut in proof.cuts]).reshape(count, len(domain.x0))
@@ -157,8 +159,7 @@ def _safe_bound(proof: Proof) -> Scalar:
 def certificate_of(proof: Proof, bound: Scalar, maximize: bool) -> Certificate | None:
     """A certificate that claims `bound`, given in the sign of minimisation, or as much of it as holds."""
     with proof.walls.domain.arithmetic.context():
-        if proof.exact_weights is None:
-            proof = verify(proof, bound)
+        proof = verify(proof, bound)
         claim = min(bound, proof.bound)
         if claim == -math.inf:
             return None

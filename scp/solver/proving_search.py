@@ -107,7 +107,7 @@ class ProvingSearch(StoredSearch):
         if proof is None:
             return False
         wanted = self.fun - self.allowed_gap(stalled=True)
-        proof = proof if proof.exact_weights is not None else proofs.verify(proof, wanted)
+        proof = proofs.verify(proof, wanted)
         if not (proof.bound >= wanted and self._improves(proof, -self.arithmetic.inf)):
             return False
         self.proof, self.bound = proof, proof.bound

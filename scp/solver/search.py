@@ -21,6 +21,7 @@ from scp.solver.tolerance import Tolerance
 MAX_STALLS = 8
 #: A step that gains less than this share of the guarantee is fruitless.
 _FRUITFUL = 1 / 64
+#: The terms at the best point may be this many times larger than the start and the values explain.
 _DRIFT = 2**14
 
 

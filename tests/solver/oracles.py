@@ -41,6 +41,9 @@ def squared_distance(target=TARGET, scale=1.0, least=1.0):
     return lambda x: (scale * ((x - target) @ (x - target) + least), 2 * scale * (x - target))
 
 
+both_shapes = pytest.mark.parametrize("shape", [distance, squared_distance])
+
+
 def within_balls(*centers, deep=True):
     """Minimise x[0] over the intersection of unit balls."""
 

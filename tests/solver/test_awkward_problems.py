@@ -9,6 +9,7 @@ from tests.solver.oracles import (
     TARGET,
     assert_solved,
     both_searches,
+    both_shapes,
     distance,
     finish,
     maxquad,
@@ -18,7 +19,6 @@ from tests.solver.oracles import (
 )
 
 pytestmark = both_searches
-both_shapes = pytest.mark.parametrize("shape", [distance, squared_distance])
 
 
 def test_one_variable(memory):

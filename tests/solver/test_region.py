@@ -9,6 +9,7 @@ from tests.solver.oracles import (
     TARGET,
     assert_solved,
     both_searches,
+    both_shapes,
     distance,
     solve,
     squared_distance,
@@ -16,7 +17,6 @@ from tests.solver.oracles import (
 )
 
 pytestmark = both_searches
-both_shapes = pytest.mark.parametrize("shape", [distance, squared_distance])
 UNIT = TARGET / np.linalg.norm(TARGET)
 
 
