@@ -11,6 +11,6 @@ STUDIES = {
         "long": scale.LONG,
         "large": scale.LARGE,
     },
-    "cones": {"published": cones.PART, "memory": memory.PART},
+    "cones": {"published": cones.PART, "classical": cones.CLASSICAL, "memory": memory.PART},
     "growth": {"table": growth.PART},
 }

@@ -1,8 +1,9 @@
 """The thesis's open question: with one step a call, do the other cones beat the ellipsoid in practice?"""
 
 import itertools
+import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -36,7 +37,7 @@ PROBLEMS = ("polyhedral", "curved", "axis_max", "quadratic", "lagrangian", "sepa
 
 
 class Batch(NamedTuple):
-    """Every cone on these problems. With a `window`, runs end after that many calls, and show only rates."""
+    """A set of problems. With a `window`, runs end after that many calls, and show only rates."""
 
     topic: str
     n: int
@@ -66,32 +67,42 @@ QUICK = (
 )
 
 
+def _runs(batch: Batch, cones: Iterable[str], rules: Iterable[str]) -> Iterator[Record]:
+    for family, seed, cone, rule in itertools.product(batch.families, range(batch.seeds), cones, rules):
+        method, solid = PublishedMethod(cone, *RULES[rule], seed), make_solid(cone, batch.n)
+        max_calls = batch.window or 100 * batch.n**2
+        run = measure(method, generate(family, batch.n, seed), max_calls, batch.accuracy)
+        yield {
+            "topic": batch.topic,
+            "n": batch.n,
+            "accuracy": batch.accuracy,
+            "window": batch.window,
+            "family": family,
+            "seed": seed,
+            "cone": cone,
+            "member": repr(solid.cone),
+            "rule": rule,
+            "calls": run.calls,
+            "gain": statistics.fmean(method.gains),
+            "least_gain": min(method.gains),
+            "guarantee": float(solid.guaranteed_gain()),
+            "sigma": statistics.fmean(method.sigmas),
+            "least_sigma": min(method.sigmas),
+            "largest_possible_sigma": float(solid.outer_radius),
+        }
+
+
 def collect(settings: Settings) -> Iterator[Record]:
     for batch in QUICK if settings.quick else FULL:
-        rules = RULES if batch.topic == "rules" else [DEFAULT_RULE]
         cones = [cone for cone in CONES if fits(cone, batch.n)]
-        for family, seed, cone, rule in itertools.product(batch.families, range(batch.seeds), cones, rules):
-            method, solid = PublishedMethod(cone, *RULES[rule], seed), make_solid(cone, batch.n)
-            max_calls = batch.window or 100 * batch.n**2
-            run = measure(method, generate(family, batch.n, seed), max_calls, batch.accuracy)
-            yield {
-                "topic": batch.topic,
-                "n": batch.n,
-                "accuracy": batch.accuracy,
-                "window": batch.window,
-                "family": family,
-                "seed": seed,
-                "cone": cone,
-                "member": repr(solid.cone),
-                "rule": rule,
-                "calls": run.calls,
-                "gain": statistics.fmean(method.gains),
-                "least_gain": min(method.gains),
-                "guarantee": float(solid.guaranteed_gain()),
-                "sigma": statistics.fmean(method.sigmas),
-                "least_sigma": min(method.sigmas),
-                "largest_possible_sigma": float(solid.outer_radius),
-            }
+        yield from _runs(batch, cones, RULES if batch.topic == "rules" else [DEFAULT_RULE])
+
+
+def collect_classical(settings: Settings) -> Iterator[Record]:
+    """The ball and the simplex under every rule, on the problems of the first table."""
+    for batch in QUICK if settings.quick else FULL:
+        if batch.topic == "sizes":
+            yield from _runs(batch, ("ball", "simplex"), RULES)
 
 
 def _typical(records: list[Record], key: str, **wanted: object) -> float | None:
@@ -160,6 +171,43 @@ def tables(records: list[Record]) -> Iterator[str]:
     yield from (_rule_table(where(rules, n=n)) for n in distinct(rules, "n"))
 
 
+def _simplex_wins(records: list[Record], rule: str) -> str:
+    """A run that fell short of the accuracy loses to one that did not."""
+    simplex, ball = (
+        [calls or math.inf for calls in column(where(records, cone=cone, rule=rule), "calls")]
+        for cone in ("simplex", "ball")
+    )
+    return f"{sum(ours < theirs for ours, theirs in zip(simplex, ball, strict=True))} of {len(ball)}"
+
+
+def _simplex_share(records: list[Record], **wanted: object) -> float | None:
+    return ratio(*(_typical(records, "calls", cone=cone, **wanted) for cone in ("simplex", "ball")))
+
+
+def classical_tables(records: list[Record]) -> Iterator[str]:
+    sizes, families = distinct(records, "n"), distinct(records, "family")
+    yield table(
+        "The simplex's calls over the ball's: geometric means. A dash: a run fell short.",
+        ["rule", "simplex wins", *(f"n = {n}" for n in sizes)],
+        [
+            [rule, _simplex_wins(records, rule), *(_simplex_share(records, rule=rule, n=n) for n in sizes)]
+            for rule in RULES
+        ],
+    )
+    yield table(
+        "Problems on which the simplex wins, by family.",
+        ["rule", *families],
+        [[rule, *(_simplex_wins(where(records, family=name), rule) for name in families)] for rule in RULES],
+    )
+    for family in families:
+        runs = where(records, family=family)
+        yield table(
+            f"The simplex's calls over the ball's, on the family {family}.",
+            ["rule", *(f"n = {n}" for n in sizes)],
+            [[rule, *(_simplex_share(runs, rule=rule, n=n) for n in sizes)] for rule in RULES],
+        )
+
+
 def plot(records: list[Record]) -> Figure:
     records = where(records, topic="sizes")
     sizes = distinct(records, "n")
@@ -182,3 +230,4 @@ def plot(records: list[Record]) -> Figure:
 
 
 PART = Part(collect, tables, plot)
+CLASSICAL = Part(collect_classical, classical_tables)
