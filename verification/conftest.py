@@ -7,6 +7,7 @@ A test asks for its cones by the name of an argument: `block`, `exact_space`, `r
 import pytest
 
 from verification import report
+from verification.assumptions import LETTERS
 from verification.model.blocks import block_named
 from verification.model.fields import EXACT, REAL, SYMBOLIC
 from verification.model.space import space_named
@@ -30,7 +31,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "statement(key, evidence, cones): a row of the audit's report")
+    config.addinivalue_line("markers", "statement(key, evidence, cones, letters): a row of the report")
     try:
         chosen = tuple(dict.fromkeys(map(short_name, config.getoption("cone", []))))
     except ValueError as error:
@@ -44,7 +45,9 @@ def plan(pytestconfig):
 
 
 @pytest.fixture
-def subject(request):
+def subject(request, plan):
+    if reason := plan.reason_to_spare(*request.param):
+        pytest.skip(reason)
     with Subject.running(*request.param) as running:
         yield running
 
@@ -58,7 +61,6 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("block", list(map(block_named, plan.blocks)), ids=_test_id)
     if "subject" in wanted:
         pairs = [(name, end) for name in plan.cones for end in BACK_ENDS if Subject.exists(name, end)]
-        pairs = [pair for pair in pairs if not plan.spares(*pair)]
         metafunc.parametrize("subject", pairs, indirect=True, ids=lambda pair: _test_id("-".join(pair)))
 
 
@@ -66,18 +68,25 @@ def _test_id(cone):
     return str(cone).replace("×", "x")
 
 
+def _differentiated_by_formula(cone):
+    return not all(block.expandable for block in space_named(str(cone), REAL).blocks)
+
+
 def pytest_collection_modifyitems(config, items):
     chosen, dropped = config.stash[_PLAN].chosen, []
     for item in items:
         if mark := item.get_closest_marker("statement"):
-            statement, evidence, cones = mark.args
+            statement, evidence, cones, letters = mark.args
             parameters = item.callspec.params if hasattr(item, "callspec") else {}
             own = [parameters[name] for name in (*_FIELDS, "block") if name in parameters]
             own += parameters.get("subject", ())[:1]
             if chosen and not own:
                 dropped.append(item)
             name = cones or str(own[0] if own else parameters["cone"])
-            item.user_properties.append((report.PROPERTY, (statement, evidence, name)))
+            if any(map(_differentiated_by_formula, own)):
+                letters = letters | {LETTERS["jacobi"]}
+            row = (statement, evidence, name, "".join(sorted(letters)))
+            item.user_properties.append((report.PROPERTY, row))
     if dropped:
         config.hook.pytest_deselected(items=dropped)
         items[:] = [item for item in items if item not in dropped]

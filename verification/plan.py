@@ -35,10 +35,11 @@ class Plan(NamedTuple):
             return list(BLOCKS + DEEP_BLOCKS * self.deep)
         return sorted({block.name for cone in self.chosen for block in space_named(cone, REAL).blocks})
 
-    def spares(self, cone: str, back_end: str) -> bool:
-        """mpmath rounds as gmpy2 does, many times more slowly. On large cones a quick run leaves it out."""
+    def reason_to_spare(self, cone: str, back_end: str) -> str | None:
         quick = not (self.deep or self.chosen) and importlib.util.find_spec("gmpy2")
-        return bool(quick) and back_end == "mpmath" and space_named(cone, REAL).dim >= 15
+        if quick and back_end == "mpmath" and space_named(cone, REAL).dim >= 15:
+            return "mpmath is slow on large cones, and gmpy2 rounds as it does; --deep runs both"
+        return None
 
     def randoms(self, space: object) -> list[Random]:
         """One generator for each case. None depends on which other tests run."""

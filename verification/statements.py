@@ -1,11 +1,15 @@
 """The rows of the report, and the marks that tie each test to one of them."""
 
+from collections.abc import Iterable
+
 import pytest
+
+from verification.assumptions import LETTERS
 
 MODEL = {
     "algebras": "The entries multiply as composition algebras",
     "determinant": "N^parts is Det of the real matrix",
-    "derivatives": "(2.16), (2.19), (2.20): E′ and E″ in closed form",
+    "derivatives": "(2.16), (2.20): E′ and E″ in closed form",
     "frames": "Planted frames are spectral decompositions",
     "solid volume": "Vol(B) agrees with elementary geometry",
 }
@@ -30,13 +34,14 @@ THESIS = {
     "theta": "(2.12), (2.44): Θ, ν and n; Θ = 9 for O",
     "lemma 2.2": "Lemma 2.2: C maps section onto section",
     "2.30": "Lemma 2.3, (2.30): the covering",
-    "2.40": "(2.40) against a determinant",
+    "2.40": "(2.40) the volume formula",
     "2.31": "(2.31), (2.32): the guaranteed gain",
     "2.41": "(2.41) the farthest point in closed form",
     "2.42": "(2.42) the range of σ",
     "balls": "Theorem 2.2: the two balls",
     "index": "Theorem 2.2: the index (2.43)",
-    "beta": "Proposition 2.5 and its table of β",
+    "best cone": "Proposition 2.5: no guarantee beats the ball's",
+    "beta": "§2.6.2: the table of β",
     "ellipsoid": "The Lorentz cone gives the ellipsoid method",
     "simplex": "The orthant gives a simplex and its barycentre",
 }
@@ -102,22 +107,25 @@ SECTIONS = {
 TITLES = {key: title for section in SECTIONS.values() for key, title in section.items()}
 
 
-def _mark(evidence: str, statement: str, cones: str) -> pytest.MarkDecorator:
+def _mark(evidence: str, statement: str, cones: str, assumes: Iterable[str]) -> pytest.MarkDecorator:
     if statement not in TITLES:
         raise KeyError(f"{statement!r} is not a row of the report")
-    return pytest.mark.statement(statement, evidence, cones)
+    return pytest.mark.statement(statement, evidence, cones, {LETTERS[fact] for fact in assumes})
 
 
-def symbolic(statement: str, cones: str = "") -> pytest.MarkDecorator:
-    """An identity in free symbols. `cones` is needed only where the test takes no cone as a parameter."""
-    return _mark("symbolic", statement, cones)
+def symbolic(statement: str, cones: str = "", assumes: Iterable[str] = ()) -> pytest.MarkDecorator:
+    """An identity or a sign in free symbols.
+
+    `cones` is needed only where the test takes no cone as a parameter. `assumes` has keys of `FACTS`.
+    """
+    return _mark("symbolic", statement, cones, assumes)
 
 
-def exact(statement: str, cones: str = "") -> pytest.MarkDecorator:
+def exact(statement: str, cones: str = "", assumes: Iterable[str] = ()) -> pytest.MarkDecorator:
     """Chosen cases, computed without rounding. This can refute a statement, and cannot prove one."""
-    return _mark("exact", statement, cones)
+    return _mark("exact", statement, cones, assumes)
 
 
-def sampled(statement: str, cones: str = "") -> pytest.MarkDecorator:
+def sampled(statement: str, cones: str = "", assumes: Iterable[str] = ()) -> pytest.MarkDecorator:
     """Seeded cases, compared within a tolerance."""
-    return _mark("sampled", statement, cones)
+    return _mark("sampled", statement, cones, assumes)

@@ -3,9 +3,11 @@
 import pytest
 
 from verification.faults import FAULTS, planted
+from verification.model import step
 from verification.plan import Plan
 from verification.statements import sampled
 from verification.subject import Subject
+from verification.thesis import test_main_theorem as theorem
 
 
 def each_fault(statement):
@@ -31,6 +33,32 @@ def test_the_fault_is_caught(fault):
 @each_fault("control")
 def test_the_check_passes_without_the_fault(fault):
     run_check(fault, control=True)
+
+
+def without_depth(space, g, depth, t, x_hat, y):
+    return step.flatten(space, g, 0, t, x_hat, y)
+
+
+def sliding_backwards(space, g, depth, t, x_hat, y):
+    return step.flatten(space, g, depth, t, -x_hat, y)
+
+
+def undamped(sigma, nu, theta, sqrt):
+    return sigma / (nu * theta)
+
+
+@pytest.mark.parametrize(
+    ("name", "wrong", "proof"),
+    [
+        ("flatten", without_depth, theorem.test_the_determinant_of_the_step),
+        ("flatten", sliding_backwards, theorem.test_every_kept_point_has_a_preimage_in_the_solid),
+        ("newton_formula", undamped, theorem.test_the_newton_step_gains_what_is_guaranteed),
+    ],
+)
+def test_a_proof_fails_for_a_wrong_step(name, wrong, proof, monkeypatch):
+    monkeypatch.setattr(theorem, name, wrong)
+    with pytest.raises(AssertionError):
+        proof()
 
 
 def test_an_edit_that_does_not_apply_is_an_error():

@@ -6,22 +6,27 @@ import sys
 from pathlib import Path
 
 import pytest
+import sympy
 
 from verification import report
+from verification.assumptions import FACTS, LETTERS
+from verification.model.fields import is_nonnegative
 from verification.plan import CONES, DEEP_CONES, short_name, written_out
 
 HERE = Path(__file__).parent
 
 
+def entry(evidence, cone, outcome, phase, letters=""):
+    """The report of one test of (2.7a)."""
+    reason = ("file", 1, "Skipped: no numba") if outcome == "skipped" else None
+    properties = [(report.PROPERTY, ("2.7a", evidence, cone, letters))]
+    return pytest.TestReport("", ("", 0, ""), {}, outcome, reason, phase, user_properties=properties)
+
+
 def rows(*results):
-    """The table's rows, each as its words, for tests of (2.7a) given as (evidence, cone, outcome, phase)."""
-    reports = [
-        pytest.TestReport(
-            "", ("", 0, ""), {}, outcome, None, when, user_properties=[(report.PROPERTY, ("2.7a", *entry))]
-        )
-        for *entry, outcome, when in results
-    ]
-    return [line[52:].split() for line in report.table(reports) if line.startswith("  ")]
+    """The table's rows, each as its words."""
+    lines = report.table(entry(*result) for result in results)
+    return [line[52:].split() for line in lines if line.startswith("  ")]
 
 
 def test_only_symbolic_evidence_is_called_a_proof():
@@ -47,8 +52,32 @@ def test_a_test_that_did_not_run_covers_nothing():
     ]
 
 
+def test_a_skip_shows_beside_a_pass_on_the_same_cone_and_gives_its_reason():
+    results = [("exact", "O", "passed", "call"), ("exact", "O", "skipped", "setup")]
+    assert rows(*results) == [["held", "exact", "O"], ["skipped", "exact", "O"]]
+    assert "Skipped 1: no numba." in report.table(entry(*result) for result in results)
+
+
+def test_a_row_names_what_it_assumes_and_the_legend_explains_only_that():
+    results = [("symbolic", "S3", "passed", "call"), ("symbolic", "Sk", "passed", "call", "ac")]
+    assert rows(*results) == [["proved", "symbolic", "S3"], ["proved", "symbolic", "a,c", "Sk"]]
+    text = "\n".join(report.table(entry(*result) for result in results))
+    assert [fact for fact in FACTS if FACTS[fact] in text] == ["spectral", "jacobi"]
+
+
+def test_the_manual_lists_every_assumption_under_its_letter():
+    manual = (HERE.parent / "docs" / "audit.md").read_text(encoding="utf-8")
+    assert [fact for fact in FACTS if f"| {LETTERS[fact]} | {FACTS[fact]} |" not in manual] == []
+
+
+def test_a_sign_is_not_granted_without_its_hypothesis():
+    positive, real = sympy.Symbol("p", positive=True), sympy.Symbol("r", real=True)
+    assert is_nonnegative(1 - 1 / (1 + positive))
+    assert not any(map(is_nonnegative, [1 - positive, real / positive, -positive, 1 / (positive - 1)]))
+
+
 def test_a_deselected_test_covers_nothing(request):
-    request.node.user_properties.append((report.PROPERTY, ("2.7a", "exact", "S3")))
+    request.node.user_properties.append((report.PROPERTY, ("2.7a", "exact", "S3", "")))
     lines = report.table([request.node])
     request.node.user_properties.pop()
     assert lines == []

@@ -10,7 +10,7 @@ from verification.model.space import space_named
 from verification.statements import exact, symbolic
 
 
-@exact("variation", "any cone")
+@exact("variation", "one variable")
 def test_v_is_at_most_the_variation_of_f(plan):
     # For a maximum of lines on [−1, 1], every supremum is reached at an end or a kink.
     for random in plan.randoms("lines"):
@@ -59,7 +59,7 @@ def test_the_sum_is_bounded_although_its_middle_term_is_not(cone):
     assert vanishes(beta.dot(sign * beta) - 4 * d**2 * alpha.dot(sign * alpha))
 
 
-@exact("table 1.1", "Lk Rk")
+@exact("table 1.1", "L2–L7 R2–R7")
 @pytest.mark.parametrize(("calls", "total", "cone"), [(2, 4, "L{}"), (3, 5, "R{}")])
 def test_the_total_cost_is_the_calls_times_n_squared(calls, total, cone):
     n = sympy.Symbol("n")

@@ -63,7 +63,7 @@ def test_the_space_with_index_n_plus_one_does_not_serve_n_variables():
     assert solid_dimension(f"L{n + 1}") != n
 
 
-@exact("lorentz index, corrected")
+@exact("lorentz index, corrected", assumes=["radii"])
 @each_lorentz_cone
 def test_the_space_with_index_n_has_an_n_dimensional_ball(cone):
     assert solid_dimension(cone) == int(cone[1:])

@@ -24,7 +24,7 @@ def test_the_gradient_is_not_the_hessian_times_x(cone):
     assert (gradient != space.center).any()
 
 
-@symbolic("gradient sign, corrected")
+@symbolic("gradient sign, corrected", assumes=["spectral"])
 @each_kind
 def test_the_gradient_is_minus_the_hessian_times_x(cone):
     space = space_named(cone, SYMBOLIC)
@@ -42,7 +42,7 @@ def test_the_printed_sign_gives_the_reciprocal(cone):
     assert printed < 1 < Factored(hessian, EXACT).determinant ** 2
 
 
-@symbolic("determinant sign, corrected")
+@symbolic("determinant sign, corrected", assumes=["spectral"])
 @each_kind
 def test_log_det_is_theta_times_the_fall_of_the_barrier(cone):
     space = space_named(cone, SYMBOLIC)
@@ -84,7 +84,7 @@ def test_the_second_equation_fails_with_minus_eta():
     assert not vanishes(sides[1] + eta)
 
 
-@symbolic("eta sign, corrected", "L2")
+@symbolic("eta sign, corrected", "L2", assumes=["rotation"])
 def test_the_system_with_plus_eta_gives_the_printed_solution():
     sigma, xi = sympy.symbols("sigma xi", positive=True)
     tau, eta, sides = lorentz_system(sigma, xi)
@@ -105,7 +105,7 @@ def test_the_plane_lorentz_cone_is_a_product_of_two_rays():
     assert [power for _, power in polynomial.factor_list()[1]] == [1, 1]
 
 
-@symbolic("reducible, corrected")
+@symbolic("reducible, corrected", assumes=["factors"])
 @pytest.mark.parametrize("cone", ["L2", "L3", "L4"])
 def test_larger_lorentz_cones_are_irreducible(cone):
     # The norm of a product factors, and a product of two linear forms has rank at most 2.
@@ -121,7 +121,7 @@ def test_a_normal_on_the_boundary_gives_an_unbounded_section():
     assert space.inner(normal, ray) == 0
 
 
-@exact("compact section, corrected")
+@exact("compact section, corrected", assumes=["self-dual"])
 def test_an_interior_normal_gives_a_bounded_section(exact_space, plan):
     # f − εe lies in the cone, so ⟨f, x⟩ ≥ ε⟨e, x⟩ bounds the section.
     space, margin = exact_space, EXACT.ratio(1, 40)

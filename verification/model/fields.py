@@ -118,3 +118,9 @@ def close(first: Any, second: Any, tolerance: Number) -> bool:
 def vanishes(*expressions: Any) -> bool:
     """Whether every entry is identically zero, as a rational function."""
     return not any(np.any(reduced(np.ravel(expression)) != 0) for expression in expressions)
+
+
+def is_nonnegative(expression: Any) -> bool:
+    """Whether the signs of the symbols show a rational function to be nonnegative."""
+    above, below = map(sympy.expand, sympy.fraction(sympy.cancel(expression)))
+    return bool((above / below).is_nonnegative)

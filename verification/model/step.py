@@ -24,14 +24,19 @@ class Step:
         self.factored_scaling = Factored(self.scaling, self.space.field)
 
     def __call__(self, z: Array) -> Array:
-        space, cut, rate = self.space, self.cut, self.t / self.space.nu
-        on_tilted_plane = self.factored_scaling.solve(z + space.center) * (1 - rate * cut.depth)
-        u = space.field.tidy(space.project(space.field.tidy(on_tilted_plane)))
-        return u + self.x_hat * (rate * (space.inner(cut.g, u) + cut.depth))
+        on_tilted_plane = self.factored_scaling.solve(z + self.space.center)
+        return flatten(self.space, self.cut.g, self.cut.depth, self.t, self.x_hat, on_tilted_plane)
 
     @functools.cached_property
     def lifted(self) -> Factored:
         return lift(self.space, self)
+
+
+def flatten(space: Space, g: Array, depth: Number, t: Number, x_hat: Array, y: Array) -> Array:
+    """L∘P∘S, which takes the tilted plane back to F."""
+    rate = t / space.nu
+    u = space.field.tidy(space.project(space.field.tidy(y * (1 - rate * depth))))
+    return u + x_hat * (rate * (space.inner(g, u) + depth))
 
 
 def lift(space: Space, affine: Callable[[Array], Array]) -> Factored:
@@ -52,12 +57,15 @@ def log_volume_ratio(cut: Cut, t: Number) -> Number:
     return shrinking + space.theta * barrier_change
 
 
-def newton_length(cut: Cut) -> Number:
+def newton_formula(sigma: Number, nu: Number, theta: Number, sqrt: Callable[[Number], Number]) -> Number:
     """ϑ·λ* of 6⁰.2."""
-    space = cut.space
-    vartheta, psi = mp.sqrt(space.nu), cut.sigma / (space.nu * mp.sqrt(space.theta))
-    slope, curvature = -cut.sigma / vartheta, space.theta * vartheta**2
+    vartheta, psi = sqrt(nu), sigma / (nu * sqrt(theta))
+    slope, curvature = -sigma / vartheta, theta * vartheta**2
     return -vartheta * slope / curvature / (1 + psi)
+
+
+def newton_length(cut: Cut) -> Number:
+    return newton_formula(cut.sigma, cut.space.nu, cut.space.theta, mp.sqrt)
 
 
 @functools.lru_cache(maxsize=4096)

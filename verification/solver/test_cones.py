@@ -32,7 +32,7 @@ def test_barrier(subject, plan):
         assert close(as_real(cone.hessian(given, digits)), orthonormal, subject.tolerance)
 
 
-@sampled("scp solid")
+@sampled("scp solid", assumes=["radii", "selberg"])
 def test_solid(subject, plan):
     solid, space = subject.solid, subject.space
     computed = [solid.inner_radius, solid.outer_radius, solid.guaranteed_gain(), solid.log_volume()]

@@ -70,9 +70,14 @@ def run(space, plan, step):
     return Run(problem, optimizer, (np.array(log_volumes) - problem.log_volume) / space.n, np.array(best))
 
 
-def runs(space, plan):
-    # Newton's step is slow on large cones.
-    return [run(space, plan, step) for step in ["best", "newton"][: 2 if space.n < 9 else 1]]
+@pytest.fixture
+def trace(real_space, plan, step):
+    if step == "newton" and real_space.n >= 9:
+        pytest.skip("a run with Newton's step takes too long in 9 variables or more")
+    return run(real_space, plan, step)
+
+
+each_step = pytest.mark.parametrize("step", ["best", "newton"])
 
 
 def assert_accuracy(trace, log_epsilon):
@@ -90,25 +95,23 @@ def assert_keeps_better_points(problem, optimizer):
 
 
 @sampled("1.1")
-def test_a_small_localizer_means_a_good_point(real_space, plan):
-    for trace in runs(real_space, plan):
-        assert_keeps_better_points(trace.problem, trace.optimizer)
-        assert_accuracy(trace, trace.log_epsilon)
+@each_step
+def test_a_small_localizer_means_a_good_point(trace):
+    assert_keeps_better_points(trace.problem, trace.optimizer)
+    assert_accuracy(trace, trace.log_epsilon)
 
 
 @sampled("corollary 1.1")
-def test_the_published_method_converges_at_the_rate_of_its_index(real_space, plan):
-    for trace in runs(real_space, plan):
-        # The last cut of a finished run may leave nothing to cover.
-        log_omega = np.diff(trace.log_epsilon[: -1 if trace.optimizer.done else None]).max()
-        assert log_omega <= -real_space.guaranteed_gain() / real_space.n  # (1.7), with ω of (2.43)
-        if trace.optimizer.result().success:
-            # The run converged sooner than ω promises. Later steps could only improve its answer.
-            horizon = math.ceil((math.log(0.4) - trace.log_epsilon[0]) / log_omega)
-            trace = trace._replace(
-                best=np.pad(trace.best, (0, max(horizon + 1 - len(trace.best), 0)), "edge")
-            )
-        assert_accuracy(trace, trace.log_epsilon[0] + log_omega * np.arange(len(trace.best)))
+@each_step
+def test_the_published_method_converges_at_the_rate_of_its_index(real_space, trace):
+    # The last cut of a finished run may leave nothing to cover.
+    log_omega = np.diff(trace.log_epsilon[: -1 if trace.optimizer.done else None]).max()
+    assert log_omega <= -real_space.guaranteed_gain() / real_space.n  # (1.7), with ω of (2.43)
+    if trace.optimizer.result().success:
+        # The run converged sooner than ω promises. Later steps could only improve its answer.
+        horizon = math.ceil((math.log(0.4) - trace.log_epsilon[0]) / log_omega)
+        trace = trace._replace(best=np.pad(trace.best, (0, max(horizon + 1 - len(trace.best), 0)), "edge"))
+    assert_accuracy(trace, trace.log_epsilon[0] + log_omega * np.arange(len(trace.best)))
 
 
 @sampled("scp memory")
@@ -123,7 +126,7 @@ def test_stored_cuts_lose_no_better_point(real_space, plan):
 
 
 @sampled("scp simplex")
-@pytest.mark.parametrize("step", ["best", "newton"])
+@each_step
 @pytest.mark.parametrize("cone", ["R3", "R4"])
 def test_the_simplex_method_asks_at_the_barycentre(cone, step, plan):
     n = int(cone[1:]) - 1

@@ -13,7 +13,7 @@ import pytest
 import sympy
 
 from verification.model.algebras import left_multiplication, multiply
-from verification.model.blocks import LorentzBlock, block_named
+from verification.model.blocks import block_named
 from verification.model.fields import EXACT, SYMBOLIC, Factored, array, reduced, vanishes
 from verification.model.space import space_named
 from verification.statements import exact, symbolic
@@ -26,7 +26,7 @@ def diagonal_hessian(space):
     return values, reduced(space.hessian(values @ space.frame()))
 
 
-@symbolic("lemma 2.1")
+@symbolic("lemma 2.1", assumes=["cayley-hamilton"])
 @pytest.mark.parametrize(("cone", "parts"), [("Hk", 2), ("Qk", 4)])
 def test_the_blocks_form_an_algebra(cone, parts):
     # So block matrices do too, and an inverse is a polynomial in its matrix.
@@ -45,7 +45,7 @@ def test_symmetric_products_of_powers_are_hermitian(cone, plan):
         assert (block.real_matrix(block.coordinates(product)) == product).all()
 
 
-@symbolic("automorphism")
+@symbolic("automorphism", assumes=["spectral", "component"])
 def test_the_hessian_multiplies_each_norm_by_a_positive_factor(symbolic_space):
     # So it permutes the components of {N ≠ 0}, and it keeps the cone's, which holds e and s⁻².
     space = symbolic_space
@@ -73,7 +73,7 @@ def test_the_hessian_and_its_inverse_keep_the_boundary_and_the_interior(exact_sp
             assert not space.contains(mapping(ray - space.center / 10**30))
 
 
-@symbolic("root")
+@symbolic("root", assumes=["spectral"])
 def test_each_eigenvalue_of_s_has_one_positive_solution(symbolic_space):
     # E″(s)e has the frame of s, so a solution s has a frame of d, and d fixes its eigenvalues.
     space = symbolic_space
@@ -99,7 +99,7 @@ def test_s_exists_and_no_other_point_shares_its_d(exact_space, plan):
             assert space.inner(space.hessian(other) @ space.center - d, other - s) < 0
 
 
-@symbolic("log det")
+@symbolic("log det", assumes=["spectral"])
 def test_the_determinant_of_the_hessian(symbolic_space):
     space = symbolic_space
     _, hessian = diagonal_hessian(space)
@@ -126,7 +126,7 @@ TABLE = {
 }
 
 
-@symbolic("theta")
+@symbolic("theta", assumes=["spectral"])
 def test_theta_is_the_exponent_in_the_determinant(block):
     values, hessian = diagonal_hessian(space_named(block.name, SYMBOLIC))
     determinant = sympy.cancel(Factored(hessian, SYMBOLIC).determinant)
@@ -134,15 +134,3 @@ def test_theta_is_the_exponent_in_the_determinant(block):
     assert determinant == math.prod(values**-2) ** SYMBOLIC.number(theta)
     assert (block.dim, block.nu, theta) == TABLE[block.name[0]](Fraction(block.name[1:] or 0))
     assert block.theta == theta
-
-
-@symbolic("theta", "Lk")
-def test_theta_of_the_lorentz_cone_in_every_dimension():
-    # At s = (t, r, 0, …, 0) the k − 1 last coordinates are alike, so L2 shows the whole Hessian.
-    k, low, high = sympy.symbols("k low high", positive=True)
-    s = array([(high + low) / 2, (high - low) / 2, sympy.S.Zero])
-    hessian = sympy.Matrix(reduced(LorentzBlock(2).hessian(s, SYMBOLIC)))
-    assert hessian[2, :2].is_zero_matrix
-    log_determinant = sympy.log(sympy.factor(hessian[:2, :2].det())) + (k - 1) * sympy.log(hessian[2, 2])
-    theta = log_determinant / sympy.log(low**-2 * high**-2)
-    assert vanishes(sympy.expand_log(theta) - TABLE["L"](k)[2])

@@ -93,7 +93,7 @@ def power_sums(space):
     return values, weights, derivatives
 
 
-@symbolic("2.5")
+@symbolic("2.5", assumes=["spectral", "homogeneous", "norms"])
 def test_self_concordance_is_an_inequality_of_norms(symbolic_space):
     # With u_i = √χ_i·h_i and χ ≥ 1: |Σχh³| ≤ Σ|u|³ ≤ |u|³.
     values, weights, (_, second, third) = power_sums(symbolic_space)
@@ -101,7 +101,7 @@ def test_self_concordance_is_an_inequality_of_norms(symbolic_space):
     assert min(weights) >= 1
 
 
-@symbolic("2.6")
+@symbolic("2.6", assumes=["spectral", "homogeneous"])
 def test_the_barrier_inequality_is_a_sum_of_squares(symbolic_space):
     values, weights, (first, second, _) = power_sums(symbolic_space)
     squares = weights @ np.subtract.outer(values, values) ** 2 @ weights

@@ -9,7 +9,7 @@ import sympy
 from hypothesis import strategies
 
 from verification.model.cuts import cut_from_levels
-from verification.model.fields import EXACT, REAL, close, mp, vanishes
+from verification.model.fields import EXACT, REAL, close, is_nonnegative, mp, vanishes
 from verification.model.space import rho
 from verification.model.step import STEP_LENGTHS, Step, best_length, log_volume_ratio, newton_length
 from verification.statements import exact, sampled, symbolic
@@ -67,6 +67,10 @@ def test_the_preimage_is_a_positive_combination_of_points_of_the_cone():
     y = lifted - j.dot(lifted) * j
     assert vanishes((lifted - (1 - rate * alpha) * j).dot(j + rate * g))
     assert vanishes(y + rate * g.dot(y) * x_hat + rate * alpha * x_hat - x)
+    # The cut keeps x, and j + λg is interior to the dual cone, so its product with j + x̂ is positive.
+    slack, (step, product) = sympy.Dummy(nonnegative=True), sympy.symbols("step product", positive=True)
+    hypotheses = [(x[1], -alpha - slack), (x_hat[1], (product - 1) / rate), (rate, step)]
+    assert is_nonnegative(weight.subs(hypotheses))
 
 
 @exact("proposition 2.1")
@@ -166,7 +170,7 @@ def test_the_index_bounds_the_determinant_of_a_central_cut(real_space, plan):
         assert mp.ln(omega) <= -space.guaranteed_gain() / space.n < 0
 
 
-@exact("2.41")
+@exact("2.41", assumes=["self-dual"])
 def test_x_hat_is_optimal_by_duality(exact_space, plan):
     # g + (σ/ν)·e lies in the self-dual cone, so ⟨g, z⟩ ≥ −σ on all of B.
     space = exact_space

@@ -62,7 +62,7 @@ def test_the_lorentz_hessian_in_every_dimension():
     assert vanishes(barrier.diff(a, b).subs({a: 0, b: 0}) - (2 * uv / d + 4 * su * sv / d**2))
 
 
-@symbolic("derivatives", "Sk Hk Qk")
+@symbolic("derivatives", "Sk Hk Qk", assumes=["jacobi"])
 def test_the_second_derivative_of_log_det_in_every_dimension():
     # (2.20) from (2.19), which is Jacobi's formula. The next test ties both to the polynomial.
     size = sympy.Symbol("size", integer=True, positive=True)

@@ -47,15 +47,7 @@ def squared_radii(space):
     return space.nu**2 / farthest, farthest
 
 
-@symbolic("2.42")
-def test_sigma_lies_between_the_radii(symbolic_space):
-    # σ is the support function of B at a unit vector.
-    inner, outer = squared_radii(symbolic_space)
-    nu = symbolic_space.nu
-    assert 1 <= sympy.sqrt(inner) <= sympy.sqrt(outer) <= nu + 2 * sympy.sqrt(nu)
-
-
-@exact("balls")
+@exact("balls", assumes=["radii"])
 def test_the_two_balls(exact_space, plan):
     space = exact_space
     inner, outer = squared_radii(space)
@@ -70,23 +62,7 @@ def test_the_two_balls(exact_space, plan):
             assert space.contains(space.center + direction * EXACT.ratio(10**9, int(length)))
 
 
-def exponent(n, nu, theta, k):
-    """β, where n·ν²·Θ of (2.47) grows like n^β."""
-    return sympy.degree(n * nu**2 * theta, k) / sympy.degree(n, k)
-
-
-@symbolic("beta")
-@pytest.mark.parametrize(("cone", "beta"), [("Lk", 2), ("Sk", 2.5), ("Hk", 2.5), ("Qk", 2.5), ("Rk", 3)])
-def test_the_table_of_exponents(cone, beta):
-    k = sympy.Symbol("k", positive=True)
-    dim, nu, theta = (k, k, 1) if cone == "Rk" else TABLE[cone[0]](k)
-    assert exponent(dim - 1, nu, theta, k) == sympy.Rational(beta)
-    psi = 1 / (nu * sympy.sqrt(theta))
-    assert sympy.limit((psi - sympy.log(1 + psi)) * nu**2 * theta, k, sympy.oo) == sympy.S.Half
-    assert vanishes(theta * nu - dim)
-
-
-@exact("beta")
+@exact("best cone")
 def test_no_cone_beats_the_lorentz_cone(exact_space):
     space = exact_space
     _, nu, theta = TABLE["L"](EXACT.number(space.n))
@@ -99,7 +75,7 @@ def classical_update(n, alpha):
     return (1 + n * alpha) / (n + 1), (n * (1 - alpha) / (n + 1)) ** 2, n**2 * (1 - alpha**2) / (n**2 - 1)
 
 
-@symbolic("ellipsoid", "Lk")
+@symbolic("ellipsoid", "Lk", assumes=["rotation", "classical"])
 def test_the_best_step_is_the_classical_ellipsoid():
     # The step treats all directions across g alike, so L2 shows the map in every dimension n.
     space = space_named("L2", SYMBOLIC)
