@@ -31,8 +31,11 @@ class Check(NamedTuple):
 def table(reports: Iterable[object]) -> list[str]:
     checks: dict[str, list[Check]] = defaultdict(list)
     skips: Counter[str] = Counter()
+    deselected = 0
     for report in reports:
-        if not isinstance(report, pytest.TestReport):  # A warning, or a test that was deselected.
+        if isinstance(report, pytest.Item):
+            deselected += PROPERTY in dict(report.user_properties)
+        if not isinstance(report, pytest.TestReport):
             continue
         entry = dict(report.user_properties).get(PROPERTY)
         if entry and (report.when == "call" or not report.passed):
@@ -48,9 +51,14 @@ def table(reports: Iterable[object]) -> list[str]:
         if any(rows):
             lines += ["", heading, *(line for row in rows for line in row)]
     used = {letter for own in checks.values() for check in own for letter in check.letters}
-    lines += ["", *(f"{letter}: {FACTS[fact]}." for fact, letter in LETTERS.items() if letter in used)]
+    if used:
+        lines += ["", *(f"{letter}: {FACTS[fact]}." for fact, letter in LETTERS.items() if letter in used)]
     lines += ["", *_LEGEND, *(f"Skipped {count}: {reason}." for reason, count in sorted(skips.items()))]
-    return lines + [f"{missing} statements were not run."] * bool(missing)
+    if deselected:
+        lines.append(f"{deselected} checks were deselected. Those marked slow run with `-m slow`.")
+    if missing:
+        lines.append(f"{missing} statements were not run.")
+    return lines
 
 
 def _reason_for_skip(report: pytest.TestReport) -> str:

@@ -64,6 +64,16 @@ SOLVER = {
     "scp memory": "Optimizer: stored cuts lose no better point",
     "scp simplex": "Optimizer: a simplex, asked at its barycentre",
 }
+PROMISES = {
+    "scp bound": "The bound is true and follows from the answers",
+    "scp bound, cones": "    on each cone",
+    "scp bound, back ends": "    in each back end",
+    "scp bound, tight": "    where it is tight",
+    "scp checker": "Certificate.check equals a second checker",
+    "scp spoiled": "A spoiled certificate is rejected",
+    "scp status": "Each status means what the docs say",
+    "scp safeguard": "The limit on calls, against a resisting oracle",
+}
 ERRATA = {
     "gradient sign": "(2.7c) the sign of f′",
     "determinant sign": "Propositions 2.3(B), 2.4(ii): the sign",
@@ -96,6 +106,7 @@ SECTIONS = {
     "The model": MODEL,
     "The thesis": THESIS,
     "scp against the model": SOLVER,
+    "What users rely on": PROMISES,
     "Errata": {
         f"{key}, {form}": title if form == "printed" else "    its correction"
         for key, title in ERRATA.items()

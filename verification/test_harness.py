@@ -79,8 +79,10 @@ def test_a_sign_is_not_granted_without_its_hypothesis():
 def test_a_deselected_test_covers_nothing(request):
     request.node.user_properties.append((report.PROPERTY, ("2.7a", "exact", "S3", "")))
     lines = report.table([request.node])
+    beside_another = report.table([request.node, entry("exact", "O", "passed", "call")])
     request.node.user_properties.pop()
     assert lines == []
+    assert any(line.startswith("1 checks were deselected") for line in beside_another)
 
 
 def test_the_model_does_not_import_scp():

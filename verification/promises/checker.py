@@ -1,0 +1,70 @@
+"""A second checker of certificates. It follows docs/certificates.md, and reads only the JSON text.
+
+It finds the corner of the box where the weighted sum is least, and evaluates every inequality there.
+"""
+
+import json
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Rejected(Exception):
+    """The certificate does not prove its claim."""
+
+
+class Inequality(NamedTuple):
+    """f(y) or 0 is at least height + slope·(y − x)."""
+
+    weight: Fraction
+    height: Fraction
+    slope: np.ndarray
+    x: np.ndarray
+
+    def at(self, y):
+        return self.height + self.slope @ (y - self.x)
+
+
+def read(text):
+    """A number or a list of numbers, as the file writes them."""
+    if isinstance(text, list):
+        return np.array([read(entry) for entry in text], dtype=object)
+    return float(text) if text in ("inf", "-inf") else Fraction(text)
+
+
+def _entries(document, kind):
+    return [{name: read(content) for name, content in entry.items()} for entry in document[kind]]
+
+
+def supported_bound(document):
+    """The best bound that the entries prove, whatever the certificate claims."""
+    sign = -1 if document["maximize"] else 1
+    lower, upper = read(document["region"]["lower"]), read(document["region"]["upper"])
+    values = _entries(document, "values")
+    inequalities = [
+        Inequality(one["weight"], sign * one["value"] - one["error"], sign * one["subgradient"], one["x"])
+        for one in values
+    ]
+    for one in _entries(document, "separators"):
+        inequalities.append(Inequality(one["weight"], one["depth"], one["normal"], one["x"]))
+    for one in _entries(document, "constraints"):
+        inequalities.append(Inequality(one["weight"], -one["limit"], one["normal"], lower * 0))
+    if any(one.weight < 0 for one in inequalities):
+        raise Rejected("a weight is negative")
+
+    slope = sum((one.weight * one.slope for one in inequalities), lower * 0)
+    corner = np.where(slope > 0, lower, upper)
+    least = sum(one.weight * one.at(corner) for one in inequalities)
+    if weight := sum(one["weight"] for one in values):
+        return sign * least / weight
+    return sign * (math.inf if least > 0 else -math.inf)
+
+
+def check(text):
+    document = json.loads(text)
+    bound, claim = supported_bound(document), read(document["bound"])
+    if (claim < bound) if document["maximize"] else (claim > bound):
+        raise Rejected("the entries do not support the claim")
+    return bound

@@ -1,0 +1,151 @@
+"""Runs an optimizer on a planted problem, and checks its result after every answer.
+
+scp is imported on use, so that a planted fault can put a patched copy in its place. The numbers kept here
+are those of a minimisation, whatever sign the solver is given.
+"""
+
+import importlib
+import json
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import LinearConstraint
+
+from verification.promises import checker
+from verification.promises.problems import exactly, rounded
+
+
+def solver():
+    return importlib.import_module("scp")
+
+
+class Moment(NamedTuple):
+    bound: Fraction
+    fun: Fraction
+
+
+class Watch:
+    def __init__(self, problem, sign=1, digits=None, error=0, **options):
+        """Each value is told too high by a share of `error`, which is declared with it."""
+        self.problem, self.sign, self.digits, self.error, self.options = problem, sign, digits, error, options
+        self.rounding = Fraction(1, 10 ** ((digits or 16) - 5))
+        if problem.rows:
+            normals, lower, upper = (
+                np.array(column, dtype=float) for column in zip(*problem.rows, strict=True)
+            )
+            options["constraints"] = LinearConstraint(normals, lower, upper)
+        if problem.box:
+            options["bounds"] = [(-problem.box, problem.box)] * problem.n
+        self.optimizer = solver().Optimizer([0] * problem.n, maximize=sign < 0, digits=digits, **options)
+        self.history = [Moment(-math.inf, math.inf)]
+        #: The answers as told, by their point.
+        self.values, self.separators = {}, {}
+        self.best, self.localizer_bound = math.inf, -math.inf
+
+    def run(self, batch=1):
+        while not self.optimizer.done:
+            for x in self.optimizer.ask(batch) if batch > 1 else [self.optimizer.ask()]:
+                assert self.problem.violation(exactly(x)) <= self.rounding * self.problem.distance
+                self.tell(x)
+        return self.optimizer.result()
+
+    def tell(self, x):
+        point = exactly(x)
+        separator = self.problem.separator(point)
+        self.optimizer.tell(x, self._separate(point, *separator) if separator else self._evaluate(point))
+        self._check(self.optimizer.result())
+
+    def _separate(self, point, depth, normal):
+        normal, depth = rounded(normal, self.digits), rounded(depth, self.digits)
+        self.separators[tuple(point)] = exactly(depth), list(exactly(normal))
+        return solver().Separator(normal, depth)
+
+    def _evaluate(self, point):
+        values, slopes = self.problem.evaluate(point)
+        value = values.sum() + self.error * Fraction(self.problem.random.randint(0, 100), 100)
+        value, slope = (rounded(self.sign * numbers, self.digits) for numbers in (value, slopes.sum(axis=0)))
+        self.values.setdefault(tuple(point), []).append((exactly(value), list(exactly(slope))))
+        if self.problem.violation(point) <= self.rounding:
+            self.best = min(self.best, self.sign * exactly(value))
+        if self.options.get("memory") == 0:
+            self._note_localizer_bound(point, self.sign * exactly(value), self.sign * exactly(slope))
+        return solver().Value(value, slope, error=rounded(self.error, self.digits))
+
+    def _note_localizer_bound(self, point, value, slope):
+        """f(c) − σ·|Cᵀa|: the least value of this cut over the localizer."""
+        farthest = exactly(self.optimizer.localizer.support(-slope))
+        least = value - self.error + slope @ (farthest - point)
+        self.localizer_bound = max(self.localizer_bound, least)
+
+    def _check(self, result):
+        problem, now = (
+            self.problem,
+            Moment(self.sign * exactly(result.bound), self.sign * exactly(result.fun)),
+        )
+        assert now.bound <= problem.optimum, f"the bound is false after {result.nfev} answers"
+        assert now.fun == self.best
+        if result.x is not None:
+            assert self.sign * now.fun in [value for value, _ in self.values[tuple(exactly(result.x))]]
+        gap = now.fun - now.bound
+        assert exactly(result.gap) == gap or abs(exactly(result.gap) - gap) <= self.rounding * abs(gap)
+        if now.bound > -math.inf and (now.bound != self.history[-1].bound or self.optimizer.done):
+            self._check_reason(now.bound, result.certificate)
+        self.history.append(now)
+
+    def _check_reason(self, bound, certificate):
+        """A bound that happens to be true is not enough: it must follow from the answers."""
+        if certificate is None:
+            assert self.options.get("memory") == 0
+            assert not self.options.get("certify")
+            assert bound <= self.localizer_bound + self.rounding * (1 + abs(bound))
+            return
+        text = certificate.to_json()
+        proved = checker.check(text)
+        assert certificate.check() == proved
+        assert bound <= self.sign * proved
+        self._check_entries(json.loads(text))
+
+    def _check_entries(self, document):
+        """The certificate holds only what the solver was told, and covers the minimiser."""
+        read, problem = checker.read, self.problem
+        assert document["maximize"] == (self.sign < 0)
+        for entry in document["values"]:
+            assert (read(entry["value"]), list(read(entry["subgradient"]))) in self.values[
+                tuple(read(entry["x"]))
+            ]
+            assert read(entry["error"]) >= exactly(rounded(self.error, self.digits))
+        for entry in document["separators"]:
+            depth, normal = self.separators[tuple(read(entry["x"]))]
+            assert list(read(entry["normal"])) == normal
+            assert read(entry["depth"]) <= depth
+        for entry in document["constraints"]:
+            assert (list(read(entry["normal"])), read(entry["limit"])) in self._given_constraints()
+        lower, upper = (read(document["region"][side]) for side in ("lower", "upper"))
+        if problem.box:
+            assert (lower <= -problem.box).all()
+            assert (upper >= problem.box).all()
+        elif "radius" in self.options:
+            assert (np.minimum(-lower, upper) >= self.options["radius"]).all()
+
+    def _given_constraints(self):
+        rows, box = list(self.problem.rows), self.problem.box
+        rows += [(unit, -box, box) for unit in np.eye(self.problem.n, dtype=int)] if box else []
+        return [side for normal, low, high in rows for side in ((list(normal), high), (list(-normal), -low))]
+
+    def assert_optimal(self):
+        """`optimal`, with all that it means."""
+        result, (bound, fun) = self.optimizer.result(), self.history[-1]
+        assert (result.status, result.success, result.estimated) == ("optimal", True, False), result.message
+        tolerance = max(Fraction(self.options["atol"]), Fraction(self.options["rtol"]) * abs(fun))
+        assert fun - bound <= tolerance * (1 + self.rounding)
+        assert self.problem.separator(exactly(result.x)) is None
+        assert self.problem.value(exactly(result.x)) - self.problem.optimum <= tolerance
+
+    def was_tight(self):
+        """Whether, at some step, a millionth of a wide gap would have made the bound false."""
+        return any(
+            0.01 < fun - bound < math.inf and self.problem.optimum - bound < (fun - bound) / 10**6
+            for bound, fun in self.history
+        )
