@@ -4,7 +4,7 @@ from typing import Any
 
 from benchmarks.meter import Meter, Method, measure
 from benchmarks.problems import Problem, generate
-from scp.solver import Optimizer, Result
+from scp import Optimizer, Result
 
 
 class FalseClaim(Exception):

@@ -3,9 +3,15 @@
 from typing import Any
 
 from scp import cones
-from scp.api import Optimizer, maximize, minimize, resume
-from scp.drivers import decompose, scipy_method
-from scp.solver import Certificate, Failure, PrecisionWarning, Region, Result, Separator, Status, Value
+from scp.accuracy import PrecisionWarning
+from scp.drivers import decompose, maximize, minimize, scipy_method
+from scp.migrations.old_names import keep_old_names
+from scp.optimizer import Optimizer, resume
+from scp.problem.answers import Failure, Separator, Value
+from scp.problem.region import Region
+from scp.problem.status import Status
+from scp.proof.certificate import Certificate
+from scp.search import Result
 
 __all__ = [
     "Certificate",
@@ -24,6 +30,11 @@ __all__ = [
     "resume",
     "scipy_method",
 ]
+
+# Pickles then name these by their public place, which never changes.
+for _class in (Certificate, Failure, Optimizer, PrecisionWarning, Region, Result, Separator, Status, Value):
+    _class.__module__ = __name__
+keep_old_names()
 
 
 def __getattr__(name: str) -> Any:

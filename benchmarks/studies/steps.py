@@ -32,8 +32,8 @@ from benchmarks.report import (
     table,
     where,
 )
+from scp import Optimizer
 from scp.cones.names import FAMILIES
-from scp.solver import Optimizer
 
 #: Runs something, and returns the microseconds it took for each step.
 Timer = Callable[[], float]

@@ -9,18 +9,20 @@ from scp.cli.exit_codes import ExitCode
 from scp.cli.results import bound_text, shown_digits
 from scp.cli.wording import counted
 from scp.cli.writing import output_file
+from scp.problem.region import Region
+from scp.proof.certificate import Certificate
 from scp.runs.replica import Replica
 from scp.runs.run import Run
 from scp.runs.text import is_finite, number_text
-from scp.solver import Certificate, Region, Result
+from scp.search import Result, start
 
 _FIRST_WINDOW = 1000
 
 
 def check_run(run: Run, save: Path | None) -> ExitCode:
-    settings = run.settings
+    options = run.options
     result = run.result()
-    if result.certificate is None and settings.options["memory"] == 0:
+    if result.certificate is None and options.memory == 0:
         result = replace(result, certificate=_certificate_from_file(run, result))
     certificate = result.certificate
     if certificate is None:
@@ -33,18 +35,18 @@ def check_run(run: Run, save: Path | None) -> ExitCode:
     if save is not None:
         with output_file(save) as file:
             file.write(certificate.to_json())
-    digits = shown_digits(settings.digits)
-    claim = f"no feasible point has a value {'above' if settings.maximize else 'below'} the bound"
+    digits = shown_digits(options.digits)
+    claim = f"no feasible point has a value {'above' if options.maximize else 'below'} the bound"
     say(f"The certificate is valid: {claim if is_finite(bound) else 'no point is feasible'}.\n")
     say_pairs(
         [
-            ("bound", bound_text(bound, settings.maximize, digits)),
+            ("bound", bound_text(bound, options.maximize, digits)),
             ("value", "none" if result.x is None else number_text(result.fun, digits)),
             ("proof", counted(len(certificate.values) + len(certificate.separators), "cut")),
-            ("region", _region_text(certificate.region, settings.labels)),
+            ("region", _region_text(certificate.region, options.labels)),
         ]
     )
-    shape = "concave" if settings.maximize else "convex"
+    shape = "concave" if options.maximize else "convex"
     say(f"\nThis holds within the region, if the function is {shape} and the answers are true.")
     return ExitCode.SUCCESS
 
@@ -53,12 +55,12 @@ def _certificate_from_file(run: Run, result: Result) -> Certificate | None:
     """With memory=0 the solver keeps no answers, but the file has them. The latest ones usually suffice."""
     window = _FIRST_WINDOW
     while True:
-        replica = Replica(run.settings.make_optimizer(memory="auto"), run.start)
+        replica = Replica(start(replace(run.options, memory="auto")), run.start)
         for row in islice(run.rows(), max(result.nfev - window, 0), None):
             replica.replay(row)
-        replica.optimizer.max_calls = 0  # a run that has ended gives its sharpest bound
-        proved = replica.optimizer.result()
-        as_sharp = proved.bound <= result.bound if run.settings.maximize else proved.bound >= result.bound
+        replica.search.max_calls = 0  # a run that has ended gives its sharpest bound
+        proved = replica.search.result()
+        as_sharp = proved.bound <= result.bound if run.options.maximize else proved.bound >= result.bound
         if (as_sharp and proved.certificate) or window >= result.nfev:
             return proved.certificate
         window *= 4

@@ -27,8 +27,10 @@ from scp.cli.simulator import Simulator
 from scp.cli.variables import option_number, read_variables, variables_from_options
 from scp.cli.wording import counted
 from scp.cli.writing import output_file
+from scp.problem.answers import Value
+from scp.problem.options import Options
+from scp.problem.status import Status
 from scp.runs.run import Run
-from scp.solver import Status, Value
 
 MAX_AT_ONCE = 1000
 _LONG_IMPORT = 10_000
@@ -87,6 +89,7 @@ def init(
     rtol: Annotated[str | None, _text("TOL", "Stop at this gap, relative to the value.")] = None,
     atol: Annotated[str | None, _text("TOL", "Stop at this gap.")] = None,
     max_calls: Annotated[int | None, Option(min=1, metavar="N", help="The run's budget of calls.")] = None,
+    noise: Annotated[str, _text("E", "How far a value may be off; 0 takes answers as exact.")] = "auto",
     digits: Annotated[int | None, _text("N", "Compute with this many digits.")] = None,
     cone: Annotated[str, _text("NAME", "A family such as ball or simplex, or a cone.")] = "auto",
     step: Annotated[str, _text("RULE", "best or newton.")] = "best",
@@ -102,7 +105,7 @@ def init(
         table = variables_from_options(x0, lower, upper, digits)
     else:
         raise typer.BadParameter("give either --x0, with --lower and --upper if needed, or --variables")
-    numbers = {"radius": radius, "rtol": rtol, "atol": atol}
+    numbers = {"radius": radius, "rtol": rtol, "atol": atol, "noise": None if noise == "auto" else noise}
     options = {
         "bounds": [[variable.lower, variable.upper] for variable in table],
         "maximize": maximize,
@@ -119,7 +122,7 @@ def init(
         },
     }
     names = [variable.name for variable in table] if variables else None
-    Run.create(path, [variable.start for variable in table], options, names)
+    Run.create(path, Options.of([variable.start for variable in table], options, names))
     say(f"Created {path} with {counted(len(table), 'variable')}.")
     say(f"Next: scp-solver run {shlex.quote(str(path))} -- YOUR_SIMULATOR")
 
@@ -147,8 +150,8 @@ def run_simulator(
     if timeout is not None and not timeout > 0:
         raise typer.BadParameter("it must be a positive number of seconds", param_hint="--timeout")
     run = Run.open(path)
-    driver = Driver(run, Simulator(command, timeout, run.settings), workers, max_calls)
-    with Progress(run.settings.maximize) as progress:
+    driver = Driver(run, Simulator(command, timeout, run.options), workers, max_calls)
+    with Progress(run.options.maximize) as progress:
         driver.drive(progress)
     result = run.result()
     if driver.interrupted and result.status == Status.running:
@@ -160,9 +163,9 @@ def run_simulator(
         options = [word for name, value in given.items() if value for word in (name, str(value))]
         again = shlex.join(["scp-solver", "run", str(path), *options, "--", *command])
         message = f"Interrupted. Every finished call is saved. To resume:\n  {again}"
-        say_result(replace(result, status=Status.stopped), run.settings, message=message)
+        say_result(replace(result, status=Status.stopped), run.options, message=message)
         raise typer.Exit(ExitCode.INTERRUPTED)
-    say_result(result, run.settings)
+    say_result(result, run.options)
     raise typer.Exit(ExitCode.of(result.status))
 
 
@@ -178,15 +181,15 @@ def ask(
     if pending:
         questions = run.pending()
     else:
-        if not force and (budget := run.optimizer.max_calls) is not None:
-            count = max(1, min(count, budget - run.optimizer.nfev))
+        if not force and (budget := run.search.max_calls) is not None:
+            count = max(1, min(count, budget - run.search.nfev))
         questions = run.ask(count, by_hand=True, unless_done=not force)
         if not questions:
             result = run.result()
             note(f"The run has ended: {result.status.value}. {message_of(result)}")
             raise typer.Exit(ExitCode.of(result.status))
     for question in questions:
-        sys.stdout.buffer.write(f"{protocol.question_line(question, run.settings)}\n".encode())
+        sys.stdout.buffer.write(f"{protocol.question_line(question, run.options)}\n".encode())
     sys.stdout.flush()
 
 
@@ -205,14 +208,14 @@ def tell(
     if not source.text.strip():
         raise ValueError(f"{source.name} is empty, so there is nothing to record")
     if protocol.is_json(source):
-        batch = list(protocol.read_answers(source, run.settings))
+        batch = list(protocol.read_answers(source, run.options))
     else:
-        batch = list(evaluation_table.read_table(source, run.settings, _MARKS[decimal]))
+        batch = list(evaluation_table.read_table(source, run.options, _MARKS[decimal]))
     if len(batch) >= _LONG_IMPORT:
         note(f"Recording {len(batch):,} answers. Other commands on this run wait until that is done.")
     new, known = run.tell_all(batch)
     repeated = f" Skipped {known:,} that the run already has." if known else ""
-    result = run.optimizer.result()
+    result = run.search.result()
     say(
         f"Recorded {counted(new, 'answer')}.{repeated} Calls: {result.nfev:,}. Status: {result.status.value}."
     )
@@ -230,9 +233,9 @@ def status(
     run = Run.open(path)
     result, pending = run.result(), len(run.pending())
     if as_json:
-        say(json.dumps(result_as_json(result, run.settings) | {"pending": pending}, allow_nan=False))
+        say(json.dumps(result_as_json(result, run.options) | {"pending": pending}, allow_nan=False))
     else:
-        say_result(result, run.settings, pending)
+        say_result(result, run.options, pending)
 
 
 @app.command()

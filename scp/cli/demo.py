@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scp.api import maximize
 from scp.cli.display import say, say_pairs
 from scp.cli.results import bound_text, summary
-from scp.solver import Result
+from scp.drivers import maximize
+from scp.search import Result
 
 MACHINES, JOBS = 10, 200
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from rich.cells import cell_len
 
-from scp.cli.wording import rephrased
+from scp.cli.wording import for_command_line
 from scp.runs.text import printable
 
 _WIDEST_COLUMN = 40
@@ -27,12 +27,12 @@ def explain(error: BaseException) -> None:
     if isinstance(error, OSError) and error.strerror:
         message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     else:
-        message = rephrased(str(error)) or "there is not enough memory"
+        message = for_command_line(error) or "there is not enough memory"
     note(f"Error: {message}" + ("" if re.search(r"[.?]$", message) else "."))
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    note(f"Warning: {rephrased(str(message))}")
+    note(f"Warning: {for_command_line(message)}")
 
 
 def say_pairs(pairs: list[tuple[str, str]]) -> None:

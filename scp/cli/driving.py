@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 
-from scp.cli import protocol, rounding
+from scp.cli import protocol
 from scp.cli.display import note
 from scp.cli.progress import Progress
 from scp.cli.simulator import Simulator
+from scp.problem.status import Status
 from scp.runs.evaluations import Evaluation, Part
 from scp.runs.questions import LEASE_SECONDS, Question
 from scp.runs.run import Run
-from scp.solver import Status
 
 Answer = list[Part] | None
 
@@ -26,7 +26,6 @@ class Driver:
         self._workers = workers
         self._max_calls = max_calls
         self._running: dict[Future[Answer], Question] = {}
-        self._rounding = rounding.RoundingWatch()
         self.interrupted = False
 
     def drive(self, progress: Progress) -> None:
@@ -37,7 +36,7 @@ class Driver:
             try:
                 self._start_more(pool, retry)
                 while self._running:
-                    progress.show(self._run.optimizer.result(), len(self._running))
+                    progress.show(self._run.search.result(), len(self._running))
                     for future in self._next_finished():
                         self._record(future, progress)
                     self._start_more(pool)
@@ -47,8 +46,8 @@ class Driver:
                 raise
 
     def _start_more(self, pool: ThreadPoolExecutor, retry: bool = False) -> None:
-        optimizer = self._run.optimizer
-        if self.interrupted or (optimizer.done and not retry):
+        optimizer = self._run.search
+        if self.interrupted or (optimizer.status is not Status.running and not retry):
             return
         limit = min(limit for limit in (optimizer.max_calls, self._max_calls, math.inf) if limit is not None)
         count = int(min(self._workers, limit - optimizer.nfev)) - len(self._running)
@@ -69,9 +68,7 @@ class Driver:
             self._run.tell(question.x, parts, question.id)
         del self._running[future]
         if parts is not None:
-            progress.recorded(self._run.optimizer.result(), Evaluation(parts).failure)
-            if self._rounding.is_now_convinced(question, parts):
-                note(rounding.ADVICE)
+            progress.recorded(self._run.search.result(), Evaluation(parts).failure)
 
     def _hand_over_unrecorded(self) -> None:
         """When the file cannot take them, finished evaluations go to the user instead of being lost."""
@@ -80,7 +77,7 @@ class Driver:
                 note(
                     "This answer could not be recorded. Keep the next line, and give it to `scp-solver tell`:"
                 )
-                note(protocol.answer_line(question, parts, self._run.settings))
+                note(protocol.answer_line(question, parts, self._run.options))
 
     @contextmanager
     def _stopping_on_signals(self) -> Iterator[None]:

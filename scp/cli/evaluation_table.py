@@ -8,11 +8,11 @@ from typing import Any, TextIO
 from scp.cli.protocol import question_id
 from scp.cli.reading import Source
 from scp.cli.tables import BLANKS, Row, Table, as_text_cell, folded
+from scp.problem.answers import Failure, Separator, Value
+from scp.problem.options import Options
 from scp.runs.evaluations import Evaluation, Part, entries
 from scp.runs.run import Run
-from scp.runs.settings import Settings
 from scp.runs.text import portable, printable
-from scp.solver import Failure, Separator, Value
 
 _ABSENT = BLANKS | {"nan"}  # MATLAB has no empty number
 
@@ -20,8 +20,8 @@ _ABSENT = BLANKS | {"nan"}  # MATLAB has no empty number
 class _Layout:
     """The table's columns for one run. A vector's roles are like "x 0" and "subgradient 3"."""
 
-    def __init__(self, settings: Settings) -> None:
-        names = settings.labels
+    def __init__(self, options: Options) -> None:
+        names = options.labels
         self.x, self.subgradient, self.separator = (
             [f"{vector} {index}" for index in range(len(names))]
             for vector in ("x", "subgradient", "separator")
@@ -55,7 +55,7 @@ class _Layout:
 
 
 def write_table(run: Run, file: TextIO) -> None:
-    layout, digits = _Layout(run.settings), run.settings.digits
+    layout, digits = _Layout(run.options), run.options.digits
     roles = [role for role in layout.roles if role != "id"]
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow([as_text_cell(layout.roles[role][0]) for role in roles])
@@ -76,14 +76,14 @@ def write_table(run: Run, file: TextIO) -> None:
             writer.writerow([cells.get(role, "") for role in roles])
 
 
-def read_table(source: Source, settings: Settings, decimal: str | None) -> Iterator[Evaluation]:
+def read_table(source: Source, options: Options, decimal: str | None) -> Iterator[Evaluation]:
     """The table's evaluations. Neighbouring rows with the same call and point are one evaluation."""
-    layout = _Layout(settings)
+    layout = _Layout(options)
     table = Table(source, layout.roles, layout.lacks)
     has_points = layout.x[0] in table.columns
     current, current_call = None, None
     for row in table.rows(text_roles={"failure", "call", "id"}, decimal=decimal):
-        evaluation = _evaluation(row, layout, has_points, settings.digits)
+        evaluation = _evaluation(row, layout, has_points, options.digits)
         call = row.cells.get("call") if has_points else evaluation.question
         if current and call and (call, evaluation.x) == (current_call, current.x):
             current = replace(current, parts=current.parts + evaluation.parts)

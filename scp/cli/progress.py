@@ -12,7 +12,7 @@ from rich.table import Column
 from scp.cli.display import note
 from scp.cli.results import figures
 from scp.runs.text import printable
-from scp.solver import Result
+from scp.search import Result
 
 _FAILURE_LINES = 8
 

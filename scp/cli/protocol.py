@@ -9,31 +9,31 @@ from scp.cli import json_input
 from scp.cli.numerals import parse_number
 from scp.cli.reading import Source
 from scp.cli.wording import quoted
+from scp.problem.answers import Failure, Separator, Value
+from scp.problem.options import Options
 from scp.runs.evaluations import Evaluation, Part, entries
 from scp.runs.questions import Question
-from scp.runs.settings import Settings
 from scp.runs.text import portable
-from scp.solver import Failure, Separator, Value
 
 _SYNONYMS = {"gradient": "subgradient", "supergradient": "subgradient"}
 _FORMS = '{"value": v, "subgradient": [...]}, {"separator": [...], "depth": a} or {"failure": "why"}'
 
 
-def question_line(question: Question, settings: Settings) -> str:
+def question_line(question: Question, options: Options) -> str:
     data: dict[str, Any] = {
         "id": question.id,
-        "x": [portable(entry, settings.digits) for entry in question.x],
+        "x": [portable(entry, options.digits) for entry in question.x],
     }
-    if settings.names:
-        data["names"] = settings.names
+    if options.names:
+        data["names"] = options.names
     return json.dumps(data, ensure_ascii=False)
 
 
-def answer_line(question: Question, parts: list[Part], settings: Settings) -> str:
+def answer_line(question: Question, parts: list[Part], options: Options) -> str:
     """An evaluation as a line that `tell` reads."""
 
     def vector(numbers: Any) -> list[Any]:
-        return [portable(number, settings.digits) for number in entries(numbers)]
+        return [portable(number, options.digits) for number in entries(numbers)]
 
     def fields(part: Part) -> dict[str, Any]:
         if isinstance(part, Value):
@@ -46,10 +46,10 @@ def answer_line(question: Question, parts: list[Part], settings: Settings) -> st
     return json.dumps({"x": vector(question.x), **answer})
 
 
-def read_answers(source: Source, settings: Settings) -> Iterator[Evaluation]:
+def read_answers(source: Source, options: Options) -> Iterator[Evaluation]:
     for place, item in json_input.items(source):
         try:
-            evaluation = parse_answer(item, settings, place)
+            evaluation = parse_answer(item, options, place)
             if evaluation.x is None and evaluation.question is None:
                 raise ValueError('the answer needs the "id" of its question, or its point as "x"')
         except ValueError as error:
@@ -57,15 +57,15 @@ def read_answers(source: Source, settings: Settings) -> Iterator[Evaluation]:
         yield evaluation
 
 
-def parse_answer(item: Any, settings: Settings, place: str = "") -> Evaluation:
+def parse_answer(item: Any, options: Options, place: str = "") -> Evaluation:
     fields = _fields(item)
     cuts = fields.get("cuts", [])
     if not isinstance(cuts, list):
         raise ValueError('"cuts" must be a list of answers')
-    parts = [part for cut in (fields, *map(_fields, cuts)) for part in _parts(cut, settings)]
+    parts = [part for cut in (fields, *map(_fields, cuts)) for part in _parts(cut, options)]
     if not parts:
         raise ValueError(f"no answer here; expected {_FORMS}")
-    x = _vector(fields, "x", settings) if "x" in fields else None
+    x = _vector(fields, "x", options) if "x" in fields else None
     return Evaluation(parts, x, question_id(fields["id"]) if "id" in fields else None, place)
 
 
@@ -87,9 +87,9 @@ def _fields(item: Any) -> dict[str, Any]:
     return fields
 
 
-def _parts(fields: dict[str, Any], settings: Settings) -> list[Part]:
+def _parts(fields: dict[str, Any], options: Options) -> list[Part]:
     def scalar(key: str) -> Any:
-        return _number(fields[key], f'"{key}"', settings) if key in fields else 0
+        return _number(fields[key], f'"{key}"', options) if key in fields else 0
 
     parts: list[Part] = []
     has_value = "value" in fields or "subgradient" in fields
@@ -102,23 +102,23 @@ def _parts(fields: dict[str, Any], settings: Settings) -> list[Part]:
         for key in ("value", "subgradient"):
             if key not in fields:
                 raise ValueError(f'the answer has no "{key}"')
-        parts.append(Value(scalar("value"), _vector(fields, "subgradient", settings), scalar("error")))
+        parts.append(Value(scalar("value"), _vector(fields, "subgradient", options), scalar("error")))
     if "separator" in fields:
-        parts.append(Separator(_vector(fields, "separator", settings), scalar("depth")))
+        parts.append(Separator(_vector(fields, "separator", options), scalar("depth")))
     return parts
 
 
-def _number(item: Any, what: str, settings: Settings) -> float | str:
+def _number(item: Any, what: str, options: Options) -> float | str:
     if not isinstance(item, str):
         raise ValueError(f"{what} must be a number, not {json.dumps(item)[:40]}")
     try:
-        return parse_number(item, settings.digits)
+        return parse_number(item, options.digits)
     except ValueError as error:
         raise ValueError(f"{what}: {error}") from None
 
 
-def _vector(fields: dict[str, Any], key: str, settings: Settings) -> list[Any]:
-    numbers, labels = fields[key], settings.labels
+def _vector(fields: dict[str, Any], key: str, options: Options) -> list[Any]:
+    numbers, labels = fields[key], options.labels
     if isinstance(numbers, dict):
         if odd := sorted(set(numbers) ^ set(labels)):
             problem = "lacks the variable" if odd[0] in labels else "has the unknown variable"
@@ -128,7 +128,7 @@ def _vector(fields: dict[str, Any], key: str, settings: Settings) -> list[Any]:
         numbers = [numbers]  # MATLAB and R write a vector of one number like this
     if len(numbers) != len(labels):
         raise ValueError(f'"{key}" has length {len(numbers)}, but the run has {len(labels)} variables')
-    return [_number(number, f'"{key}"', settings) for number in numbers]
+    return [_number(number, f'"{key}"', options) for number in numbers]
 
 
 def is_json(source: Source) -> bool:

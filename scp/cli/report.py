@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 from scp.arithmetic.exact import to_extended
 from scp.cli.results import message_of, shown_digits, summary
 from scp.cli.wording import counted, listed
+from scp.problem.options import Options
 from scp.runs import outlines, plots
 from scp.runs.evaluations import entries
 from scp.runs.history import History
 from scp.runs.run import Run
-from scp.runs.settings import Settings
 from scp.runs.text import number_text, printable
-from scp.solver import Result
+from scp.search import Result
 
 MAX_FAILURE_REASONS = 100
 _SHORT_CELL = 24
@@ -40,22 +40,22 @@ svg { max-width: 100%; height: auto }
 
 
 def report_page(run: Run) -> str:
-    result, settings = run.result(), run.settings
-    title = _text(f"{'Maximisation' if settings.maximize else 'Minimisation'}: {run.path.name}")
+    result, options = run.result(), run.options
+    title = _text(f"{'Maximisation' if options.maximize else 'Minimisation'}: {run.path.name}")
     figures = "".join(
         f"<tr><th>{name}</th><td>{text}</td></tr>"
-        for name, text in summary(result, settings.maximize, settings.digits)
+        for name, text in summary(result, options.maximize, options.digits)
     )
     verdict = re.sub(r"`([a-z -]+)`", r"<code>\1</code>", _text(message_of(result)))
     sections = [
         f"<h1>{title}</h1>",
         f'<p class="verdict{" success" * result.success}">{verdict}</p>',
         f"<table>{figures}</table>",
-        "<h2>Variables</h2>" + _variables(result, settings),
+        "<h2>Variables</h2>" + _variables(result, options),
         "<h2>Best value and bound</h2>"
         + _svg(plots.progress(run), "The best value and the bound against calls"),
         "<h2>Gap</h2>" + _svg(plots.gap(run), "The gap against calls, on a logarithmic scale"),
-        _localizer(run, result.nfev) if len(settings.labels) == 2 else "",
+        _localizer(run, result.nfev) if len(options.labels) == 2 else "",
         "<h2>Failures</h2>" + _failures(History.of(run).failures, result.nfev),
     ]
     return (
@@ -81,17 +81,17 @@ def _row(cells: Iterable[str], tag: str = "td") -> str:
     return f"<tr>{''.join(map(cell, cells))}</tr>"
 
 
-def _variables(result: Result, settings: Settings) -> str:
+def _variables(result: Result, options: Options) -> str:
     def column(numbers: Sequence[object], digits: int | None = None) -> list[str]:
         return [
             "–" if number is None else number_text(to_extended(number), shown_digits(digits))
             for number in numbers
         ]
 
-    best = [None] * len(settings.labels) if result.x is None else list(result.x)
-    lower, upper = settings.limits
-    columns = (column(best, settings.digits), column(entries(settings.x0)), column(lower), column(upper))
-    rows = "".join(_row(cells) for cells in zip(settings.labels, *columns, strict=True))
+    best = [None] * len(options.labels) if result.x is None else list(result.x)
+    lower, upper = options.limits
+    columns = (column(best, options.digits), column(entries(options.x0)), column(lower), column(upper))
+    rows = "".join(_row(cells) for cells in zip(options.labels, *columns, strict=True))
     return f"<table>{_row(('name', 'best', 'start', 'lower', 'upper'), 'th')}{rows}</table>"
 
 

@@ -5,17 +5,13 @@ import decimal
 from typing import Any
 
 from scp.cli.display import say, say_pairs
-from scp.cli.wording import counted, rephrased
-from scp.runs.settings import Settings
+from scp.cli.wording import counted, for_command_line
+from scp.problem.options import Options
+from scp.problem.status import Status
 from scp.runs.text import is_finite, number_text, portable
-from scp.solver import Result, Status
+from scp.search import Result
 
 _SHOWN_DIGITS = 12
-_ADVICE = {
-    Status.optimal: "The gap meets the tolerance.",
-    Status.running: "The run is not finished. `scp-solver run`, or `ask` and `tell`, continue it.",
-    Status.max_calls: "The budget of calls is spent. `scp-solver run` with a larger --max-calls goes on.",
-}
 
 
 def bound_text(bound: Any, maximize: bool, digits: int) -> str:
@@ -38,7 +34,7 @@ def shown_digits(digits: int | None) -> int:
 
 def message_of(result: Result) -> str:
     """The result's message, with advice for the command line in place of advice for Python."""
-    message = _ADVICE.get(result.status) or rephrased(result.message)
+    message = for_command_line(result.message)
     if result.status in (Status.precision_limit, Status.radius_too_small, Status.unbounded):
         return f"{message} A new run can take over the answers: scp-solver export OLD | scp-solver tell NEW"
     return message
@@ -55,21 +51,21 @@ def summary(result: Result, maximize: bool, digits: int | None) -> list[tuple[st
     ]
 
 
-def say_result(result: Result, settings: Settings, pending: int = 0, message: str | None = None) -> None:
+def say_result(result: Result, options: Options, pending: int = 0, message: str | None = None) -> None:
     waiting = [("pending", counted(pending, "question"))] if pending else []
-    say_pairs(summary(result, settings.maximize, settings.digits) + waiting)
+    say_pairs(summary(result, options.maximize, options.digits) + waiting)
     if result.x is not None:
         say("")
-        numbers = [number_text(entry, shown_digits(settings.digits)) for entry in result.x]
-        say_pairs(list(zip(settings.labels, numbers, strict=True)))
+        numbers = [number_text(entry, shown_digits(options.digits)) for entry in result.x]
+        say_pairs(list(zip(options.labels, numbers, strict=True)))
     say(f"\n{message or message_of(result)}")
 
 
-def result_as_json(result: Result, settings: Settings) -> dict[str, Any]:
+def result_as_json(result: Result, options: Options) -> dict[str, Any]:
     """The result's fields. JSON has no infinity, so an infinite number becomes null."""
 
     def number(item: Any) -> Any:
-        return portable(item, settings.digits) if item is not None and is_finite(item) else None
+        return portable(item, options.digits) if item is not None and is_finite(item) else None
 
     def numbers(item: Any) -> Any:
         return [number(entry) for entry in item] if hasattr(item, "__len__") else number(item)
@@ -86,5 +82,6 @@ def result_as_json(result: Result, settings: Settings) -> dict[str, Any]:
         "region": region
         and {field.name: numbers(getattr(region, field.name)) for field in dataclasses.fields(region)},
         "estimated": result.estimated,
-        "names": settings.labels,
+        "noise": number(result.noise),
+        "names": options.labels,
     }

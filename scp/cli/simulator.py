@@ -15,28 +15,27 @@ import psutil
 from scp.arithmetic import arithmetic_for
 from scp.cli import protocol
 from scp.cli.simulator_output import LastAnswer, Stream
+from scp.problem.answers import Failure
+from scp.problem.options import Options
+from scp.problem.reading import read_answer
 from scp.runs.evaluations import Part
 from scp.runs.matching import is_rounding_of
 from scp.runs.questions import Question
-from scp.runs.settings import Settings
-from scp.solver import Failure
-from scp.solver.cuts import read_answer
-from scp.solver.precision import PrecisionWatch
 
 GRACE_SECONDS = 2.0
 
 
 class Simulator:
-    def __init__(self, command: list[str], timeout: float | None, settings: Settings) -> None:
+    def __init__(self, command: list[str], timeout: float | None, options: Options) -> None:
         _check_program(command[0])
         self._command = command
         self._timeout = timeout
-        self._settings = settings
+        self._options = options
         self.stop = threading.Event()
 
     def evaluate(self, question: Question) -> list[Part] | None:
         """Run the program once. None means that `stop` cut it short, which says nothing about the point."""
-        process = self._start(protocol.question_line(question, self._settings))
+        process = self._start(protocol.question_line(question, self._options))
         assert process.stdout and process.stderr
         answer = LastAnswer()
         streams = Stream(process.stdout, answer.offer), Stream(process.stderr)
@@ -91,15 +90,15 @@ class Simulator:
         return process.poll() is not None
 
     def _read(self, answer: LastAnswer, question: Question) -> list[Part]:
-        evaluation = protocol.parse_answer(answer.parse(), self._settings)
+        evaluation = protocol.parse_answer(answer.parse(), self._options)
         if evaluation.question not in (None, question.id):
             raise ValueError(f"it has the id {evaluation.question}, but the question had {question.id}")
         if evaluation.x is not None and not is_rounding_of(evaluation.x, question.x):
             raise ValueError('its "x" is not the point that was asked')
         # Checked apart from `tell`, so that a fault in the solver cannot make a failure of a good answer.
-        watch = PrecisionWatch(arithmetic_for(self._settings.digits))
-        with watch.arithmetic.context():
-            read_answer(question.x, evaluation.parts, len(question.x), self._settings.maximize, watch)
+        arithmetic = arithmetic_for(self._options.digits)
+        with arithmetic.context():
+            read_answer(question.x, evaluation.parts, len(question.x), arithmetic)
         return evaluation.parts
 
 

@@ -12,8 +12,8 @@ from scp.cli.numerals import parse_number
 from scp.cli.reading import Source
 from scp.cli.tables import BLANKS, Row, Table
 from scp.cli.wording import quoted
+from scp.problem.settings import MAX_VARIABLES
 from scp.runs.text import printable
-from scp.solver.settings import MAX_VARIABLES
 
 MAX_NAME_LENGTH = 200
 

@@ -1,23 +1,24 @@
 """The pieces that messages are made of."""
 
-import re
 from collections.abc import Sequence
 
-# The solver's messages speak to Python users.
-_REPHRASED = {
-    r"give scp.Value an error\.": 'add an "error" to the answers. Print every digit, as with %.17g.',
-    r"with bounds or scp.Separator\.": "with limits or separators. `scp-solver run` tries again.",
-    r"\\nEnd of the .*(['\"])\. Mend": r"\1. Mend",
-    r"maximize=True": "--maximize",
-    r"set digits": "set --digits",
-    r"in mpmath numbers, inside .*": "to that many digits, and print them all.",
+from scp.problem.messages import worded
+
+_TERMS = {
+    **{name: f"--{name}" for name in ("digits", "maximize", "noise", "rtol", "atol", "radius")},
+    "separators": "separators",
+    "equalities": "linear constraints",
+    "go_on": "`scp-solver run`, or `ask` and `tell`, continue it.",
+    "more_calls": "`scp-solver run` with a larger --max-calls goes on.",
+    "more_digits": "",
+    "after_mending": " `scp-solver run` tries again.",
+    "compute_precisely": "and print them all",
 }
 
 
-def rephrased(message: str) -> str:
-    for pattern, replacement in _REPHRASED.items():
-        message = re.sub(pattern, replacement, message)
-    return message
+def for_command_line(message: object) -> str:
+    """A message of the solver's, or an exception, in the command line's terms."""
+    return worded(message, _TERMS)
 
 
 def counted(count: int, noun: str) -> str:

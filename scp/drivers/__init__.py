@@ -1,7 +1,8 @@
 """Loops that drive an optimizer to the end, for callers who can hand over their oracle as a function."""
 
 from scp.drivers.decomposition import Decomposition, decompose
-from scp.drivers.loop import needs_estimates, solve
+from scp.drivers.functions import maximize, minimize
+from scp.drivers.loop import solve
 from scp.drivers.scipy_adapter import scipy_method
 
-__all__ = ["Decomposition", "decompose", "needs_estimates", "scipy_method", "solve"]
+__all__ = ["Decomposition", "decompose", "maximize", "minimize", "scipy_method", "solve"]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scp.drivers.numbers import Array, all_finite, as_array
-from scp.solver import Failure, Separator
+from scp.problem.answers import Failure, Separator
 
 
 @dataclass(frozen=True)

@@ -24,12 +24,15 @@ from scp.drivers.loop import check_callback, checked_digits, solve
 from scp.drivers.numbers import Array, all_finite, as_array, as_number
 from scp.drivers.precision import working_digits
 from scp.drivers.workers import Workers
-from scp.solver import Failure, Optimizer, Result, Status, Value
+from scp.optimizer import Optimizer
+from scp.problem.answers import Failure, Value
+from scp.problem.status import Status
+from scp.search import Result
 
 Subproblem = Callable[[Array], Any]
 
 _PRICE_BOUNDS = {"<=": (0, None), ">=": (None, 0), "=": (None, None), "==": (None, None)}
-_NOT_FOR_DUALS = ("bounds", "constraints", "values_only", "workers")
+_NOT_FOR_DUALS = ("bounds", "constraints", "values_only", "workers", "record")
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,10 @@ from scp.drivers.ledger import EstimatedCut, Ledger
 from scp.drivers.numbers import Array, all_finite, as_array, as_number, bounds_as_arrays
 from scp.drivers.search import Search, is_bare_number
 from scp.drivers.workers import Workers
-from scp.solver import Failure, Optimizer, Result, Separator, Status
-from scp.solver.status import MESSAGES
+from scp.optimizer import Optimizer
+from scp.problem.answers import Failure, Separator
+from scp.problem.status import MESSAGES, Status
+from scp.search import Result
 
 _CAVEAT = "Slopes came from finite differences, so the bound is an estimate and there is no certificate."
 _MESSAGES = {
@@ -49,7 +51,7 @@ class EstimatedSearch(Search):
         if options.get("rtol") is None:
             # Differences keep fewer than half of the digits.
             options = options | {"rtol": self._number(10) ** -(3 * (self._digits or 16) // 8)}
-        self._ledger = Ledger(partial(make_optimizer, **options))
+        self._ledger = Ledger(partial(make_optimizer, **options | {"noise": 0}))
         super().__init__(self._ledger.optimizer, oracle, inequalities, equalities, workers)
         self._oracle = oracle
         self._inequalities = inequalities

@@ -14,7 +14,8 @@ import numpy as np
 from scp.drivers.differences import Box, Plane
 from scp.drivers.gauge import Gauge
 from scp.drivers.numbers import Array
-from scp.solver import Failure, Optimizer, Separator, Value
+from scp.optimizer import Optimizer
+from scp.problem.answers import Failure, Separator, Value
 
 
 @dataclass

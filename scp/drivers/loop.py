@@ -16,8 +16,10 @@ from scp.drivers.precision import working_digits
 from scp.drivers.progress import ProgressBar
 from scp.drivers.search import Search
 from scp.drivers.workers import Workers
-from scp.solver import Optimizer, Result, Status
-from scp.solver.settings import read_arithmetic
+from scp.optimizer import Optimizer
+from scp.problem.settings import read_arithmetic
+from scp.problem.status import Status
+from scp.search import Result
 
 DEFAULT_WORKERS = 4
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scp.arithmetic import arithmetic_for, to_fraction
-from scp.solver.constraints import read_bounds
+from scp.problem.constraints import read_bounds
 
 Array = NDArray[Any]
 

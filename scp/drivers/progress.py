@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from scp.solver import Result
+from scp.search import Result
 
 _SECONDS_BETWEEN_UPDATES = 0.25
 

@@ -11,8 +11,12 @@ import numpy as np
 
 from scp.drivers.loop import Callback, check_callback, drive, points_at_once, prepare
 from scp.drivers.numbers import Array
-from scp.solver import Failure, Optimizer, Result, Status
-from scp.solver.inputs import LARGEST_VALUE
+from scp.optimizer import Optimizer
+from scp.problem.answers import Failure
+from scp.problem.inputs import LARGEST_VALUE
+from scp.problem.options import OPTION_NAMES
+from scp.problem.status import Status
+from scp.search import Result
 
 #: This leaves room for a slope that is larger than the value.
 _OVERFLOWING = LARGEST_VALUE / 1e20
@@ -61,7 +65,7 @@ def scipy_method(
 
     if hess is not None or hessp is not None:
         warnings.warn("scp.scipy_method does not use hess or hessp", RuntimeWarning, stacklevel=3)
-    if unknown := sorted(options.keys() - inspect.signature(Optimizer).parameters.keys()):
+    if unknown := sorted(options.keys() - {*OPTION_NAMES} - {"values_only"}):
         # SciPy asks custom methods to put up with arguments that its later versions may add.
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
         options = {name: value for name, value in options.items() if name not in unknown}

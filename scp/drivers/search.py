@@ -10,7 +10,8 @@ from scp.drivers.constraints import FunctionConstraint, Infeasible, evaluate
 from scp.drivers.equalities import LinearEquality
 from scp.drivers.numbers import Array
 from scp.drivers.workers import Workers
-from scp.solver import Optimizer, Result
+from scp.optimizer import Optimizer
+from scp.search import Result
 
 
 class Search:

@@ -8,7 +8,7 @@ from typing import Any
 
 from scp.drivers.interrupts import InterruptShield
 from scp.drivers.precision import Parcel, call_at_digits
-from scp.solver import Failure
+from scp.problem.answers import Failure
 
 Function = Callable[[Any], Any]
 Receiver = Callable[[int, Any], None]

@@ -7,6 +7,9 @@ Applying Q to every row costs n^2.5 on a matrix cone. So the true rows are T(sto
 automorphism T collects the Qs of several steps, and a step is a rank-two update (§2.6.1).
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from scp.arithmetic import Array, Scalar
@@ -26,10 +29,20 @@ class Frame:
         self.condition = solid.arithmetic.scalar(1)
         self._transform: Automorphism | None = None
 
-    def restore(self) -> None:
-        """Rebuild T after loading."""
-        deferred, self.deferred, self._transform = self.deferred, [], None
-        for element in deferred:
+    def state(self) -> dict[str, Any]:
+        return {
+            "rows": self.rows,
+            "offsets": self.offsets,
+            "deferred": self.deferred,
+            "stored_center": self.stored_center,
+            "condition": self.condition,
+        }
+
+    def load(self, state: Mapping[str, Any]) -> None:
+        self.rows, self.offsets = state["rows"], state["offsets"]
+        self.stored_center, self.condition = state["stored_center"], state["condition"]
+        self.deferred, self._transform = [], None
+        for element in state["deferred"]:
             self._defer(element, self.solid.cone.quadratic(element, self.solid.arithmetic))
 
     def true(self, stored: Array) -> Array:

@@ -1,7 +1,8 @@
 """The localizer: an affine image of the cone's solid that holds every point the cuts have left."""
 
 import copy
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,12 +37,16 @@ class Localizer:
         self.step = step
         self.log_volume = solid.log_volume() + arithmetic.log(scale).sum()
         self.frame, self.solid = Frame(solid, _basis(solid, seed) * scale[:, None], center.copy()), solid
-        self.restore()
+        self._compiled = compiled_steps(solid, step)
         #: The length of each coordinate's row at the last replay; it sets the rounding allowance.
         self.widths = scale
 
-    def restore(self) -> None:
-        self._compiled = compiled_steps(self.solid, self.step)
+    def state(self) -> dict[str, Any]:
+        return {"frame": self.frame.state(), "widths": self.widths, "log_volume": self.log_volume}
+
+    def load(self, state: Mapping[str, Any]) -> None:
+        self.frame.load(state["frame"])
+        self.widths, self.log_volume = state["widths"], state["log_volume"]
 
     def __copy__(self) -> "Localizer":
         twin = object.__new__(Localizer)

@@ -10,15 +10,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from scp.problem.codec import unpack
 from scp.runs import database
 from scp.runs.evaluations import Evaluation, decode
-from scp.runs.packing import unpack
 
 _PAGE_ROWS = 1000
 
 
 class Position(NamedTuple):
-    """A number of answers, with the checksum that identifies them and the settings."""
+    """A number of answers, with the checksum that identifies them and the options."""
 
     number: int
     checksum: int

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import arithmetic_for, to_fraction
-from scp.runs.packing import pack, pack_vector, to_json, unpack
-from scp.solver import Failure, Separator, Value
+from scp.problem.answers import Failure, Separator, Value
+from scp.problem.codec import pack, pack_vector, to_json, unpack
 
 Part = Value | Separator | Failure
 
@@ -27,7 +27,7 @@ class Evaluation:
     source: str = ""
 
     def arguments(self) -> tuple[Any, Any]:
-        """The arguments of `Optimizer.tell`. Plain floats take the form for which it is fastest."""
+        """The arguments of `Search.told`. Plain floats take the form for which it is fastest."""
         part = self.parts[0]
         if len(self.parts) == 1 and isinstance(part, Value) and part.payload is None:
             exact = type(part.error) in (int, float) and part.error == 0

@@ -14,6 +14,7 @@ from scp.arithmetic import to_fraction
 from scp.runs.evaluations import entries
 from scp.runs.replica import Replica
 from scp.runs.run import Run
+from scp.search import searcher
 
 MAX_CALLS = 5000
 _SIDES = 64
@@ -30,15 +31,15 @@ class Course:
 
 
 def replay(run: Run, calls: set[int]) -> Course:
-    replica = Replica(run.settings.make_optimizer(), run.start)
+    replica = Replica(searcher.start(run.options), run.start)
     course = Course({}, [])
     if 0 in calls:
-        course.outlines[0] = _outline(replica.optimizer.localizer)
+        course.outlines[0] = _outline(replica.search.localizer)
     for row in islice(run.rows(), max(calls)):
         replica.replay(row)
         course.points.append(_exact(entries(row.evaluation().x)))
         if row.number in calls:
-            course.outlines[row.number] = _outline(replica.optimizer.localizer)
+            course.outlines[row.number] = _outline(replica.search.localizer)
     return course
 
 

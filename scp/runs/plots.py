@@ -82,7 +82,7 @@ def gap(run: PathLike | Run) -> Figure:
 def localizer(run: PathLike | Run) -> Figure:
     """The shrinking localizer of a run in two variables, each panel zooming in on the one before."""
     run = _opened(run)
-    labels = [_shortened(label) for label in run.settings.labels]
+    labels = [_shortened(label) for label in run.options.labels]
     if len(labels) != 2:
         raise ValueError(f"the localizer is drawn for 2 variables, and this run has {len(labels)}")
     total = min(run.result().nfev, outlines.MAX_CALLS)

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from scp.problem.codec import pack_vector, to_json, unpack
 from scp.runs import database
 from scp.runs.answer_log import checksum
-from scp.runs.packing import pack_vector, to_json, unpack
 
 # A process on another machine cannot be looked up. It counts as dead after this long a silence.
 LEASE_SECONDS = 60

@@ -1,7 +1,7 @@
 """Ask and tell on a run file.
 
 Each operation is one transaction that first catches up with what other processes have told. The
-optimizer in memory therefore always equals a replay of the file; when a transaction fails half way,
+search in memory therefore always equals a replay of the file; when a transaction fails half way,
 it is dropped and rebuilt.
 """
 
@@ -10,23 +10,24 @@ from __future__ import annotations
 import os
 import sqlite3
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from scp import solver
+from scp.problem.codec import pack, to_json
+from scp.problem.inputs import read_integer
+from scp.problem.options import Options
+from scp.problem.reading import answer_parts
+from scp.problem.settings import MAX_BATCH, read_budget
+from scp.problem.status import Status
 from scp.runs import answer_log, database, evaluations, questions
 from scp.runs.answer_log import Position, Row
 from scp.runs.evaluations import Evaluation, fingerprint
 from scp.runs.matching import locate
-from scp.runs.packing import pack, to_json
 from scp.runs.questions import Question
 from scp.runs.replica import Replica
-from scp.runs.settings import Settings
-from scp.solver.cuts import answer_parts
-from scp.solver.inputs import read_integer
-from scp.solver.optimizer import MAX_BATCH
+from scp.search import Result, Searcher, start
 
 PathLike = str | os.PathLike[str]
 _LONG_REPLAY = 1000
@@ -35,24 +36,30 @@ _LONG_REPLAY = 1000
 class Run:
     def __init__(self, path: PathLike, stored_settings: str) -> None:
         self.path = Path(path).absolute()
-        self.settings = Settings.from_json(stored_settings)
+        self.options = Options.from_json(stored_settings)
         self.start = Position(0, answer_log.checksum(stored_settings))
         self._stored_settings = stored_settings
         self._replica: Replica | None = None
         self._paused_at: int | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The settings go as text, because mpmath may round a number as it is unpickled.
-        return Run, (self.path, self._stored_settings), {"_replica": self._replica}
+    def reference(self) -> list[Any]:
+        """Plain data that names the file, and how far `search` has read it."""
+        position = getattr(self._replica, "position", self.start)
+        return [str(self.path), self._stored_settings, *position]
 
     @classmethod
-    def create(
-        cls, path: PathLike, x0: Any, options: Mapping[str, Any], names: Sequence[str] | None = None
-    ) -> Run:
-        run = cls(path, Settings.of(x0, options, names).to_json())
-        run._replica = Replica(run.settings.make_optimizer(), run.start)
+    def from_reference(cls, reference: list[Any], search: Searcher) -> Run:
+        path, stored_settings, *position = reference
+        run = cls(path, stored_settings)
+        run._replica = Replica(search, Position(*position))
+        return run
+
+    @classmethod
+    def create(cls, path: PathLike, options: Options) -> Run:
+        run = cls(path, options.to_json())
+        run._replica = Replica(start(run.options), run.start)
         with database.creating(run.path) as connection:
-            row = (run._stored_settings, run.start.checksum, _storable(run.optimizer.max_calls))
+            row = (run._stored_settings, run.start.checksum, _storable(run.search.max_calls))
             connection.execute("INSERT INTO run VALUES (?, ?, ?, NULL)", row)
         return run
 
@@ -72,37 +79,37 @@ class Run:
         return run
 
     @classmethod
-    def open_or_create(cls, path: PathLike, x0: Any, options: Mapping[str, Any]) -> Run:
+    def open_or_create(cls, path: PathLike, options: Options) -> Run:
         if not Path(path).exists():
-            return cls.create(path, x0, options)
+            return cls.create(path, options)
         run = cls.open(path)
-        if differences := run.settings.differences(Settings.of(x0, options)):
+        if differences := run.options.differences(Options.from_json(options.to_json())):
             raise ValueError(f"{path} was recorded with other values of {', '.join(differences)}")
-        run.set_budget(options.get("max_calls"))
+        run.set_budget(options.max_calls)
         return run
 
     @property
-    def optimizer(self) -> solver.Optimizer:
-        """The solver as of this object's last operation. It is for reading only."""
-        return (self._replica or self._load()).optimizer
+    def search(self) -> Searcher:
+        """The search as of this object's last operation. It is for reading only."""
+        return (self._replica or self._load()).search
 
     def rows(self) -> Iterator[Row]:
         return answer_log.rows_after(self.path, self.start)
 
-    def result(self) -> solver.Result:
+    def result(self) -> Result:
         with self._synchronised() as (_, replica):
-            optimizer = replica.optimizer
-        budget = optimizer.max_calls
+            search = replica.search
+        budget = search.max_calls
         try:
-            if self._paused_at == optimizer.nfev:
-                optimizer.max_calls = self._paused_at
-            return optimizer.result()
+            if self._paused_at == search.nfev:
+                search.max_calls = self._paused_at
+            return search.result()
         finally:
-            optimizer.max_calls = budget
+            search.max_calls = budget
 
     def set_budget(self, max_calls: int | None) -> None:
         with self._synchronised(write=True) as (connection, replica):
-            replica.optimizer.max_calls = max_calls
+            replica.search.max_calls = read_budget(max_calls)
             connection.execute("UPDATE run SET budget = ?, paused_at = NULL", (_storable(max_calls),))
 
     def pause_at(self, calls: int | None) -> None:
@@ -127,7 +134,7 @@ class Run:
         holder = None if by_hand else questions.this_process()
         with self._synchronised(write=True) as (connection, replica):
             # Only here is it certain that no other process has just ended the run.
-            if unless_done and replica.optimizer.done:
+            if unless_done and replica.search.status is not Status.running:
                 return []
             free = self._free_points(connection, count, ignoring=holder if repeat else None)
             return [questions.issue(connection, x, mark, replica.position.number, holder) for x, mark in free]
@@ -137,7 +144,7 @@ class Run:
     ) -> list[tuple[Any, bytes]]:
         wanted = count
         while True:
-            marked = [(x, fingerprint(x, [], self.settings.digits)) for x in self.optimizer.ask(wanted)]
+            marked = [(x, fingerprint(x, [], self.options.digits)) for x in self.search.ask(wanted)]
             free = [(x, mark) for x, mark in marked if questions.is_free(connection, mark, ignoring=ignoring)]
             if len(free) >= count or len(marked) < wanted or wanted == MAX_BATCH:
                 break
@@ -160,7 +167,7 @@ class Run:
             before = replica.position.number
             for evaluation in batch:
                 try:
-                    located = locate(connection, self.path, self.settings.digits, evaluation, before)
+                    located = locate(connection, self.path, self.options.digits, evaluation, before)
                     if located:
                         self._record(connection, replica, located)
                 except (ValueError, TypeError) as error:
@@ -174,14 +181,14 @@ class Run:
         stored = evaluations.with_payloads_of(told, evaluations.decode(x, answer))
         asked = questions.any_asked_after(connection, replica.position.number)
         replica.take(stored, asked)
-        result, digits = replica.optimizer.result(), self.settings.digits
+        result, digits = replica.search.result(), self.options.digits
         content = (x, answer, int(asked), to_json(pack([result.fun, result.bound])))
         mark = fingerprint(stored.x, stored.parts, digits)
         replica.position = answer_log.append(connection, replica.position, content, mark)
         questions.close(connection, told.question, fingerprint(stored.x, [], digits), replica.position.number)
 
     def _load(self) -> Replica:
-        replica = Replica.load(self.path, self.settings, self.start)
+        replica = Replica.load(self.path, self.options, self.start)
         for row in answer_log.rows_after(self.path, replica.position):
             replica.replay(row)
         if replica.unsaved_answers >= _LONG_REPLAY:
@@ -199,7 +206,7 @@ class Run:
             for row in page:
                 replica.replay(row)
         budget, self._paused_at = connection.execute("SELECT budget, paused_at FROM run").fetchone()
-        replica.optimizer.max_calls = budget
+        replica.search.max_calls = budget
 
     @contextmanager
     def _synchronised(self, *, write: bool = False) -> Iterator[tuple[sqlite3.Connection, Replica]]:
@@ -208,12 +215,12 @@ class Run:
         try:
             with database.transaction(self.path, write=write) as connection:
                 self._catch_up(connection, replica)
-                calls = replica.optimizer.nfev
+                calls = replica.search.nfev
                 yield connection, replica
-                if replica.optimizer.nfev != calls:
+                if replica.search.nfev != calls:
                     replica.save_if_due(connection)
         except BaseException as error:
-            refused = isinstance(error, ValueError | TypeError) and replica.optimizer.nfev == calls
+            refused = isinstance(error, ValueError | TypeError) and replica.search.nfev == calls
             if not refused:
                 self._replica = None
             raise

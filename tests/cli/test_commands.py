@@ -9,10 +9,10 @@ import pytest
 from scipy.optimize import linprog
 
 import scp
+from scp import Certificate
 from scp.cli import checking
 from scp.cli.demo import JOBS, MACHINES, Assignment
 from scp.runs.run import Run
-from scp.solver import Certificate
 from tests.cli.conftest import bowl
 
 
@@ -33,7 +33,7 @@ def test_the_demo_reaches_the_value_of_the_linear_relaxation(cli):
 
 def test_negative_numbers_are_option_values(cli):
     cli("init run --x0 -1,-2.5D0 --lower -3,-inf --upper -.5")
-    settings = Run.open("run").settings
+    settings = Run.open("run").options
     assert (settings.x0, settings.limits) == ([-1, -2.5], ([-3, -np.inf], [-0.5, -0.5]))
 
 

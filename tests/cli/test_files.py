@@ -70,7 +70,7 @@ def save(content):
 def test_variables_read_the_same_in_every_form(cli, form):
     save(ANY_TABLE[form](VARIABLES))
     cli("init run --variables file")
-    assert Run.open("run").settings.limits == ([-0.001, None], [1200.5, 4])
+    assert Run.open("run").options.limits == ([-0.001, None], [1200.5, 4])
     assert cli.ask() == [{"id": 1, "x": [1.5, -2], "names": ["Größe", "b"]}]
 
 

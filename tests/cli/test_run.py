@@ -12,8 +12,8 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from scp import solver
 from scp.cli import simulator
+from scp.search import Search
 
 ANSWER = '{"value": 7, "subgradient": [1, 2]}'
 
@@ -161,17 +161,18 @@ def test_a_fault_in_the_solver_does_not_cost_an_evaluation(cli, started, monkeyp
         raise TypeError("a fault in the solver")
 
     with monkeypatch.context() as fault:
-        fault.setattr(solver.Optimizer, "tell", broken_tell)
+        fault.setattr(Search, "told", broken_tell)
         *_, answer, _ = cli("run run -- echo", ANSWER, code=1).err.splitlines()
     cli("tell run", stdin=answer)
     assert [row["value"] for row in rows(cli)] == ["7.0"]
 
 
-@pytest.mark.parametrize(("form", "warnings"), [("%.17g", 0), ("%g", 1)])
-def test_a_simulator_that_rounds_gets_one_warning(cli, form, warnings):
+@pytest.mark.parametrize(("form", "is_rounded"), [("%.17g", False), ("%g", True)])
+def test_a_simulator_that_rounds_is_noticed(cli, form, is_rounded):
     cli("init run --x0 0.3333333333333333,9.777777777777779 --radius 20 --memory 0")
     Path("bowl.awk").write_text(Path("bowl.awk").read_text().replace("%.17g", form))
-    assert cli("run run --max-calls 6 -- awk -f bowl.awk", code=3).err.count("look rounded") == warnings
+    cli("run run --max-calls 6 -- awk -f bowl.awk", code=3)
+    assert (cli.status()["noise"] > 0) == is_rounded
 
 
 def test_a_mended_simulator_continues_a_failed_run(cli, started):

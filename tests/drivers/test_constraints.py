@@ -45,7 +45,7 @@ def test_each_form_of_a_constraint(form):
 
 
 def test_a_violated_constraint_gives_a_deep_cut():
-    class Recording(scp.solver.Optimizer):
+    class Recording(scp.Optimizer):
         def tell(self, x, answer):
             answers.append(answer)
             super().tell(x, answer)

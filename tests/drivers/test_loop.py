@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import scp
+from scp import Optimizer
 from scp.drivers import solve
-from scp.solver import Optimizer
 from tests.drivers.functions import BOX, TARGET, Counted, curved, distance_to_thirds
 
 

@@ -12,10 +12,11 @@ import pytest
 
 import scp
 from scp.arithmetic import to_fraction
+from scp.problem.options import Options
 from scp.runs import RunFileError, replica
 from scp.runs.evaluations import Evaluation
 from scp.runs.run import Run
-from scp.solver import state
+from scp.search import saving
 from tests.runs.problems import BOX, OPTIMUM, advance, oracle
 
 FORMAT_1 = Path(__file__).with_name("format-1.scp")
@@ -53,7 +54,7 @@ def test_the_format_1_file_opens_and_continues(tmp_path):
     result = optimizer.result()
     assert result.nfev == 6
     assert abs(to_fraction(result.fun) - Fraction(49, 9)) < 1e-29  # at (4/3, -2, 3)
-    assert Run.open(path).settings.names == ["größe", "b", "c"]
+    assert Run.open(path).options.names == ["größe", "b", "c"]
     with mpmath.workdps(30):
         while not optimizer.done:
             advance(optimizer, 1)
@@ -68,7 +69,7 @@ def test_opening_replays_only_what_follows_the_snapshot(path, replayed):
 
 def test_a_snapshot_of_another_state_version_is_passed_over(path, replayed, monkeypatch):
     expected = scp.resume(path).ask()
-    monkeypatch.setattr(state, "VERSION", state.VERSION + 1)
+    monkeypatch.setattr(saving, "VERSION", saving.VERSION + 1)
     assert scp.resume(path).ask().tolist() == expected.tolist()
     assert replayed[2:] == list(range(1, 13))
 
@@ -165,12 +166,12 @@ def test_a_full_disk_changes_nothing_and_the_run_goes_on_afterwards(path):
 def test_a_long_run_opens_without_a_replay(tmp_path, monkeypatch, replayed, count):
     path, generator = tmp_path / "long.scp", random.Random(0)
     points = [[generator.uniform(-10, 10) for _ in range(3)] for _ in range(count)]
-    run = Run.create(path, [0, 0, 0], {"bounds": BOX, "memory": 0})
+    run = Run.create(path, Options([0, 0, 0], bounds=BOX, memory=0))
     assert run.tell_all(Evaluation([scp.Value(*oracle(x))], x) for x in points) == (count, 0)
     assert scp.resume(path).result().fun == min(oracle(x)[0] for x in points)
     assert not replayed
 
-    # After an upgrade, the first opening replays everything and leaves a new snapshot.
-    monkeypatch.setattr(replica, "solver_identity", lambda: 0)
+    # Without a snapshot, the first opening replays everything and leaves a new one.
+    execute(path, "DELETE FROM snapshot")
     assert scp.resume(path).nfev == count
     assert scp.resume(path).nfev == len(replayed) == count

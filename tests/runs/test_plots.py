@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial import ConvexHull
 
 import scp
+from scp.problem.options import Options
 from scp.runs import outlines, plots
 from scp.runs.run import Run
 from tests.runs.problems import BOX, advance
@@ -43,7 +44,7 @@ def test_the_gap_ends_at_the_result_of_a_run_that_was_stopped(tmp_path):
 
 def test_a_long_name_fits_under_its_panel(tmp_path):
     names = ["capacity of the gas turbine in megawatts, installed by 2030", "wind"]
-    axes = plots.localizer(Run.create(tmp_path / "run", [0, 0], {}, names)).axes[0]
+    axes = plots.localizer(Run.create(tmp_path / "run", Options([0, 0], names=names))).axes[0]
     axes.figure.draw_without_rendering()
     assert axes.xaxis.label.get_window_extent().width < axes.get_window_extent().width
     assert axes.get_xlabel().startswith("capacity")

@@ -11,7 +11,7 @@ import scipy.sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 import scp
-from scp import cones, solver
+from scp import cones
 from scp.runs import replica
 from scp.runs.run import Run
 from tests.runs.problems import BOX, CENTRE, OPTIMUM, advance, oracle
@@ -24,10 +24,17 @@ def path(tmp_path):
     return tmp_path / "run.scp"
 
 
-def test_without_record_ask_and_tell_are_the_solvers_own():
-    optimizer = scp.Optimizer(START, bounds=BOX)
-    assert type(optimizer).ask is solver.Optimizer.ask
-    assert type(optimizer).tell is solver.Optimizer.tell
+def test_a_subclass_can_record(path):
+    class Counting(scp.Optimizer):
+        told = 0
+
+        def tell(self, x, answer):
+            self.told += 1
+            super().tell(x, answer)
+
+    optimizer = Counting(START, bounds=BOX, record=path)
+    advance(optimizer, 3)
+    assert optimizer.told == scp.resume(path).nfev == 3
 
 
 def test_importing_scp_loads_no_run_file_code():

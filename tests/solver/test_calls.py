@@ -8,7 +8,6 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import scp
 from scp.cones import Lorentz, Orthant, Product
-from scp.solver import snapshot
 from tests.solver.oracles import (
     BOX,
     MAXQUAD_OPTIMUM,
@@ -61,24 +60,24 @@ def started(memory, calls=4):
 )
 def test_a_bad_answer_is_named_and_changes_nothing(memory, x, answer, cause):
     optimizer = started(memory)
-    before = snapshot.dump(optimizer)
+    before = pickle.dumps(optimizer)
     with pytest.raises((TypeError, ValueError), match=cause):
         optimizer.tell(x, answer)
-    assert snapshot.dump(optimizer) == before
+    assert pickle.dumps(optimizer) == before
 
 
 def test_an_interrupt_inside_tell_changes_nothing(monkeypatch):
     optimizer = started("auto")
     x = optimizer.ask()
-    before = snapshot.dump(optimizer)
+    before = pickle.dumps(optimizer)
 
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(scp.solver.domain.Domain, "admit", interrupt)
+    monkeypatch.setattr(scp.problem.domain.Domain, "admit", interrupt)
     with pytest.raises(KeyboardInterrupt):
         optimizer.tell(x, squared_distance()(x))
-    assert snapshot.dump(optimizer) == before
+    assert pickle.dumps(optimizer) == before
 
 
 @pytest.mark.parametrize(

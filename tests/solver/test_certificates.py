@@ -12,7 +12,7 @@ import scp
 from benchmarks.problems import generate
 from scp.arithmetic import to_fraction
 from scp.cones.names import FAMILIES
-from scp.solver import checker
+from scp.proof import checker
 from tests.solver.oracles import BOX, TARGET, distance, precise_distance, solve, within_balls
 
 #: |x| over [-1, 2] from the answers at -1 and 1, with weights that leave a slope of 1/5.

@@ -7,7 +7,7 @@ import scp
 from benchmarks.problems import FAMILIES as PROBLEM_FAMILIES
 from benchmarks.problems import generate
 from scp.cones.names import FAMILIES
-from scp.solver import snapshot
+from scp.runs import snapshot
 from tests.solver.oracles import MAXQUAD_OPTIMUM, assert_solved, finish, maxquad, solve
 
 ANY_SIZE = [family for family in FAMILIES if family != "octonion"]
@@ -72,7 +72,7 @@ def test_stored_cuts_save_calls_and_their_number_is_bounded():
         optimizer = scp.Optimizer(np.ones(10), radius=10, cone="ball", memory=memory, atol=1e-6)
         calls[memory] = finish(optimizer, maxquad()).nfev
     assert calls[30] < calls[10] < calls[0] / 2
-    assert len(optimizer._search.memory.cuts) == 30
+    assert len(optimizer._search.parts.store.cuts) == 30
 
 
 def test_working_memory_stops_growing():
@@ -82,7 +82,7 @@ def test_working_memory_stops_growing():
         for _ in range(100):
             x = optimizer.ask()
             optimizer.tell(x, problem.oracle(x))
-        sizes.append(len(snapshot.dump(optimizer)))
+        sizes.append(len(snapshot.dump(optimizer._search)))
     assert max(sizes) < 1.3 * sizes[0]
 
 

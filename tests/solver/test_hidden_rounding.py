@@ -69,11 +69,11 @@ def test_a_huge_first_value_does_not_loosen_the_tolerance(start, memory):
     assert_solved(result, 2 - 2 * np.log(2))
 
 
-def test_values_printed_with_six_digits_end_soon_and_claim_no_success():
+def test_values_printed_with_six_digits_and_taken_as_exact_claim_no_success():
     def oracle(x):
         return float(f"{(x - TARGET) @ (x - TARGET) + np.pi:.6g}"), 2 * (x - TARGET)
 
-    result = solve(oracle, bounds=BOX)
+    result = solve(oracle, bounds=BOX, noise=0)
     assert result.status == "precision_limit"
     assert result.nfev < 100
 

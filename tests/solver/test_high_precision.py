@@ -115,7 +115,7 @@ def test_answers_with_too_few_digits_get_one_warning_and_no_false_claim(memory, 
         result = solve(oracle, [0, 0], radius=5, digits=60, memory=memory)
     assert [warning.category for warning in caught] == [scp.PrecisionWarning]
     assert "losing digits" in str(caught[0].message)
-    assert result.status == "precision_limit"
+    assert result.status == "optimal" and "as small as the answers allow" in result.message
     assert result.bound <= 1
     assert 1e-18 < result.gap < 1e-12
 

@@ -1,0 +1,208 @@
+"""The one judge of how far an answer can be trusted. Every allowance on a cut is set here."""
+
+import copy
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scp.accuracy.formats import SINGLE, AnswerFormat, repeats_exactly, text_rounding
+from scp.accuracy.inference import Contradiction, InferredNoise
+from scp.accuracy.number_types import PrecisionWatch
+from scp.accuracy.rounding import HiddenTerms, rounding_of, size_of
+from scp.arithmetic import Array, Scalar
+from scp.problem.cuts import Cut
+from scp.problem.messages import brief
+from scp.problem.reading import AsGiven, Reading
+from scp.problem.settings import Settings
+
+#: A separator may pass beyond a feasible point by this share of its rise towards it.
+_SEPARATOR_NOISE = 1e-3
+
+
+class Accuracy:
+    """Noise is *declared* by the user, *visible* in the numbers, or *inferred* from contradictions."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.arithmetic = arithmetic = settings.arithmetic
+        self.declared = settings.noise or arithmetic.scalar(0)
+        #: With `noise=0`, nothing but rounding is allowed for.
+        self.takes_as_exact = settings.noise == 0
+        self.types = PrecisionWatch(arithmetic)
+        self.hidden = HiddenTerms(arithmetic, len(settings.x0))
+        self.values, self.separators = AnswerFormat(), AnswerFormat()
+        self.inferred = InferredNoise(arithmetic.scalar(0))
+        #: A value has had all its digits, and nothing has shown noise.
+        self.looks_exact = self.takes_as_exact
+
+    def __copy__(self) -> "Accuracy":
+        twin = object.__new__(Accuracy)
+        vars(twin).update(vars(self))
+        twin.types, twin.hidden, twin.inferred = map(copy.copy, (self.types, self.hidden, self.inferred))  # type: ignore[assignment]
+        return twin
+
+    @property
+    def estimated(self) -> bool:
+        """Whether the allowances rest on a guess."""
+        return any(self.inferred.levels) or self.inferred.suspect is not None
+
+    @property
+    def belief(self) -> tuple[Any, ...]:
+        """All that `judge` depends on. When it changes, earlier cuts must be judged again."""
+        formats = [
+            (
+                kind.levels_are_short and kind.levels,
+                kind.single_levels > 0,
+                kind.normal_format(kind is self.values),
+            )
+            for kind in (self.values, self.separators)
+        ]
+        return *formats, self.inferred.levels
+
+    def assess(self, reading: Reading, earlier: Iterable[Cut]) -> tuple[list[Cut], str | None]:
+        """Learn from an answer. Return its cuts with their allowances, and a warning if one is due."""
+        cuts, warning = [], None
+        for cut, given in zip(reading.cuts, reading.given, strict=True):
+            size = size_of(cut)
+            precision, due = self.types.judge(cut.x, given.level, given.normal, size)
+            # A zero subgradient in full precision is a proof as it stands.
+            exact = precision == self.arithmetic.eps and not cut.normal.any()
+            rounding = rounding_of(size, self.arithmetic.eps if self._is_noise(precision) else precision)
+            cut = replace(cut, rounding=rounding * (not exact), precision=precision)
+            self.see(cut, given, earlier)
+            cuts.append(cut)
+            warning = warning or due
+        return [self.judge(cut) for cut in cuts], warning
+
+    def see(self, cut: Cut, given: AsGiven, earlier: Iterable[Cut]) -> None:
+        if cut.is_value:
+            self.hidden.see(cut)
+        if self.takes_as_exact:
+            return
+        if not cut.is_value:
+            self.separators = self.separators.seeing(cut, given, self.arithmetic)
+            return
+        self.values = self.values.seeing(cut, given, self.arithmetic)
+        if self.values.normal_format(True) and not self.estimated and repeats_exactly(cut, earlier):
+            self.values = replace(self.values, normals_are_exact=True)
+        self._note_exactness()
+        self.inferred.see(self.judge(cut) if self.inferred.suspect else cut)
+
+    def _note_exactness(self) -> None:
+        exact = self.values.levels_are_full and self.values.normal_format(True) is None
+        self.looks_exact = self.takes_as_exact or exact
+
+    def _is_noise(self, precision: Scalar) -> bool:
+        """Whether the numbers' type is surely coarser than the run's."""
+        sure = self.arithmetic.digits is None or self.types.warned
+        return bool(sure and precision > self.arithmetic.eps and not self.takes_as_exact)
+
+    def judge(self, cut: Cut) -> Cut:
+        """The cut with the noise that is now believed."""
+        noise, slope_noise = self._visible_noise(cut)
+        if cut.is_value:
+            noise = max(noise, self.declared) + self.inferred.in_value(cut.level)
+            if self.inferred.in_slopes:
+                slope_noise = abs(cut.normal) * self.inferred.in_slopes + (
+                    0 if slope_noise is None else slope_noise
+                )
+        if slope_noise is None and cut.slope_noise is None and noise == cut.noise:
+            return cut
+        return replace(cut, noise=noise, slope_noise=slope_noise)
+
+    def _type_precision(self, cut: Cut) -> Scalar:
+        """The precision of a coarser type that the cut was given in, or has been through; else 0."""
+        kind = self.values if cut.is_value else self.separators
+        precision = cut.precision if self._is_noise(cut.precision) else 0
+        return max(precision, self.arithmetic.scalar(SINGLE)) if kind.single_levels else precision
+
+    def _visible_noise(self, cut: Cut) -> tuple[Scalar, Array | None]:
+        arithmetic, kind = self.arithmetic, self.values if cut.is_value else self.separators
+        precision = self._type_precision(cut)
+        # Arithmetic in a coarse type rounds x and every term, not only the result.
+        noise = rounding_of(size_of(cut), precision) if precision else arithmetic.scalar(0)
+        if kind.levels_are_short:
+            noise = noise + kind.levels.half_unit(arithmetic.array([cut.level]), arithmetic)[0]
+        normals = kind.normal_format(on_their_own=cut.is_value)
+        if normals is None:
+            coarse = precision and not kind.normals_are_exact and kind.fraction_digits
+            return noise, abs(cut.normal) * precision if coarse else None
+        precision = max(precision, SINGLE * normals.is_single)
+        return noise, normals.half_unit(cut.normal, arithmetic) + abs(cut.normal) * precision
+
+    def reconcile(self, cut: Cut, witness: Cut) -> Cut:
+        """The cut, lowered if it passes above the witness's value or beyond its point.
+
+        This is the only place where a cut is lowered by what another answer says. If rounding cannot be
+        the cause, the noise is raised, or the contradiction is kept as a suspect or a mistake.
+        """
+        if not witness.feasible:
+            return cut
+        cut, witness = self.judge(cut), self.judge(witness)
+        move = witness.x - cut.x
+        excess = (
+            cut.floor + cut.normal @ move - cut.drift(abs(move)) - (witness.ceiling if cut.is_value else 0)
+        )
+        if not excess > 0:
+            return cut
+        found, believable = Contradiction(cut, witness, excess), self.hidden.explains(cut, witness)
+        if excess <= believable:
+            return cut.lowered(excess)
+        believable += text_rounding(cut, witness, self.hidden.scale, self.arithmetic)
+        if cut.is_value and not self.takes_as_exact:
+            if excess <= believable and not (self.values.levels_are_full or self.values.levels_are_rounded):
+                self.values = self.values.with_short_levels()
+            elif self.inferred.explain(found):
+                return self.judge(cut)
+        elif excess > believable + _SEPARATOR_NOISE * found.variation * (not self.takes_as_exact):
+            self.inferred.mistake = self.inferred.mistake or found
+        return cut.lowered(excess)
+
+    def relative_noise(self, cut: Cut) -> Scalar:
+        """The share by which a cut's slopes may be off."""
+        if cut.slope_noise is None or not cut.normal.any():
+            return self.arithmetic.scalar(0)
+        return min(np.sum(cut.slope_noise) / abs(cut.normal).sum(), self.arithmetic.scalar(1))
+
+    def describe(self, best: Cut) -> str:
+        """What is believed of the noise, for a message."""
+        arithmetic, values, facts = self.arithmetic, self.values, []
+        if self.declared:
+            facts.append(f"the declared noise is {brief(self.declared)}")
+        if values.levels_are_short:
+            last_place = 2 * values.levels.half_unit(arithmetic.array([best.level]), arithmetic)[0]
+            facts.append(f"the values are rounded to {brief(last_place)}")
+        elif precision := self._type_precision(best):
+            facts.append(
+                f"the numbers carry about {-float(arithmetic.log(precision)) / math.log(10):.0f} digits"
+            )
+        elif values.normal_format(True):
+            facts.append("the slopes are rounded")
+        if self.inferred.absolute or self.inferred.relative:
+            facts.append(f"their contradictions suggest noise of {brief(self.inferred.in_value(best.level))}")
+        elif self.inferred.in_slopes:
+            facts.append(
+                f"their contradictions suggest slopes off by a share of {brief(self.inferred.in_slopes)}"
+            )
+        return ", and ".join(facts) or "they are rounded"
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "types": self.types.state(),
+            "hidden": self.hidden.state(),
+            "values": self.values.state(),
+            "separators": self.separators.state(),
+            "inferred": self.inferred.state(),
+        }
+
+    def load(self, state: Mapping[str, Any]) -> None:
+        self.types.load(state["types"])
+        self.hidden.load(state["hidden"])
+        self.inferred.load(state["inferred"])
+        self.values, self.separators = (
+            AnswerFormat.load(state["values"]),
+            AnswerFormat.load(state["separators"]),
+        )
+        self._note_exactness()

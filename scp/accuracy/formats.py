@@ -1,0 +1,247 @@
+"""The format that a simulator's numbers show: so many significant digits, so many decimals, or float32.
+
+A `Format` is the narrowest one that holds every number seen. It says only that the numbers *could* have
+been rounded to it, since short numbers may also be exact. `AnswerFormat` looks for the evidence.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scp.accuracy.rounding import size_of
+from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
+from scp.problem.cuts import Cut
+from scp.problem.reading import AsGiven
+
+SINGLE = 2.0**-23
+_NO_DECIMALS = -(10**6)
+#: A float64 with this many digits has not been shortened.
+_LONG_FLOAT = 15
+#: Fewer digits than this fit float32 by chance.
+_SINGLE_DIGITS = 8
+#: One short value is evidence if it has this many digits. Shorter ones must come this many times.
+_TELLING_DIGITS, _TELLING_VALUES = 4, 3
+#: So must those that lack fewer than this many digits, as an exact number now and then does.
+_BY_CHANCE = 4
+#: Text output is assumed to have at least six significant digits, or six decimals.
+_TEXT_RELATIVE, _TEXT_ABSOLUTE = 1e-5, 1e-6
+
+
+class Digits(NamedTuple):
+    significant: int
+    decimals: int
+    #: With this many, it is as long as its type allows.
+    longest: int
+    #: It is a float32, or one printed.
+    single: bool
+
+    @property
+    def full(self) -> bool:
+        return self.significant >= self.longest
+
+
+def digits_of(number: Any, arithmetic: Arithmetic) -> Digits:
+    """The digits of a nonzero number, in its shortest decimal form."""
+    if arithmetic.digits is None or isinstance(number, float | np.floating):
+        decimal, longest = Decimal(repr(float(number))), _LONG_FLOAT
+        context = Context(17)
+    else:
+        # The last places of a converted number are binary rounding.
+        exact, longest = to_fraction(number), arithmetic.digits - 4
+        context = Context(arithmetic.digits - 1, Emin=MIN_EMIN, Emax=MAX_EMAX)
+        decimal = context.divide(int(exact.numerator), int(exact.denominator))
+    decimal = decimal.normalize(context)
+    significant = len(decimal.as_tuple().digits)
+    decimals = significant - 1 - decimal.adjusted()
+    rough = float(decimal)
+    single = 1e-37 < abs(rough) < 1e38 and abs(float(np.float32(rough)) - rough) <= 10.0**-decimals / 2
+    return Digits(significant, decimals, longest, single)
+
+
+@dataclass(frozen=True)
+class Format:
+    significant: int = 0
+    decimals: int = _NO_DECIMALS
+    single: bool = True
+
+    def holding(self, digits: Digits) -> "Format":
+        significant, decimals = max(self.significant, digits.significant), max(self.decimals, digits.decimals)
+        return Format(significant, decimals, self.single and digits.single)
+
+    @property
+    def is_single(self) -> bool:
+        return self.single and self.significant >= _SINGLE_DIGITS
+
+    def half_unit(self, numbers: Array, arithmetic: Arithmetic) -> Array:
+        """Half of each number's last place, whether digits or decimals are fixed."""
+        nonzero = numbers != 0
+        logs = arithmetic.log(np.where(nonzero, abs(numbers), arithmetic.scalar(1))).astype(float)
+        leading = np.floor(logs / math.log(10) + 1e-13)
+        places = np.maximum(np.where(nonzero, leading + 1 - self.significant, -np.inf), -self.decimals)
+        if arithmetic.digits is None:
+            return 10.0**places / 2
+        return arithmetic.array([arithmetic.scalar(10) ** int(place) / 2 for place in places])
+
+
+@dataclass(frozen=True)
+class AnswerFormat:
+    """What the values, or the separators, of a run have shown of their format."""
+
+    levels: Format = Format()
+    normals: Format = Format()
+    #: How many levels were short, or float32, where an exact one would have been long.
+    short_levels: int = 0
+    single_levels: int = 0
+    last_level: float = 0.0
+    #: The most digits in an entry of a normal that is no simple binary fraction, such as ±1 or 0.25.
+    fraction_digits: int = 0
+    #: The evidence of such entries, counted as that of levels is.
+    short_fractions: int = 0
+    normals_are_full: bool = False
+    #: A normal has predicted a value more exactly than its digits would allow, had they been rounded.
+    normals_are_exact: bool = False
+
+    def seeing(self, cut: Cut, given: AsGiven, arithmetic: Arithmetic) -> "AnswerFormat":
+        seen = self._seeing_level(cut, given.level, arithmetic) if cut.level else self
+        if seen.normals_are_exact or (seen.normals_are_full and not seen.normals.single):
+            return seen
+        return seen._seeing_normal(cut.normal, given.normal, arithmetic)
+
+    def _seeing_level(self, cut: Cut, level: Any, arithmetic: Arithmetic) -> "AnswerFormat":
+        digits = digits_of(level, arithmetic)
+        levels = self.levels.holding(digits)
+        short = 0 if digits.full and levels != self.levels else self.short_levels
+        # The digits that the format leaves this value, which would otherwise have had more.
+        places = min(levels.significant, digits.significant + levels.decimals - digits.decimals)
+        may_be_short = (
+            digits.significant + 2 >= places and places < digits.longest and short < _TELLING_VALUES
+        )
+        may_be_single = levels.single and digits.significant >= _SINGLE_DIGITS and not self.single_levels
+        telling = (may_be_short or may_be_single) and self._would_be_longer(cut, digits, arithmetic)
+        if telling and may_be_short:
+            short += (
+                _TELLING_VALUES if _TELLING_DIGITS <= digits.significant <= digits.longest - _BY_CHANCE else 1
+            )
+        single = self.single_levels + (telling and may_be_single) if levels.single else 0
+        return replace(
+            self, levels=levels, short_levels=short, single_levels=single, last_level=float(cut.level)
+        )
+
+    def _would_be_longer(self, cut: Cut, digits: Digits, arithmetic: Arithmetic) -> bool:
+        """An exact value has the digits of g·x, unless it lies on a plateau."""
+        rise = cut.normal @ cut.x
+        if float(cut.level) == self.last_level or not abs(rise) > size_of(cut) * arithmetic.eps_to(0.25):
+            return False
+        # Its last places may be the rounding of the sum.
+        longer = digits_of(rise if arithmetic.digits else float(f"{rise:.13g}"), arithmetic)
+        return longer.significant >= min(digits.significant + 3, (arithmetic.digits or 16) - 5)
+
+    def _seeing_normal(self, normal: Array, given: Array, arithmetic: Arithmetic) -> "AnswerFormat":
+        normals, fraction_digits, full = self.normals, self.fraction_digits, self.normals_are_full
+        short, simple = self.short_fractions, normal * 256 % 1 == 0
+        largest = int(abs(normal).argmax())
+        for index in [*np.flatnonzero(~simple), *([largest] if normal[largest] else [])]:
+            digits = digits_of(given[index], arithmetic)
+            normals = normals.holding(digits)
+            if not simple[index]:
+                fraction_digits = max(fraction_digits, digits.significant)
+                by_chance = digits.significant > digits.longest - _BY_CHANCE
+                short = min(short + (1 if by_chance else _TELLING_VALUES), _TELLING_VALUES)
+            # A large number may be long and still have a fixed number of decimals.
+            full = full or (digits.full and digits.decimals >= digits.significant - 4)
+            if full and not normals.single:
+                break
+        return replace(
+            self,
+            normals=normals,
+            fraction_digits=fraction_digits,
+            short_fractions=short,
+            normals_are_full=full,
+        )
+
+    def with_short_levels(self) -> "AnswerFormat":
+        """After a contradiction that the rounding of the levels' last places explains."""
+        return (
+            replace(self, short_levels=_TELLING_VALUES)
+            if self.levels.significant >= _TELLING_DIGITS
+            else self
+        )
+
+    @property
+    def levels_are_short(self) -> bool:
+        return self.short_levels >= _TELLING_VALUES
+
+    @property
+    def levels_are_rounded(self) -> bool:
+        return self.levels_are_short or self.single_levels > 0
+
+    @property
+    def levels_are_full(self) -> bool:
+        return self.levels.significant >= _LONG_FLOAT and not self.levels.single and not self.short_levels
+
+    def normal_format(self, on_their_own: bool) -> Format | None:
+        """The format that normals count as rounded to. Without rounded levels, only `on_their_own`."""
+        normals, levels, beside_rounded = self.normals, self.levels, self.levels_are_rounded
+        if self.normals_are_exact or not (beside_rounded or on_their_own):
+            return None
+        if normals.is_single and (self.fraction_digits >= _SINGLE_DIGITS or self.single_levels):
+            return normals
+        if self.normals_are_full:
+            return None
+        if (
+            self.fraction_digits >= _TELLING_DIGITS + beside_rounded
+            and self.short_fractions >= _TELLING_VALUES
+        ):
+            return normals
+        if self.levels_are_short and (self.fraction_digits or normals.significant >= levels.significant):
+            # Too short to show a format, so they are taken to be printed as the levels are.
+            decimals = levels.decimals if levels.decimals >= normals.decimals else -_NO_DECIMALS
+            return Format(max(normals.significant, levels.significant), decimals, False)
+        return None
+
+    def state(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def load(cls, state: Mapping[str, Any]) -> "AnswerFormat":
+        return cls(**{**state, "levels": Format(**state["levels"]), "normals": Format(**state["normals"])})
+
+
+def repeats_exactly(cut: Cut, earlier: Iterable[Cut]) -> bool:
+    """Whether an earlier cut with this normal predicts this value, far better than a rounded one could."""
+    for other in earlier:
+        if other.slope_noise is not None and other.is_value and (other.normal == cut.normal).all():
+            move = cut.x - other.x
+            doubt = 4 * (cut.rounding + other.rounding) + 2 * other.noise
+            predicted = abs(other.level + other.normal @ move - cut.level) <= doubt
+            if predicted and other.drift(abs(move)) > 1000 * doubt:
+                return True
+    return False
+
+
+def text_rounding(cut: Cut, witness: Cut, scale: Scalar, arithmetic: Arithmetic) -> Scalar:
+    """How far a cut can overshoot if both answers have been through float32, or text with six digits."""
+
+    def last_place(number: Scalar) -> float:
+        if not 1e-300 < abs(number) < 1e300:
+            return 0.0 if number else _TEXT_ABSOLUTE / 2
+        digits = digits_of(float(number), arithmetic)
+        sixth_digit = 10.0 ** (digits.significant - 1 - digits.decimals) * _TEXT_RELATIVE
+        return min(10.0**-digits.decimals, max(sixth_digit, _TEXT_ABSOLUTE)) / 2
+
+    size = abs(cut.level) + abs(cut.normal) @ (abs(witness.x) + abs(cut.x))
+    if not cut.is_value:
+        return size * _TEXT_RELATIVE + last_place(cut.level)
+    levels = (cut.level, witness.level)
+    rounding = sum(map(last_place, levels))
+    if all(float(np.float32(float(level))) == level for level in levels) and any(
+        level % 1 for level in levels
+    ):
+        rounding += 16 * SINGLE * (size + abs(witness.level) + scale)
+    return rounding + sum(
+        map(lambda slope, move: last_place(slope) * abs(move), cut.normal, witness.x - cut.x)
+    )

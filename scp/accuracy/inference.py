@@ -1,0 +1,170 @@
+"""Learns noise from small contradictions between answers, and tells it from a mistake.
+
+A mistake, such as a wrong slope or a function that is not convex, gives a contradiction that shrinks with
+the distance between the two points. Noise in the values does not. So where size alone does not decide, a
+point very near one of the two is asked: the *check*.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scp.arithmetic import Array, Scalar
+from scp.problem.cuts import Cut
+
+#: A contradiction below this share of the range of the values is noise without a check. Below the second
+#: it is noise if the check finds the slope right, as with an inner solver that stops early.
+_SLIGHT, _SMALL = 1e-5, 1e-3
+#: Slopes may be off by this share.
+_SLOPE_NOISE = 0.02
+#: Beyond this share of the values themselves, noise counts as absolute.
+_RELATIVE_NOISE = 0.03
+#: Beyond this share of the values and of their range, a contradiction is a mistake without a check.
+_GROSS = 0.1
+#: Noise is allowed for at this many times what has been seen.
+_MARGIN = 2
+#: The check lies this share of the way from one point to the other.
+_NEAR = 1e-4
+_CHECKS, _PATIENCE = 2, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Contradiction:
+    """`cut` passes `excess` above the value of `witness`, or beyond its point."""
+
+    cut: Cut
+    witness: Cut
+    excess: Scalar
+    checks: int = 0
+    #: Answers since it was found.
+    age: int = 0
+
+    @property
+    def variation(self) -> Scalar:
+        return abs(self.cut.normal) @ abs(self.witness.x - self.cut.x)
+
+    @property
+    def levels(self) -> Scalar:
+        return abs(self.cut.level) + abs(self.witness.level)
+
+    def check_point(self) -> Array:
+        # Rounded values must not hide the slope.
+        visible = 30 * (self.witness.noise + self.witness.rounding) / (self.variation or 1)
+        share = min(max(visible, _NEAR), 0.05) * (1 + self.checks)
+        return self.witness.x + (self.cut.x - self.witness.x) * share
+
+    def state(self) -> dict[str, Any]:
+        cuts = {"cut": self.cut.state(), "witness": self.witness.state()}
+        return cuts | {"excess": self.excess, "checks": self.checks, "age": self.age}
+
+    @classmethod
+    def load(cls, state: Mapping[str, Any]) -> "Contradiction":
+        return cls(**{**state, "cut": Cut.load(state["cut"]), "witness": Cut.load(state["witness"])})
+
+
+class InferredNoise:
+    """A value may be off by `absolute + relative·|value|`, and each slope by the share `in_slopes`."""
+
+    def __init__(self, zero: Scalar) -> None:
+        self.absolute = self.relative = self.in_slopes = zero
+        #: A check has shown noise in the values.
+        self.confirmed = False
+        #: The least and the greatest value.
+        self.range: list[Scalar] = []
+        #: A contradiction that waits for its check, and one that noise cannot explain.
+        self.suspect: Contradiction | None = None
+        self.mistake: Contradiction | None = None
+
+    @property
+    def levels(self) -> tuple[Scalar, Scalar, Scalar]:
+        return self.absolute, self.relative, self.in_slopes
+
+    def in_value(self, value: Scalar) -> Scalar:
+        return self.absolute + self.relative * abs(value)
+
+    def see(self, cut: Cut) -> None:
+        """Take note of a value, which may be the answer to a check."""
+        self.range = [min([cut.level, *self.range]), max([cut.level, *self.range])]
+        if (suspect := self.suspect) is None:
+            return
+        wanted = suspect.check_point()
+        if abs(cut.x - wanted).max() <= abs(wanted - suspect.witness.x).max():
+            self._read_check(suspect, cut)
+        elif suspect.age >= _PATIENCE:
+            self._decide_by_size(suspect)
+        else:
+            self.suspect = replace(suspect, age=suspect.age + 1)
+
+    def explain(self, found: Contradiction) -> bool:
+        """Raise the noise if it may be the cause. Otherwise keep the contradiction, and return False."""
+        in_values = self.in_value(found.cut.level) + self.in_value(found.witness.level)
+        # The excess is what the noise learnt so far has left unexplained.
+        whole = replace(found, excess=found.excess + in_values + self.in_slopes * found.variation)
+        if self._is_below(_SLIGHT, whole) or (self.confirmed and found.excess <= 4 * in_values):
+            self._blame_values(whole)
+        elif whole.excess - in_values <= _SLOPE_NOISE * found.variation:
+            self.in_slopes = _MARGIN * (whole.excess - in_values) / found.variation
+        elif whole.excess > _GROSS * max(found.levels, self._spread):
+            self.mistake = self.mistake or whole
+            return False
+        else:
+            self.suspect = self.suspect or whole
+            return False
+        return True
+
+    @property
+    def _spread(self) -> Scalar:
+        return self.range[1] - self.range[0]
+
+    def _is_below(self, share: float, found: Contradiction) -> bool:
+        # After a huge first value, anything would be small beside the range.
+        beside_levels = found.excess <= max(_SMALL * found.levels, _SLIGHT)
+        return bool(beside_levels and found.excess <= share * max(self._spread, found.variation))
+
+    def _read_check(self, suspect: Contradiction, check: Cut) -> None:
+        base = suspect.witness
+        move = check.x - base.x
+        rises = base.normal @ move, check.normal @ move
+        # A convex function rises by an amount between the two.
+        misfit = max(rises[0] - (check.ceiling - base.floor), check.floor - base.ceiling - rises[1])
+        steepest = max(abs(base.normal) @ abs(move), abs(check.normal) @ abs(move))
+        if misfit > max(4 * steepest, suspect.excess / 1000):
+            self.confirmed, self.suspect = True, None
+            self._blame_values(suspect)
+        elif suspect.checks + 1 < _CHECKS:
+            self.suspect = replace(suspect, checks=suspect.checks + 1)
+        elif misfit > max(map(abs, rises)) / 4:
+            self.suspect, self.mistake = None, suspect
+        else:
+            self._decide_by_size(suspect)
+
+    def _decide_by_size(self, suspect: Contradiction) -> None:
+        self.suspect = None
+        if self._is_below(_SMALL, suspect):
+            self._blame_values(suspect)
+        else:
+            self.mistake = suspect
+
+    def _blame_values(self, found: Contradiction) -> None:
+        """Slopes are taken to be as accurate as values, until they show otherwise."""
+        share = found.excess / ((found.levels + found.variation) or found.excess)
+        if share <= _RELATIVE_NOISE:
+            self.relative = self.in_slopes = max(self.relative, _MARGIN * share)
+        else:
+            self.absolute = max(self.absolute, found.excess * (_MARGIN / 2))
+            self.relative = self.in_slopes = share * 0
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "levels": self.levels,
+            "confirmed": self.confirmed,
+            "range": self.range,
+            "suspect": self.suspect and self.suspect.state(),
+            "mistake": self.mistake and self.mistake.state(),
+        }
+
+    def load(self, state: Mapping[str, Any]) -> None:
+        self.absolute, self.relative, self.in_slopes = state["levels"]
+        self.confirmed, self.range = state["confirmed"], state["range"]
+        self.suspect = state["suspect"] and Contradiction.load(state["suspect"])
+        self.mistake = state["mistake"] and Contradiction.load(state["mistake"])

@@ -1,0 +1,100 @@
+"""The rounding of exact arithmetic, including what an answer does not show.
+
+A quadratic written as x·Hx − c·x loses eps·|H||x| in its slope and eps·|H||x|² in its value, however small
+both are. With r = √diag(H), those terms are at most r·(r·|x|) and (r·|x|)². The cuts reveal r.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scp.arithmetic import Arithmetic, Array, Scalar
+from scp.geometry.limits import ROUNDING
+from scp.problem.cuts import Cut
+
+#: An oracle may lose this factor to its own rounding in a value, and this one in a slope.
+_VALUE_LOSS, _SLOPE_LOSS = 1000, 256
+_DOUBLE = 2.0**-52
+
+
+def size_of(cut: Cut) -> Scalar:
+    """The size of the terms that an answer is computed from, as far as it shows them."""
+    return abs(cut.level) + abs(cut.normal) @ abs(cut.x)
+
+
+def rounding_of(size: Scalar, precision: Scalar) -> Scalar:
+    return ROUNDING * precision * size
+
+
+class HiddenTerms:
+    """Learns the size of the terms that cancel inside the oracle."""
+
+    def __init__(self, arithmetic: Arithmetic, length: int) -> None:
+        self.arithmetic = arithmetic
+        self.first: Cut | None = None
+        #: The first nonzero |value|.
+        self.scale = arithmetic.scalar(0)
+        #: At most r, from the change of slope since the first value.
+        self.root = arithmetic.zeros(length)
+
+    def see(self, cut: Cut) -> None:
+        self.first, self.scale = self.first or replace(cut, payload=None), self.scale or abs(cut.level)
+        turn = abs(cut.normal - self.first.normal)
+        if (rise := turn @ abs(cut.x - self.first.x)) > 0:
+            self.root = np.maximum(self.root, turn / self.arithmetic.sqrt(rise))
+
+    def explains(self, cut: Cut, witness: Cut) -> Scalar:
+        """How far rounding alone can put a cut above the witness's value, or beyond its point."""
+        apart, extent = abs(witness.x - cut.x), abs(witness.x) + abs(cut.x)
+        size = abs(cut.level) + abs(cut.normal) @ extent
+        precision = max(cut.precision, witness.precision, _DOUBLE)
+        if not cut.is_value:
+            return size * _VALUE_LOSS * precision + 1e-12
+        # A value near 0 may be the difference of large terms. Their size shows in the run's first value,
+        # and in the curvature: the run's, and that between the two points.
+        hidden = self.scale + (self.root @ extent) ** 2
+        if apart.any():
+            hidden += abs(cut.normal - witness.normal) @ extent * min(extent.max() / apart.max(), 1e8)
+        return _VALUE_LOSS * _DOUBLE * hidden + min(_VALUE_LOSS * precision, 1e-5) * (
+            size + abs(witness.level)
+        )
+
+    def state(self) -> dict[str, Any]:
+        return {"first": self.first and self.first.state(), "scale": self.scale, "root": self.root}
+
+    def load(self, state: Mapping[str, Any]) -> None:
+        self.first, self.scale, self.root = (
+            state["first"] and Cut.load(state["first"]),
+            state["scale"],
+            state["root"],
+        )
+
+
+def slope_doubt(slopes: Array, errors: Array, origin: Array, value: Scalar, arithmetic: Arithmetic) -> Array:
+    """For each variable, a slope at `origin` that may be mere rounding.
+
+    The cuts with these slopes pass `errors` below the value there. Only the nearest count, since a
+    function may be far steeper elsewhere. At a kink the curvature is infinite, so the slopes cap it.
+    """
+    telling = np.flatnonzero(errors > abs(value) * (1024 * arithmetic.eps))
+    if not len(telling):
+        return origin * 0
+    nearest = telling[np.argsort(errors[telling], kind="stable")[: len(origin) + 1]]
+    root = (abs(slopes[nearest]) / arithmetic.sqrt(errors[nearest])[:, None]).max(axis=0)
+    with np.errstate(over="ignore"):
+        terms = root * min(root @ abs(origin), 1 / arithmetic.eps**8)
+    return np.minimum(terms, abs(slopes).max(axis=0)) * (_SLOPE_LOSS * arithmetic.eps)
+
+
+def seen_rounding(cuts: list[Cut], fun: Scalar, eps: Scalar) -> Scalar:
+    """The rounding of the values that cannot be told from `fun`, beyond what their size explains."""
+    roundings = (
+        cut.rounding
+        for cut in cuts
+        if cut.level - fun <= 4 * cut.rounding
+        and cut.feasible
+        and cut.rounding > 4 * rounding_of(size_of(cut), eps)
+    )
+    return max(roundings, default=eps * 0)

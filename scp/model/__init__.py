@@ -1,0 +1,1 @@
+"""The stored cuts, and the small programs that are solved over them."""

@@ -1,0 +1,110 @@
+"""The cutting-plane model around the best point, and the two small programs solved over it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scp.accuracy.rounding import slope_doubt
+from scp.arithmetic import Array, Scalar
+from scp.geometry.projection import EMPTY, FOUND, Projection, shortest_point
+from scp.model.store import CutStore
+from scp.problem.region import SearchBox
+
+
+class Solution(NamedTuple):
+    outcome: int
+    #: The step from the origin, in the metric's coordinates.
+    step: Array
+    cut_weights: Array
+    row_weights: Array
+    #: The variables that are held by a side of the box.
+    pinned: Array
+
+    @property
+    def found(self) -> bool:
+        return self.outcome == FOUND
+
+    @property
+    def empty(self) -> bool:
+        return self.outcome == EMPTY
+
+
+class Model:
+    """All known inequalities for points y = origin + metric @ u, with values measured down from `top`."""
+
+    def __init__(self, store: CutStore, box: SearchBox, origin: Array, top: Scalar, metric: Array) -> None:
+        self.store, self.box, self.origin, self.top, self.metric = store, box, origin, top, metric
+        domain, self.arithmetic = box.domain, box.domain.arithmetic
+        self.cuts = slice(len(store.cuts))
+        self.rows = np.vstack([store.slopes @ metric, domain.slopes @ metric, metric, -metric])
+        self.spare = np.concatenate(
+            [
+                np.where(store.is_value, top, self.arithmetic.scalar(0)) - store.heights(origin),
+                domain.room - domain.slopes @ origin,
+                box.upper - origin,
+                origin - box.lower,
+            ]
+        )
+        self.is_value = np.zeros(len(self.spare), dtype=bool)
+        self.is_value[self.cuts] = store.is_value
+
+    def point(self, step: Array) -> Array:
+        return self.origin + self.metric @ step
+
+    def decrease(self, step: Array) -> Scalar:
+        """How far the model at this step lies below `top`."""
+        return (self.spare[self.is_value] - self.rows[self.is_value] @ step).min()
+
+    def slope_doubt(self) -> Array:
+        """For each variable, a slope that may be mere rounding. Only open sides need to know."""
+        if not self.box.has_open_sides or self.top == self.arithmetic.inf:
+            return self.origin * 0
+        slopes, errors = self.store.slopes[self.store.is_value], self.spare[self.is_value]
+        return slope_doubt(slopes, errors, self.origin, self.top, self.arithmetic)
+
+    def value_weights(self, solution: Solution) -> Array:
+        """The solution's weights on the values alone, scaled to sum to 1."""
+        weights = solution.cut_weights * self.store.is_value
+        return weights / (weights.sum() or 1)
+
+    def proximal(self, scale: Scalar, margins: Array | None = None, center: Array | None = None) -> Solution:
+        """Minimise model + |u − center|²/2, provided that the decrease is well below `scale`.
+
+        As a projection: of the point `scale` below the top onto the model's epigraph.
+        """
+        column = np.where(self.is_value, -self.arithmetic.sqrt(scale), scale * 0)
+        limits = self._limits(scale, margins)
+        if center is not None:
+            limits = limits - self.rows @ center
+        solution = self._solution(
+            shortest_point(self.arithmetic, np.column_stack([self.rows, column]), limits)
+        )
+        return solution if center is None else solution._replace(step=solution.step + center)
+
+    def level(self, decrease: Scalar, margins: Array | None = None) -> Solution:
+        """The nearest point where the model is this far below the top, or a proof that there is none."""
+        limits = self._limits(decrease, margins)
+        if self.box.has_open_sides:
+            # A proof that needs no open side holds everywhere, so look for one first.
+            own, without_open_sides = (
+                np.concatenate([self.box.open_upper, self.box.open_lower]),
+                limits.copy(),
+            )
+            without_open_sides[-len(own) :][own] = self.arithmetic.inf
+            solution = self._solution(shortest_point(self.arithmetic, self.rows, without_open_sides))
+            if solution.empty or (solution.found and not self.box.beyond(self.point(solution.step), 1)):
+                return solution
+        return self._solution(shortest_point(self.arithmetic, self.rows, limits))
+
+    def _limits(self, decrease: Scalar, margins: Array | None) -> Array:
+        limits = np.where(self.is_value, self.spare - decrease, self.spare)
+        if margins is not None:
+            limits[self.cuts] -= margins
+        return limits
+
+    def _solution(self, found: Projection) -> Solution:
+        size, weights = len(self.origin), found.weights
+        pinned = (weights[-size:] > 0) | (weights[-2 * size : -size] > 0)
+        return Solution(
+            found.outcome, found.point[:size], weights[self.cuts], weights[self.cuts.stop : -2 * size], pinned
+        )

@@ -1,0 +1,192 @@
+"""The stored cuts, and the best point."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from scp.accuracy import Accuracy
+from scp.arithmetic import Array, Scalar
+from scp.problem.cuts import Cut, unit_scale
+from scp.problem.domain import Domain
+
+#: A new cut is compared with this many of the values that it passes farthest above.
+_WITNESSES = 3
+
+
+def default_capacity(variables: int) -> int:
+    return 6 * variables + 20
+
+
+def least_capacity(variables: int) -> int:
+    """A proof needs up to n + 1 cuts, and as many again must be able to compete with them."""
+    return 2 * variables + 4
+
+
+class CutStore:
+    """Cuts as rows ℓ(y) = intercept + slope·y. When it is full, the one unused for longest goes.
+
+    With no capacity it keeps only `best` and `latest`. Arrays are replaced, never changed in place, so a
+    shallow copy is a snapshot.
+    """
+
+    _COLUMNS = ("slopes", "told_intercepts", "scales", "is_value", "points", "ceilings", "last_used")
+
+    def __init__(self, domain: Domain, capacity: int) -> None:
+        self.domain, self.space, self.capacity = domain, domain.space, capacity
+        self.arithmetic = arithmetic = domain.arithmetic
+        #: The least value at a point of the domain, and its cut.
+        self.fun = arithmetic.inf
+        self.best: Cut | None = None
+        self.latest: Cut | None = None
+        self.cuts: list[Cut] = []
+        #: How many cuts have been added.
+        self.clock = 0
+        #: The noise is a guess, so it is allowed for near the best point only.
+        self.estimated = False
+        empty, size = arithmetic.zeros, self.space.dim
+        self.slopes, self.points, self.scales = empty((0, size)), empty((0, size)), empty(0)
+        #: Where slopes are noisy, `intercepts` are lower than `told_intercepts`, so as to hold at `best`.
+        self.intercepts = self.told_intercepts = empty(0)
+        #: No cut may pass above this at the row's point: the value there, or infinity.
+        self.ceilings = empty(0)
+        self.is_value, self.last_used = np.zeros(0, dtype=bool), np.zeros(0, dtype=int)
+
+    @property
+    def top(self) -> Scalar:
+        """The optimum is no higher than this, even if the best value was lucky."""
+        return self.fun if self.best is None else self.fun + self.best.noise
+
+    def heights(self, y: Array) -> Array:
+        return self.intercepts + self.slopes @ y
+
+    def add(self, cut: Cut, accuracy: Accuracy) -> Cut:
+        """Compare a cut with the others, store it, and return it as stored."""
+        if self.capacity:
+            cut = self._add_row(cut, accuracy)
+        else:
+            for other in filter(None, (self.best, self.latest)):
+                accuracy.reconcile(other, cut)
+                cut = accuracy.reconcile(cut, other)
+        self.note(cut, self.domain.holds(cut.x))
+        self._lower_at_best_point()
+        self.estimated = accuracy.estimated
+        return cut
+
+    def note(self, cut: Cut, in_domain: bool) -> None:
+        self.latest = cut
+        if in_domain and cut.feasible and cut.level < self.fun:
+            self.best, self.fun = cut, cut.level
+
+    def judge_again(self, accuracy: Accuracy) -> bool:
+        """Give every cut the allowances that are now believed. Return whether any has grown."""
+        before, self.estimated = self.cuts, accuracy.estimated
+        self.best, self.latest = (cut and accuracy.judge(cut) for cut in (self.best, self.latest))
+        self.cuts = [accuracy.judge(cut) for cut in self.cuts]
+        self.told_intercepts = self.arithmetic.array([self._intercept(cut) for cut in self.cuts])
+        self.ceilings = self.arithmetic.array([self._ceiling(cut) for cut in self.cuts])
+        self._lower_at_best_point()
+        return any(map(_is_noisier, self.cuts, before))
+
+    def mark_used(self, weights: Array) -> None:
+        self.last_used = np.where(weights > 0, self.clock, self.last_used)
+
+    def slope_noises(self) -> Array | None:
+        """A row for each cut, in the user's variables; None if all slopes are exact."""
+        if all(cut.slope_noise is None for cut in self.cuts):
+            return None
+        exact = self.arithmetic.zeros(len(self.domain.x0))
+        return np.array([exact if cut.slope_noise is None else cut.slope_noise for cut in self.cuts])
+
+    def further_drifts(self, lower: Array, upper: Array) -> Array | None:
+        """How much lower than `intercepts` the rows must be to hold all over this box, if at all."""
+        if self.estimated or (noises := self.slope_noises()) is None:
+            return None
+        center, half = self.space.lift_box(lower, upper)
+        distances = abs(np.array([cut.x for cut in self.cuts]) - center) + half
+        drifts = (noises * distances).sum(axis=1) - (self.told_intercepts - self.intercepts)
+        return np.maximum(drifts, self.arithmetic.scalar(0))
+
+    def _lower_at_best_point(self) -> None:
+        """A far cut is off by its slope's noise times the distance, so it counts for less than a near one."""
+        self.intercepts = self.told_intercepts
+        if self.best is not None and (noises := self.slope_noises()) is not None:
+            distances = abs(np.array([cut.x for cut in self.cuts]) - self.best.x)
+            self.intercepts = self.told_intercepts - (noises * distances).sum(axis=1)
+
+    def _add_row(self, cut: Cut, accuracy: Accuracy) -> Cut:
+        y, slope = self.space.point(cut.x), self.space.slopes(cut.normal)
+        zero = self.arithmetic.scalar(0)
+        limits = (
+            self.ceilings
+            if cut.is_value
+            else np.where(self.ceilings < self.arithmetic.inf, zero, self.ceilings)
+        )
+        for row in _worst(self._intercept(cut) + self.points @ slope - limits, _WITNESSES):
+            cut = accuracy.reconcile(cut, self.cuts[row])
+        if cut.feasible:
+            excess = self.told_intercepts + self.slopes @ y - np.where(self.is_value, cut.ceiling, zero)
+            for row in _worst(excess):
+                self._replace_row(row, accuracy.reconcile(self.cuts[row], cut))
+        self.clock += 1
+        scale = unit_scale(slope, self.arithmetic)
+        row_data = slope, self._intercept(cut), scale, cut.is_value, y, self._ceiling(cut), self.clock
+        leaving = self._leaving()
+        self.cuts = [*self.cuts[:leaving], *self.cuts[leaving + 1 :], cut]
+        for name, entry in zip(self._COLUMNS, row_data, strict=True):
+            column = getattr(self, name)
+            setattr(self, name, np.concatenate([column[:leaving], column[leaving + 1 :], [entry]]))
+        return cut
+
+    def _replace_row(self, row: int, cut: Cut) -> None:
+        self.cuts, self.told_intercepts = list(self.cuts), self.told_intercepts.copy()
+        self.cuts[row], self.told_intercepts[row] = cut, self._intercept(cut)
+
+    def _intercept(self, cut: Cut) -> Scalar:
+        return cut.floor - cut.normal @ cut.x + self.space.offsets(cut.normal)
+
+    def _ceiling(self, cut: Cut) -> Scalar:
+        return cut.ceiling if cut.feasible else self.arithmetic.inf
+
+    def _leaving(self) -> int:
+        if len(self.cuts) < self.capacity:
+            return len(self.cuts)
+        oldest = map(int, np.argsort(self.last_used, kind="stable"))
+        return next((row for row in oldest if not self._is_best(self.cuts[row])), 0)
+
+    def _is_best(self, cut: Cut) -> bool:
+        best = self.best
+        return best is not None and cut.is_value and cut.call == best.call and cut.level == best.level
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "cuts": [cut.state() for cut in self.cuts],
+            "best": self.best and self.best.state(),
+            "latest": self.latest and self.latest.state(),
+            "clock": self.clock,
+            "estimated": self.estimated,
+            "columns": [getattr(self, name) for name in self._COLUMNS],
+        }
+
+    def load(self, state: Mapping[str, Any]) -> None:
+        self.cuts = [Cut.load(cut) for cut in state["cuts"]]
+        self.best, self.latest = (state[name] and Cut.load(state[name]) for name in ("best", "latest"))
+        self.fun = self.arithmetic.inf if self.best is None else self.best.level
+        self.clock, self.estimated = state["clock"], state["estimated"]
+        for name, column in zip(self._COLUMNS, state["columns"], strict=True):
+            setattr(self, name, column)
+        self._lower_at_best_point()
+
+
+def _is_noisier(cut: Cut, before: Cut) -> bool:
+    if cut.slope_noise is None:
+        return bool(cut.noise > before.noise)
+    return bool(
+        cut.noise > before.noise or before.slope_noise is None or (cut.slope_noise > before.slope_noise).any()
+    )
+
+
+def _worst(excess: Array, most: int | None = None) -> Iterator[int]:
+    """The rows with a positive excess, largest first."""
+    rows = np.flatnonzero(excess > 0)
+    return map(int, rows[np.argsort(-excess[rows], kind="stable")][:most])

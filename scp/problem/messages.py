@@ -1,0 +1,73 @@
+"""Messages, built from facts for their reader.
+
+A template names an option or a remedy by a term, such as `{digits}`. Python users get the terms below.
+Another reader, such as the command line, words the same message with terms of its own.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+PYTHON_TERMS = {
+    "digits": "digits",
+    "maximize": "maximize=True",
+    "noise": "noise",
+    "rtol": "rtol",
+    "atol": "atol",
+    "radius": "radius",
+    "separators": "scp.Separator",
+    "equalities": "a LinearConstraint",
+    "go_on": "Go on asking and telling.",
+    "more_calls": "Raise max_calls and go on.",
+    "more_digits": " For more digits, lower rtol and atol.",
+    "after_mending": "",
+    "compute_precisely": "in mpmath numbers, with mpmath.workdps set to that many",
+}
+
+
+class Message(str):
+    """Text for Python users, which keeps its template and its facts. A fact may be a Message."""
+
+    template: str
+    facts: dict[str, Any]
+
+    def __new__(cls, template: str, /, **facts: Any) -> "Message":
+        message = super().__new__(cls, template.format_map(PYTHON_TERMS | facts))
+        message.template, message.facts = template, facts
+        return message
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+    def state(self) -> dict[str, Any]:
+        facts = {
+            name: fact.state() if isinstance(fact, Message) else fact for name, fact in self.facts.items()
+        }
+        return {"template": self.template, "facts": facts}
+
+    @classmethod
+    def load(cls, state: Mapping[str, Any]) -> "Message":
+        facts = {
+            name: cls.load(fact) if isinstance(fact, dict) else fact for name, fact in state["facts"].items()
+        }
+        return cls(state["template"], **facts)
+
+
+def worded(text: object, terms: Mapping[str, str]) -> str:
+    """A message, or an exception that carries one, in a reader's own terms."""
+    if isinstance(text, BaseException) and len(text.args) == 1 and isinstance(text.args[0], Message):
+        text = text.args[0]
+    if not isinstance(text, Message):
+        return str(text)
+    facts = {
+        name: worded(fact, terms) if isinstance(fact, Message) else fact for name, fact in text.facts.items()
+    }
+    return text.template.format_map({**PYTHON_TERMS, **terms, **facts})
+
+
+def brief(number: Any, digits: int = 2) -> str:
+    """A number of either back end, with a few digits."""
+    if isinstance(number, float | int) or 1e-300 < abs(number) < 1e300 or not number:
+        return f"{float(number):.{digits}g}"
+    from mpmath import mpf, nstr
+
+    return nstr(mpf(number), digits)

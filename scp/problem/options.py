@@ -1,0 +1,106 @@
+"""The options of a run as the user gave them. `settings` checks them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from scp import cones
+from scp.problem.codec import pack, pack_vector, to_json, unpack
+
+
+@dataclass(frozen=True)
+class Options:
+    """`scp.Optimizer` documents these. `names` are the variables' names, which only label output."""
+
+    x0: Any
+    bounds: Any = None
+    constraints: Any = ()
+    radius: Any = None
+    maximize: bool = False
+    cone: Any = "auto"
+    step: str = "best"
+    memory: int | str = "auto"
+    digits: int | None = None
+    rtol: Any = None
+    atol: Any = None
+    max_calls: int | None = None
+    seed: int = 0
+    certify: bool | None = None
+    noise: Any = "auto"
+    values_only: bool = False
+    names: list[str] | None = None
+
+    @classmethod
+    def of(cls, x0: Any, options: Mapping[str, Any], names: Sequence[str] | None = None) -> Options:
+        """Iterators are read here, once, since options are looked at several times."""
+        if unknown := sorted(options.keys() - set(OPTION_NAMES)):
+            raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
+        given: dict[str, Any] = {
+            name: list(item) if isinstance(item, Iterator) else item for name, item in options.items()
+        }
+        return cls(
+            list(x0) if isinstance(x0, Iterator) else x0, names=list(names) if names else None, **given
+        )
+
+    @classmethod
+    def from_json(cls, text: str) -> Options:
+        """An option that the text lacks, being older, has its default."""
+        data = json.loads(text)
+        options = {name: unpack(value) for name, value in data["options"].items()}
+        if data["cone"] is not None:
+            options["cone"] = cones.parse(data["cone"])
+        return cls.of(unpack(data["x0"]), options, data["names"])
+
+    def to_json(self) -> str:
+        options = {name: getattr(self, name) for name in OPTION_NAMES}
+        cone = repr(options.pop("cone")) if isinstance(self.cone, cones.Cone) else None
+        for name, value in options.items():
+            try:
+                options[name] = pack(value)
+            except TypeError as error:
+                raise TypeError(f"{name}: {error}") from None
+        return to_json({"x0": pack_vector(self.x0), "names": self.names, "cone": cone, "options": options})
+
+    @property
+    def labels(self) -> list[str]:
+        """The variables' names, which are x1, x2, ... unless the user gave some."""
+        return self.names or [f"x{index + 1}" for index in range(np.size(self.x0))]
+
+    @property
+    def limits(self) -> tuple[list[Any], list[Any]]:
+        """Each variable's lower limit, and its upper one, as they were given."""
+        bounds = self.bounds
+        if hasattr(bounds, "lb"):
+            bounds = np.column_stack([bounds.lb, bounds.ub])
+        pairs = np.broadcast_to(np.array(bounds, dtype=object), (len(self.labels), 2))
+        return pairs[:, 0].tolist(), pairs[:, 1].tolist()
+
+    def differences(self, other: Options) -> list[str]:
+        """The names of the options that differ. The budget may change, so it does not count."""
+        mine, theirs = (replace(side, max_calls=None) for side in (self, other))
+        return [
+            name
+            for name in ("x0", *OPTION_NAMES)
+            if _comparable(getattr(mine, name)) != _comparable(getattr(theirs, name))
+        ]
+
+
+OPTION_NAMES = tuple(field.name for field in fields(Options) if field.name not in ("x0", "names"))
+
+
+def _comparable(item: Any) -> Any:
+    """`item` in a form in which `[0, 1]` equals `np.array([0.0, 1.0])`."""
+    if isinstance(item, cones.Cone):
+        return repr(item)
+    if hasattr(item, "lb"):
+        return _comparable([getattr(item, "A", None), item.lb, item.ub])
+    if hasattr(item, "toarray"):
+        item = item.toarray()
+    if isinstance(item, np.ndarray):
+        item = item.tolist()
+    return [_comparable(entry) for entry in item] if isinstance(item, list | tuple) else item

@@ -1,0 +1,84 @@
+"""From what `tell` is given to cuts. Whatever is wrong with an answer is found here."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scp.arithmetic import Arithmetic, Array
+from scp.problem.answers import Failure, Separator, Value
+from scp.problem.cuts import Cut
+from scp.problem.inputs import convert_finite, number_entry, read_nonnegative, read_point, vector_entries
+
+
+class AsGiven(NamedTuple):
+    """A cut's numbers before conversion. Their type and their digits show how accurate they are."""
+
+    level: Any
+    normal: Array
+
+
+@dataclass(frozen=True)
+class Reading:
+    x: Array
+    cuts: list[Cut]
+    #: One for each cut.
+    given: list[AsGiven]
+    #: Why nothing was learnt, if there are no cuts.
+    reason: str
+
+
+def read_answer(
+    x: Any, answer: Any, length: int, arithmetic: Arithmetic, maximize: bool = False, call: int = 0
+) -> Reading:
+    point = read_point("x", x, length, arithmetic)
+    parts = answer_parts(answer)
+    read = [
+        _read_cut(point, part, arithmetic, maximize, call) for part in parts if not isinstance(part, Failure)
+    ]
+    cuts = [cut for cut, _ in read]
+    if any(not cut.is_value and cut.level > 0 for cut in cuts):
+        cuts = [replace(cut, feasible=False) for cut in cuts]
+    reason = next((str(part.reason)[:500] for part in parts if isinstance(part, Failure)), "")
+    return Reading(point, cuts, [given for _, given in read], reason)
+
+
+def answer_parts(answer: Any, nested: bool = False) -> list[Value | Separator | Failure]:
+    if isinstance(answer, Value | Separator | Failure):
+        return [answer]
+    if not isinstance(answer, list | tuple):
+        bare = np.isscalar(answer) or hasattr(answer, "_mpf_")
+        hint = " A bare number has no subgradient; for values only, pass values_only=True."
+        raise TypeError(
+            "answer must be (value, subgradient), scp.Value, scp.Separator, scp.Failure or a list of them, "
+            f"not {type(answer).__name__}.{hint if bare else ''}"
+        )
+    if not answer:
+        raise ValueError("answer is empty; tell scp.Failure(reason) if nothing was learnt")
+    if not nested and isinstance(answer[0], Value | Separator | Failure | tuple):
+        return [part for item in answer for part in answer_parts(item, nested=True)]
+    if len(answer) != 2:
+        raise TypeError(f"answer must be a pair (value, subgradient), but has {len(answer)} items")
+    return [Value(*answer)]
+
+
+def _read_cut(
+    x: Array, part: Value | Separator, arithmetic: Arithmetic, maximize: bool, call: int
+) -> tuple[Cut, AsGiven]:
+    if isinstance(part, Value):
+        names, given = ("value", "subgradient"), (part.value, part.subgradient)
+        error, payload = read_nonnegative("error", part.error, arithmetic), part.payload
+    else:
+        names, given = ("the separator's depth", "the separator's normal"), (part.depth, part.normal)
+        error, payload = arithmetic.scalar(0), None
+    is_value = isinstance(part, Value)
+    level_entry, entries = number_entry(names[0], given[0]), vector_entries(names[1], given[1], len(x))
+    level = arithmetic.scalar(convert_finite(names[0], level_entry, arithmetic)[0])
+    normal = convert_finite(names[1], entries, arithmetic)
+    if not is_value and level == 0 and not normal.any():
+        raise ValueError("the separator's normal is zero and its depth is 0, so it separates nothing")
+    # A central separator's 0 is a convention, not a computed number.
+    as_given = AsGiven(level_entry[0] if is_value or level else 0, entries)
+    if maximize and is_value:
+        level, normal = -level, -normal
+    return Cut(is_value, x, normal, level, error, is_value, call, payload=payload), as_given

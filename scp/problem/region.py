@@ -1,0 +1,100 @@
+"""The part of space that is searched, and over which a bound holds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scp.arithmetic import Array, Scalar
+from scp.problem.domain import Domain
+from scp.problem.pickling import ExactPickle
+
+GROWTH = 8
+#: The region stops growing at GROWTH**MAX_GROWTHS, about 1e18, times its first size.
+MAX_GROWTHS = 20
+#: It does grow further, to reach a bound that is no larger than this.
+_FARTHEST_BOUND = 1e50
+_FIRST_SIZE = 10
+#: Bounds this many times wider than x0 is large stand for "no limit", and are approached by growth.
+_VAST = 1e10
+
+
+@dataclass(frozen=True, eq=False)
+class Region(ExactPickle):
+    """The box `lower <= x <= upper`, cut down to the ball about `center` unless `radius` is None."""
+
+    lower: Any
+    upper: Any
+    center: Any = None
+    radius: Any = None
+
+
+class SearchBox:
+    """A finite box in the free variables. A side is *open* where it is the solver's own, and no bound."""
+
+    def __init__(self, domain: Domain, center: Array, half: Array, growths: int = 0) -> None:
+        self.domain, self.center, self.half, self.growths = domain, center, half, growths
+        self.lower = np.maximum(domain.free_lower, center - half)
+        self.upper = np.minimum(domain.free_upper, center + half)
+        self.open_lower, self.open_upper = self.lower > domain.free_lower, self.upper < domain.free_upper
+
+    @classmethod
+    def around_start(cls, domain: Domain, radius: Scalar | None) -> "SearchBox":
+        start = domain.space.point(domain.start)
+        if radius is not None:
+            x0 = domain.space.point(domain.x0)
+            return cls(
+                domain, x0, np.maximum(2 * abs(start - x0), radius) + abs(x0) * (16 * domain.arithmetic.eps)
+            )
+        size = np.maximum(abs(start), domain.arithmetic.scalar(1))
+        if len(domain.room):
+            # Linear constraints tie the variables' sizes together.
+            size = domain.arithmetic.full(len(size), size.max())
+        width = domain.free_upper - domain.free_lower
+        return cls(domain, start, np.where(width < size * _VAST, 2 * width, size * _FIRST_SIZE))
+
+    def state(self) -> dict[str, Any]:
+        return {"center": self.center, "half": self.half, "growths": self.growths}
+
+    @classmethod
+    def load(cls, state: Mapping[str, Any], domain: Domain) -> "SearchBox":
+        return cls(domain, state["center"], state["half"], state["growths"])
+
+    @property
+    def has_open_sides(self) -> bool:
+        return bool(self.open_lower.any() or self.open_upper.any())
+
+    @property
+    def can_grow(self) -> bool:
+        if self.growths < MAX_GROWTHS:
+            return self.has_open_sides
+        behind = np.concatenate(
+            [self.domain.free_lower[self.open_lower], self.domain.free_upper[self.open_upper]]
+        )
+        return bool((abs(behind) <= _FARTHEST_BOUND).any())
+
+    def grown(self, factor: int = GROWTH) -> "SearchBox":
+        return SearchBox(self.domain, self.center, self.half * factor, self.growths + 1)
+
+    def beyond(self, y: Array, share: float) -> bool:
+        """Whether y is more than this share of the way to an open side."""
+        away, limit = y - self.center, self.half * share
+        return bool(((away < -limit) & self.open_lower).any() or ((away > limit) & self.open_upper).any())
+
+    def outward_fall(self, slope: Array, terms: Array, doubt: Array, noise: Any) -> tuple[bool, Scalar]:
+        """For a linear function whose slope is a sum of these terms: whether it goes on falling beyond the
+        open sides by more than rounding and noise explain, and how far it falls from the centre to them."""
+        outward = np.where(np.where(slope > 0, self.open_lower, self.open_upper), abs(slope), terms * 0)
+        outward = np.maximum(outward - noise, terms * 0)
+        return bool((outward > terms * self.domain.slack + doubt).any()), outward @ self.half
+
+    def in_user_variables(self) -> tuple[Array, Array]:
+        """A box that holds every point of the domain inside this one."""
+        domain, space = self.domain, self.domain.space
+        middle = space.origin + space.coupling @ ((self.lower + self.upper) / 2)
+        # Wider than the equalities allow, so that a certificate must prove them, and cannot assume them.
+        width = self.upper - self.lower
+        spread = abs(space.coupling) @ width + abs(middle) + width.max()
+        lower, upper = space.join(self.lower, middle - spread), space.join(self.upper, middle + spread)
+        return np.clip(lower, domain.lower, domain.upper), np.clip(upper, domain.lower, domain.upper)

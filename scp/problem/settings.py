@@ -1,0 +1,140 @@
+"""The options of a run, checked and converted to its arithmetic."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from scp.arithmetic import Arithmetic, Array, Scalar, arithmetic_for
+from scp.cones import Cone, parse
+from scp.cones.names import FAMILIES, family_member
+from scp.geometry import STEP_RULES
+from scp.problem.constraints import Rows, read_bounds, read_rows
+from scp.problem.inputs import (
+    LARGEST_COORDINATE,
+    read_flag,
+    read_integer,
+    read_nonnegative,
+    read_number,
+    read_point,
+    vector_entries,
+)
+from scp.problem.options import Options
+
+MAX_VARIABLES = 2000
+MAX_BATCH = 10_000
+MIN_DIGITS, MAX_DIGITS = 10, 10_000
+
+#: The settings that are stored as they are.
+_PLAIN = (
+    "x0", "lower", "upper", "maximize", "step", "memory", "radius", "rtol", "atol", "noise", "seed",
+    "certify", "values_only",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """None stands for "auto", or for an option that was left out."""
+
+    arithmetic: Arithmetic
+    x0: Array
+    lower: Array
+    upper: Array
+    rows: Rows
+    maximize: bool
+    cone: str | Cone
+    step: str
+    memory: int | None
+    radius: Scalar | None
+    rtol: Scalar | None
+    atol: Scalar | None
+    noise: Scalar | None
+    seed: int
+    certify: bool
+    values_only: bool
+
+    def cone_for(self, variables: int) -> Cone:
+        if isinstance(self.cone, Cone):
+            if self.cone.dim != variables + 1:
+                raise ValueError(
+                    f"cone {self.cone} has dimension {self.cone.dim}, but {variables} free variables need "
+                    f"{variables + 1}. Fixed variables and equalities do not count as free"
+                )
+            return self.cone
+        if self.cone != "auto":
+            return family_member(self.cone, variables)
+        return family_member("simplex" if self.memory == 0 else "ball", variables)
+
+    def state(self) -> dict[str, Any]:
+        cone = repr(self.cone) if isinstance(self.cone, Cone) else self.cone
+        return {name: getattr(self, name) for name in _PLAIN} | {"cone": cone, "rows": list(self.rows)}
+
+    @classmethod
+    def load(cls, state: Mapping[str, Any], arithmetic: Arithmetic) -> "Settings":
+        cone = parse(state["cone"]) if "(" in state["cone"] else state["cone"]
+        return cls(arithmetic, cone=cone, rows=Rows(*state["rows"]), **{name: state[name] for name in _PLAIN})
+
+
+def read_arithmetic(digits: Any) -> Arithmetic:
+    return arithmetic_for(None if digits is None else read_integer("digits", digits, MIN_DIGITS, MAX_DIGITS))
+
+
+def read_budget(max_calls: Any) -> int | None:
+    return None if max_calls is None else read_integer("max_calls", max_calls, 0)
+
+
+def read_settings(options: Options) -> Settings:
+    arithmetic = read_arithmetic(options.digits)
+    entries = vector_entries("x0", options.x0, None)
+    if not 1 <= len(entries) <= MAX_VARIABLES:
+        raise ValueError(f"x0 has {len(entries)} variables; the solver takes from 1 to {MAX_VARIABLES}")
+    cone, step = options.cone, options.step
+    if not isinstance(cone, Cone) and not (isinstance(cone, str) and cone in ("auto", *FAMILIES)):
+        raise ValueError(f"cone must be auto, {', '.join(FAMILIES)}, or a cone from scp.cones, not {cone!r}")
+    if not isinstance(step, str) or step not in STEP_RULES:
+        raise ValueError(f"step must be {' or '.join(STEP_RULES)}, not {step!r}")
+    with arithmetic.context():
+        x0 = read_point("x0", entries, None, arithmetic)
+        lower, upper = read_bounds(options.bounds, len(x0), arithmetic)
+        return Settings(
+            arithmetic=arithmetic,
+            x0=x0,
+            lower=lower,
+            upper=upper,
+            rows=read_rows(options.constraints, lower, upper, arithmetic),
+            maximize=read_flag("maximize", options.maximize),
+            cone=cone,
+            step=step,
+            memory=_read_memory(options.memory),
+            radius=_read_radius(options.radius, arithmetic),
+            rtol=None if options.rtol is None else read_nonnegative("rtol", options.rtol, arithmetic),
+            atol=None if options.atol is None else read_nonnegative("atol", options.atol, arithmetic),
+            noise=_read_noise(options.noise, arithmetic),
+            seed=read_integer("seed", options.seed, 0),
+            certify=options.certify is not None and read_flag("certify", options.certify),
+            values_only=read_flag("values_only", options.values_only),
+        )
+
+
+def _read_memory(memory: Any) -> int | None:
+    if not isinstance(memory, str):
+        return read_integer("memory", memory, 0)
+    if memory != "auto":
+        raise ValueError(f'memory must be "auto" or a number of cuts, not {memory!r}')
+    return None
+
+
+def _read_radius(given: Any, arithmetic: Arithmetic) -> Scalar | None:
+    if given is None:
+        return None
+    radius = read_number("radius", given, arithmetic)
+    if not 1 / LARGEST_COORDINATE <= radius <= LARGEST_COORDINATE:
+        raise ValueError(f"radius must be positive, between 1e-100 and 1e100, not {float(radius):g}")
+    return radius
+
+
+def _read_noise(given: Any, arithmetic: Arithmetic) -> Scalar | None:
+    if isinstance(given, str) and given == "auto":
+        return None
+    if given is None or isinstance(given, bool) or (isinstance(given, str) and given.isalpha()):
+        raise ValueError(f'noise must be "auto", or how far a value may be off, not {given!r}')
+    return read_nonnegative("noise", given, arithmetic)

@@ -1,0 +1,49 @@
+"""How a run stands, and what to try next."""
+
+from enum import StrEnum
+
+from scp.problem.messages import Message
+
+
+class Status(StrEnum):
+    running = "running"
+    optimal = "optimal"
+    infeasible = "infeasible"
+    unbounded = "unbounded"
+    max_calls = "max_calls"
+    precision_limit = "precision_limit"
+    radius_too_small = "radius_too_small"
+    not_convex = "not_convex"
+    oracle_failed = "oracle_failed"
+    stopped = "stopped"
+
+
+#: What is said of a status when there are no further facts.
+MESSAGES = {
+    Status.running: Message("The run is not finished. {go_on}"),
+    Status.optimal: Message("The gap meets the tolerance.{more_digits}"),
+    Status.infeasible: Message(
+        "No point meets all the constraints. Relax them; a certificate shows which conflict."
+    ),
+    Status.unbounded: Message(
+        "The value was still improving as far out as the search can follow it. "
+        "Add bounds or constraints, or check the sign of the function."
+    ),
+    Status.max_calls: Message("The budget of calls ended before the gap closed. {more_calls}"),
+    Status.precision_limit: Message(
+        "The gap cannot be closed at this precision. Loosen {rtol} or {atol}, or set {digits} higher and "
+        "compute the answers to that many."
+    ),
+    Status.radius_too_small: Message(
+        "No optimal point lies within {radius} of x0. Use a larger {radius}, or leave it out."
+    ),
+    Status.not_convex: Message(
+        "Check the sign and the scale of the subgradient, that the function is convex (concave with "
+        "{maximize}), and that x is told as it was evaluated. If the values are that noisy, declare it "
+        "with {noise}."
+    ),
+    Status.oracle_failed: Message(
+        "Mend the simulator, or keep the solver away from where it fails with bounds or {separators}."
+        "{after_mending}"
+    ),
+}

@@ -1,0 +1,1 @@
+"""The bound: the prover that finds it, its certificate, and the independent checker."""

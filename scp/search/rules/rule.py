@@ -1,0 +1,51 @@
+"""What a way to choose questions is given, and what it must do."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from scp.accuracy import Accuracy, Tolerance
+from scp.arithmetic import Array
+from scp.model.programs import Model
+from scp.model.store import CutStore
+from scp.problem.cuts import Cut
+from scp.problem.region import SearchBox
+from scp.search.rules.steering import Step
+
+
+@dataclass(frozen=True)
+class View:
+    """The search after an answer. A rule may read all of it, and changes none of it."""
+
+    #: The answer's cuts. They are in the store already.
+    fresh: list[Cut]
+    store: CutStore
+    box: SearchBox
+    accuracy: Accuracy
+    tolerance: Tolerance
+    #: The stored cuts around the best point.
+    model: Callable[[], Model]
+    #: The model's proximal step, and whether the answer has told the model anything new.
+    step: Step | None
+    informative: bool
+
+
+class Rule(Protocol):
+    """A rule changes only itself, and replaces its arrays rather than writing into them.
+
+    It can neither end a run nor touch the bound, and the safeguard may overrule it. So a bad rule costs
+    calls, within the worst-case bound, and never gives a wrong result.
+    """
+
+    #: Its state is stored under this name.
+    name: str
+
+    def see(self, view: View) -> None:
+        """Called after every answer, once there is a feasible point and while the run goes on."""
+
+    def propose(self, view: View) -> Array | None:
+        """The next point in the free variables, or None to leave the choice to the next rule."""
+
+    def state(self) -> dict[str, Any]: ...
+
+    def load(self, state: Mapping[str, Any]) -> None: ...

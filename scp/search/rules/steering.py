@@ -1,0 +1,190 @@
+"""Where to ask: a proximal step on the cutting-plane model, in a metric F learnt from the answers.
+
+The next point is best + F·u, for the u that minimises model + |u|²/2. None of this affects the bound.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scp.arithmetic import Arithmetic, Array, Scalar
+from scp.arithmetic.elimination import solve
+from scp.model.programs import Model, Solution
+from scp.problem.cuts import Cut
+from scp.problem.subspace import Subspace
+from scp.search.rules import metric as metrics
+
+#: The model's minimum is sought this many times as far down as the last step went.
+_HEADROOM = 30
+#: Answers may come late, so this many questions are remembered.
+_REMEMBERED = 8
+#: The share of its promise that a step gives up to stay clear of the separators.
+_CLEARANCE = 0.3
+#: The first step goes this share of the way across the region.
+_FIRST_STEP = 0.1
+_LONGEST_STEP = 2**30
+#: The level set that shapes the metric lies this many promised decreases above the best value.
+_LEVEL_HEIGHT = 8
+#: Further points of a batch take turns at these centres: so many steps ahead, and so many to a random side.
+_DISPLACEMENTS = ((2, 0.05), (0, 1), (0, 1))
+#: The weight of their answers in the metric's shape.
+_SIDE_WEIGHT = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A proposal, and what the model predicted for it."""
+
+    origin: Array
+    value: Scalar
+    point: Array
+    decrease: Scalar
+    #: The weighted mean of the slopes that determined the step.
+    slope: Array
+
+    def state(self) -> list[Any]:
+        return [self.origin, self.value, self.point, self.decrease, self.slope]
+
+    def is_at(self, y: Array) -> bool:
+        return bool(abs(y - self.point).max() <= abs(self.point - self.origin).max() / 64)
+
+
+class Steering:
+    """Attributes are replaced, never changed in place, so a shallow copy is a snapshot."""
+
+    def __init__(self, arithmetic: Arithmetic, half_widths: Array) -> None:
+        self.arithmetic = arithmetic
+        self.metric = arithmetic.eye(len(half_widths)) * half_widths
+        #: What the last step promised; 0 until there is a feasible point.
+        self.decrease = arithmetic.scalar(0)
+        self.step: Step | None = None
+        #: The step in the metric's coordinates.
+        self.scaled = arithmetic.zeros(len(half_widths))
+        self.asked: list[Step] = []
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "metric": self.metric,
+            "decrease": self.decrease,
+            "step": self.step and self.step.state(),
+            "scaled": self.scaled,
+            "asked": [step.state() for step in self.asked],
+            "step_was_asked": bool(self.asked) and self.asked[-1] is self.step,
+        }
+
+    def load(self, state: Mapping[str, Any]) -> None:
+        self.metric, self.decrease, self.scaled = state["metric"], state["decrease"], state["scaled"]
+        self.asked = [Step(*step) for step in state["asked"]]
+        self.step = self.asked[-1] if state["step_was_asked"] else state["step"] and Step(*state["step"])
+
+    def begin(self, slope: Array) -> None:
+        """Scale the metric so that the first step goes a small way across the region."""
+        if not self.decrease > 0:
+            across = self.arithmetic.row_norms((slope @ self.metric)[None, :])[0] or self.arithmetic.scalar(1)
+            self.metric = self.metric * self.arithmetic.sqrt(_FIRST_STEP / across)
+            self.decrease = across * _FIRST_STEP
+
+    def keep_in_range(self, widths: Array) -> None:
+        """Steps far beyond the region, or far below rounding, are all alike. F must not overflow."""
+        reach = (abs(self.metric) / widths[:, None]).max() * self.arithmetic.sqrt(self.decrease)
+        if reach > 0 and not self.arithmetic.eps**4 <= reach <= _LONGEST_STEP:
+            self.metric = self.metric * (min(max(reach, self.arithmetic.eps**4), _LONGEST_STEP) / reach)
+
+    def follow_level_set(self, model: Model) -> None:
+        """Draw the metric towards the shape of the model's level set, a little above the best value."""
+        count, box = len(model.spare) - 2 * len(self.metric), model.box
+        rows, typical_step = model.rows[:count], self.arithmetic.sqrt(self.decrease)
+        lengths = self.arithmetic.row_norms(rows)
+        ease = np.where(model.is_value[:count], self.decrease * _LEVEL_HEIGHT, lengths * typical_step)
+        slack = np.maximum(model.spare[:count], self.decrease * 0) + ease
+        usable = slack > 0
+        region = self.metric * (2 / (box.upper - box.lower))[:, None]
+        self.metric = metrics.drawn_to_level_set(
+            self.metric, np.vstack([rows[usable] / slack[usable, None], region])
+        )
+
+    def proximal_step(self, model: Model) -> Solution:
+        scale = self.decrease * _HEADROOM
+        for _ in range(8):
+            solution = model.proximal(scale)
+            decrease = model.decrease(solution.step)
+            if not solution.found or decrease < scale / 2:
+                break
+            scale = decrease * _HEADROOM
+        self.step = None
+        if solution.found and decrease > 0:
+            self._set_step(model, self._clear_of_separators(model, solution, scale, decrease), decrease)
+        return solution
+
+    def _clear_of_separators(
+        self, model: Model, solution: Solution, scale: Scalar, decrease: Scalar
+    ) -> Solution:
+        """The feasible set curves away from its separators, so a point on them is seldom feasible."""
+        separators = ~model.store.is_value
+        if not solution.cut_weights[separators].any():
+            return solution
+        margins = self.arithmetic.row_norms(model.rows[model.cuts]) * separators
+        inner = model.proximal(
+            scale, margins=margins * (decrease * _CLEARANCE / (margins @ solution.cut_weights))
+        )
+        return inner if inner.found and model.decrease(inner.step) > 0 else solution
+
+    def adopt(self, model: Model, solution: Solution, decrease: Scalar) -> None:
+        """Take a level step, and rescale its metric so that it is the proximal step."""
+        scale = self.arithmetic.sqrt(solution.cut_weights[model.store.is_value].sum())
+        if scale > 0:
+            self._set_step(model, solution, decrease)
+            self.metric, self.scaled = model.metric * scale, solution.step / scale
+
+    def _set_step(self, model: Model, solution: Solution, decrease: Scalar) -> None:
+        slope = model.value_weights(solution) @ model.store.slopes
+        self.step = Step(model.origin, model.top, model.point(solution.step), decrease, slope)
+        self.scaled, self.decrease = solution.step, decrease
+
+    def alternatives(self, model: Model, rng: np.random.Generator) -> Iterator[Array]:
+        """Proximal steps about displaced centres. They differ, yet stay where the model is low."""
+        arithmetic, size = self.arithmetic, len(self.scaled)
+        length = arithmetic.norm(self.scaled)
+        for ahead, aside in itertools.islice(itertools.cycle(_DISPLACEMENTS), 4 * size):
+            noise = arithmetic.array(rng.normal(size=size))
+            center = self.scaled * ahead + noise * (length * aside / arithmetic.norm(noise))
+            solution = model.proximal(self.decrease * _HEADROOM, center=center)
+            if not solution.found:
+                return
+            yield model.point(solution.step)
+
+    def remember_question(self) -> None:
+        if self.step is not None:
+            self.asked = [*self.asked[1 - _REMEMBERED :], self.step]
+
+    def learn(self, space: Subspace, cuts: list[Cut], fun: Scalar, aside: bool) -> bool:
+        """Update the metric. Return False if the answer gives the model no better idea than it had.
+
+        `aside` says that a point other than a step was asked beside one, and is not the centre.
+        """
+        cut = min((cut for cut in cuts if cut.feasible), key=lambda cut: cut.level, default=None)
+        if cut is None:
+            return False
+        y, slope = space.point(cut.x), space.slopes(cut.normal)
+        answered = next((step for step in reversed(self.asked) if step.is_at(y)), None)
+        step = answered or (self.asked[-1] if aside and self.asked else None)
+        if step is None:
+            return True
+        move, gained = y - step.origin, step.value - cut.level
+        u = (
+            self.scaled
+            if step is answered is self.step
+            else solve(self.arithmetic, self.metric, move, regular=True)
+        )
+        own_error, turn = gained + slope @ move, (slope - step.slope) @ self.metric
+        if answered is None:
+            errors = own_error, -gained - step.slope @ move
+            self.metric = metrics.reshaped(self.metric, u, turn, errors, _SIDE_WEIGHT)
+            return True
+        self.metric = metrics.reshaped(self.metric, u, turn, (own_error, step.decrease - gained))
+        self.metric = self.metric * math.exp(metrics.growth(u, step.decrease, gained, own_error) / 2)
+        return bool(cut.level < fun or cut.floor > step.value - step.decrease * 0.9)
