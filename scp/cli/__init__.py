@@ -20,7 +20,8 @@ def main(arguments: list[str] | None = None) -> None:
 
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
-            app(arguments, prog_name="scp-solver")
+            # On Windows, Typer would expand * and ~ in the simulator's arguments.
+            app(arguments, prog_name="scp-solver", windows_expand_args=False)
     except KeyboardInterrupt:
         sys.exit(ExitCode.INTERRUPTED)
     except BrokenPipeError:

@@ -4,7 +4,6 @@ import json
 import re
 import shlex
 import sys
-from dataclasses import replace
 from enum import StrEnum
 from importlib.metadata import version
 from pathlib import Path
@@ -15,15 +14,14 @@ from typer import Argument, Option
 
 from scp import cones
 from scp.cli import evaluation_table, protocol
+from scp.cli.arguments import MAX_AT_ONCE, RunPath
 from scp.cli.checking import check_run
 from scp.cli.demo import run_demo
 from scp.cli.display import note, say
-from scp.cli.driving import Driver
 from scp.cli.exit_codes import ExitCode
-from scp.cli.progress import Progress
 from scp.cli.reading import read_source
 from scp.cli.results import message_of, result_as_json, say_result
-from scp.cli.simulator import Simulator
+from scp.cli.running import run_simulator
 from scp.cli.variables import option_number, read_variables, variables_from_options
 from scp.cli.wording import counted
 from scp.cli.writing import output_file
@@ -32,7 +30,6 @@ from scp.problem.options import Options
 from scp.problem.status import Status
 from scp.runs.run import Run
 
-MAX_AT_ONCE = 1000
 _LONG_IMPORT = 10_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -45,7 +42,6 @@ class DecimalMark(StrEnum):
 
 _MARKS = {DecimalMark.point: ".", DecimalMark.comma: ",", None: None}
 
-RunPath = Annotated[Path, Argument(metavar="RUN", help="The run file.", show_default=False)]
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The file's encoding, if it cannot be detected.")
 ]
@@ -127,46 +123,7 @@ def init(
     say(f"Next: scp-solver run {shlex.quote(str(path))} -- YOUR_SIMULATOR")
 
 
-@app.command("run")
-def run_simulator(
-    path: RunPath,
-    command: Annotated[
-        list[str], Argument(metavar="COMMAND", help="After --, the simulator and its arguments.")
-    ],
-    workers: Annotated[
-        int, Option(min=1, max=MAX_AT_ONCE, metavar="K", help="Points evaluated at once.")
-    ] = 1,
-    timeout: Annotated[float | None, _text("S", "The time limit of one evaluation, in seconds.")] = None,
-    max_calls: Annotated[
-        int | None, Option(min=0, metavar="N", help="Stop when the run has N calls.")
-    ] = None,
-) -> None:
-    """Drive a simulator to the end. Run it again to resume.
-
-    COMMAND starts once for each point, without a shell.
-    It reads the line {"id": 7, "x": [...]} on its standard input,
-    and prints the line {"value": v, "subgradient": [...]}.
-    """
-    if timeout is not None and not timeout > 0:
-        raise typer.BadParameter("it must be a positive number of seconds", param_hint="--timeout")
-    run = Run.open(path)
-    driver = Driver(run, Simulator(command, timeout, run.options), workers, max_calls)
-    with Progress(run.options.maximize) as progress:
-        driver.drive(progress)
-    result = run.result()
-    if driver.interrupted and result.status == Status.running:
-        given = {
-            "--workers": workers if workers > 1 else None,
-            "--timeout": timeout,
-            "--max-calls": max_calls,
-        }
-        options = [word for name, value in given.items() if value for word in (name, str(value))]
-        again = shlex.join(["scp-solver", "run", str(path), *options, "--", *command])
-        message = f"Interrupted. Every finished call is saved. To resume:\n  {again}"
-        say_result(replace(result, status=Status.stopped), run.options, message=message)
-        raise typer.Exit(ExitCode.INTERRUPTED)
-    say_result(result, run.options)
-    raise typer.Exit(ExitCode.of(result.status))
+app.command("run")(run_simulator)
 
 
 @app.command()

@@ -1,83 +1,71 @@
-"""The loop of `scp-solver run`: keep the workers busy, and record each answer as it arrives."""
+"""The work of `scp-solver run`: a run file's questions, answered by a program and recorded as they arrive."""
 
 import math
 import signal
 import time
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from scp.cli import protocol
 from scp.cli.display import note
 from scp.cli.progress import Progress
 from scp.cli.simulator import Simulator
+from scp.drivers.scheduler import Scheduler, Work
+from scp.drivers.workers import ExecutorWorkers
 from scp.problem.status import Status
+from scp.runs import questions
 from scp.runs.evaluations import Evaluation, Part
-from scp.runs.questions import LEASE_SECONDS, Question
+from scp.runs.questions import Question
 from scp.runs.run import Run
 
-Answer = list[Part] | None
 
-
-class Driver:
-    def __init__(self, run: Run, simulator: Simulator, workers: int, max_calls: int | None) -> None:
+class ProgramWork(Work):
+    def __init__(self, run: Run, simulator: Simulator, progress: Progress, max_calls: int | None) -> None:
         self._run = run
         self._simulator = simulator
-        self._workers = workers
+        self._progress = progress
         self._max_calls = max_calls
-        self._running: dict[Future[Answer], Question] = {}
+        self._renewed = time.monotonic()
+        self._retry = False
+        self.evaluate = simulator.evaluate
         self.interrupted = False
 
-    def drive(self, progress: Progress) -> None:
+    def drive(self, workers: int) -> None:
         self._run.pause_at(self._max_calls)
         # The simulator may have been mended since it last failed, so it gets one more round.
-        retry = self._run.result().status == Status.oracle_failed
-        with self._stopping_on_signals(), ThreadPoolExecutor(self._workers) as pool:
-            try:
-                self._start_more(pool, retry)
-                while self._running:
-                    progress.show(self._run.search.result(), len(self._running))
-                    for future in self._next_finished():
-                        self._record(future, progress)
-                    self._start_more(pool)
-            except BaseException:
-                self._simulator.stop.set()
-                self._hand_over_unrecorded()
-                raise
+        self._retry = self._run.result().status == Status.oracle_failed
+        with self._stopping_on_signals(), ThreadPoolExecutor(workers) as pool:
+            Scheduler(ExecutorWorkers(pool)).run(self, workers, in_rounds=False)
 
-    def _start_more(self, pool: ThreadPoolExecutor, retry: bool = False) -> None:
-        optimizer = self._run.search
-        if self.interrupted or (optimizer.status is not Status.running and not retry):
+    def ask(self, count: int, running: int) -> list[Question]:
+        search = self._run.search
+        retry, self._retry = self._retry, False
+        if self.interrupted or (search.status is not Status.running and not retry):
+            return []
+        limit = min(limit for limit in (search.max_calls, self._max_calls, math.inf) if limit is not None)
+        count = int(min(count, limit - search.nfev - running))
+        return self._run.ask(count, unless_done=not retry) if count > 0 else []
+
+    def tell(self, question: Question, parts: list[Part] | None, worker: int, seconds: float | None) -> None:
+        if parts is None:
             return
-        limit = min(limit for limit in (optimizer.max_calls, self._max_calls, math.inf) if limit is not None)
-        count = int(min(self._workers, limit - optimizer.nfev)) - len(self._running)
-        for question in self._run.ask(count, unless_done=not retry) if count > 0 else []:
-            self._running[pool.submit(self._simulator.evaluate, question)] = question
-
-    def _next_finished(self) -> list[Future[Answer]]:
-        renewed = time.monotonic()
-        while not (finished := wait(self._running, 0.5, FIRST_COMPLETED).done):
-            if time.monotonic() - renewed > LEASE_SECONDS / 3:
-                renewed = time.monotonic()
-                self._run.renew_questions()
-        return [future for future in self._running if future in finished]
-
-    def _record(self, future: Future[Answer], progress: Progress) -> None:
-        question, parts = self._running[future], future.result()
-        if parts is not None:
+        try:
             self._run.tell(question.x, parts, question.id)
-        del self._running[future]
-        if parts is not None:
-            progress.recorded(self._run.search.result(), Evaluation(parts).failure)
+        except BaseException:
+            note("This answer could not be recorded. Keep the next line, and give it to `scp-solver tell`:")
+            note(protocol.answer_line(question, parts, self._run.options))
+            raise
+        self._progress.recorded(self._run.search.result(), Evaluation(parts).failure)
 
-    def _hand_over_unrecorded(self) -> None:
-        """When the file cannot take them, finished evaluations go to the user instead of being lost."""
-        for future, question in self._running.items():
-            if future.exception() is None and (parts := future.result()):
-                note(
-                    "This answer could not be recorded. Keep the next line, and give it to `scp-solver tell`:"
-                )
-                note(protocol.answer_line(question, parts, self._run.options))
+    def while_waiting(self, running: int) -> None:
+        self._progress.show(self._run.search.result, running)
+        if time.monotonic() - self._renewed > questions.LEASE_SECONDS / 3:
+            self._renewed = time.monotonic()
+            self._run.renew_questions()
+
+    def after_error(self) -> None:
+        self._simulator.stop.set()
 
     @contextmanager
     def _stopping_on_signals(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """Live progress on a terminal, and one plain line a call elsewhere."""
 
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
@@ -37,8 +38,9 @@ class Progress:
             with suppress(OSError):  # the terminal may be gone
                 self._display.stop()
 
-    def show(self, result: Result, running: int) -> None:
+    def show(self, result_so_far: Callable[[], Result], running: int) -> None:
         if self._is_live:
+            result = result_so_far()
             workers = f" (+{running} running)" if running > 1 else ""
             self._display.update(
                 self._task, description=f"calls {result.nfev}{workers}  {self._figures(result)}"

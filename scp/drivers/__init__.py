@@ -2,7 +2,7 @@
 
 from scp.drivers.decomposition import Decomposition, decompose
 from scp.drivers.functions import maximize, minimize
-from scp.drivers.loop import solve
 from scp.drivers.scipy_adapter import scipy_method
+from scp.drivers.solving import solve
 
 __all__ = ["Decomposition", "decompose", "maximize", "minimize", "scipy_method", "solve"]

@@ -20,10 +20,11 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import arithmetic_for
-from scp.drivers.loop import check_callback, checked_digits, solve
 from scp.drivers.numbers import Array, all_finite, as_array, as_number
 from scp.drivers.precision import working_digits
-from scp.drivers.workers import Workers
+from scp.drivers.scheduler import Scheduler
+from scp.drivers.solving import check_callback, checked_digits, solve
+from scp.drivers.workers import workers_for
 from scp.optimizer import Optimizer
 from scp.problem.answers import Failure, Value
 from scp.problem.status import Status
@@ -86,8 +87,8 @@ def decompose(
         raise TypeError(f"decompose takes no {refused[0]!r}")
     check_callback(callback)
     digits = checked_digits(options.get("digits"))
-    with working_digits(digits), closing(Workers(executor, digits)) as workers:
-        dual = _Dual(solvers, limits, sense, maximize, digits, workers)
+    with working_digits(digits), closing(Scheduler(workers_for(executor, digits))) as scheduler:
+        dual = _Dual(solvers, limits, sense, maximize, digits, scheduler)
         start = np.zeros(len(dual.limits)) if x0 is None else x0
         if np.size(start) != len(dual.limits):
             raise ValueError(f"x0 has {np.size(start)} prices, but there are {len(dual.limits)} limits")
@@ -114,7 +115,7 @@ class _Dual:
         sense: str | Sequence[str],
         maximize: bool,
         digits: int | None,
-        workers: Workers,
+        scheduler: Scheduler,
     ) -> None:
         self.limits = np.atleast_1d(as_array(limits, digits, "limits"))
         if self.limits.ndim != 1 or not len(self.limits) or not all_finite(self.limits):
@@ -127,11 +128,11 @@ class _Dual:
         self._digits = digits
         arithmetic = arithmetic_for(digits)
         self._rounding = arithmetic.export(arithmetic.eps) * (len(solvers) + 1)
-        self._workers = workers
+        self._scheduler = scheduler
         self._layouts: dict[int, Any] = {}
 
     def __call__(self, prices: Array) -> Value | Failure:
-        replies = self._workers.gather(partial(_call, prices), self._solvers)
+        replies = self._scheduler.gather(partial(_call, prices), self._solvers)
         for number, reply in enumerate(replies):
             if isinstance(reply, Failure):
                 return Failure(f"subproblems[{number}]: {reply.reason}")

@@ -11,11 +11,11 @@ import numpy as np
 from scp.drivers.constraints import FunctionConstraint, Infeasible
 from scp.drivers.differences import Box, Plane, fit_plane, place_stencil
 from scp.drivers.equalities import LinearEquality
+from scp.drivers.function_work import FunctionWork, is_bare_number
 from scp.drivers.gauge import Gauge
 from scp.drivers.ledger import EstimatedCut, Ledger
 from scp.drivers.numbers import Array, all_finite, as_array, as_number, bounds_as_arrays
-from scp.drivers.search import Search, is_bare_number
-from scp.drivers.workers import Workers
+from scp.drivers.scheduler import Scheduler
 from scp.optimizer import Optimizer
 from scp.problem.answers import Failure, Separator
 from scp.problem.status import MESSAGES, Status
@@ -34,7 +34,7 @@ _MESSAGES = {
 _Sampler = Callable[[list[Array]], Array | None]
 
 
-class EstimatedSearch(Search):
+class EstimatedSearch(FunctionWork):
     """Estimates the slopes of constraints that have no jac and, with `values_only`, of the objective."""
 
     def __init__(
@@ -43,16 +43,16 @@ class EstimatedSearch(Search):
         oracle: Callable[[Array], Any],
         inequalities: Sequence[FunctionConstraint],
         equalities: Sequence[LinearEquality],
-        workers: Workers,
+        scheduler: Scheduler,
         values_only: bool,
         options: dict[str, Any],
     ) -> None:
-        self._digits = workers.digits
+        self._digits = scheduler.workers.digits
         if options.get("rtol") is None:
             # Differences keep fewer than half of the digits.
             options = options | {"rtol": self._number(10) ** -(3 * (self._digits or 16) // 8)}
         self._ledger = Ledger(partial(make_optimizer, **options | {"noise": 0}))
-        super().__init__(self._ledger.optimizer, oracle, inequalities, equalities, workers)
+        super().__init__(self._ledger.optimizer, oracle, inequalities, equalities, scheduler)
         self._oracle = oracle
         self._inequalities = inequalities
         self._values_only = values_only
@@ -101,11 +101,13 @@ class EstimatedSearch(Search):
         message = _MESSAGES.get(status, result.message if status == result.status else MESSAGES[status])
         return replace(result, status=status, message=f"{message} {_CAVEAT}")
 
-    def advance(self, count: int) -> None:
+    def ask(self, count: int, running: int) -> list[Array]:
         if self._values_only and self._calls_left() <= self._stencil_calls:
             # Too few calls are left for a slope. They may still find a better point.
             count = int(self._calls_left())
-        super().advance(count)
+        return super().ask(count, running)
+
+    def after_answers(self) -> None:
         box = self._box()
         while self._without_slopes:
             x, outcome = self._without_slopes.pop(0)
@@ -113,7 +115,8 @@ class EstimatedSearch(Search):
             separators = outcome.separators if isinstance(outcome, Infeasible) else []
             cuts = self._estimate_cuts(x, outcome, around_x)
             if cuts or separators or self._calls_left() >= self._stencil_calls or not self._values_only:
-                self.workers.shield.protect(self._ledger.tell_estimates, x, separators, cuts, around_x)
+                self.scheduler.shield.protect(self._ledger.tell_estimates, x, separators, cuts, around_x)
+        super().after_answers()
 
     def _store(self, x: Array, outcome: Any) -> None:
         if isinstance(outcome, Infeasible):
@@ -174,17 +177,17 @@ class EstimatedSearch(Search):
             return None
         values = []
 
-        def receive(index: int, outcome: Any) -> None:
+        def receive(outcome: Any) -> None:
             self._probes += 1
             values.append(math.nan if _has_no_value(outcome) else self._sign * self._read(outcome))
 
-        self.workers.run(self._oracle, points, receive)
+        self.scheduler.each(self._oracle, points, receive)
         return np.array(values) if all_finite(np.array(values)) else None
 
     def _sample_constraint(
         self, constraint: FunctionConstraint, row: int, points: list[Array]
     ) -> Array | None:
-        outcomes = self.workers.gather(constraint.excess, points)
+        outcomes = self.scheduler.gather(constraint.excess, points)
         values = np.array([math.nan if isinstance(each, Failure) else each[row] for each in outcomes])
         return values if all_finite(values) else None
 

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
-from scp.drivers.loop import needs_estimates, solve
+from scp.drivers.solving import needs_estimates, solve
 from scp.optimizer import Optimizer, recording_to
 from scp.problem.options import Options
 from scp.search import Result

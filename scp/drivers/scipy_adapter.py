@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from scp.drivers.loop import Callback, check_callback, drive, points_at_once, prepare
 from scp.drivers.numbers import Array
+from scp.drivers.solving import Callback, check_callback, drive, points_at_once, prepare
+from scp.drivers.workers import scipy_workers
 from scp.optimizer import Optimizer
 from scp.problem.answers import Failure
 from scp.problem.inputs import LARGEST_VALUE
-from scp.problem.options import OPTION_NAMES
 from scp.problem.status import Status
 from scp.search import Result
 
@@ -52,7 +52,7 @@ def scipy_method(
     maxfev: int | None = None,
     disp: bool = False,
     executor: Any = None,
-    workers: int | None = None,
+    workers: Any = None,
     **options: Any,
 ) -> Any:
     """Minimise a convex function: `scipy.optimize.minimize(fun, x0, jac=..., method=scp.scipy_method)`.
@@ -80,6 +80,10 @@ def scipy_method(
         fun, jac = vars(fun)["fun"], True
     oracle = _Objective(fun, jac if callable(jac) or jac is True else None, args)
     values_only = oracle.jac is None
+    if executor is None and workers is not None:
+        # As in SciPy, these serve only the finite differences.
+        spread = scipy_workers(workers)
+        executor, workers = spread if values_only else None, None
     count = points_at_once(executor, workers, values_only)
     search = prepare(Optimizer, oracle, x0, executor, values_only, options)
 

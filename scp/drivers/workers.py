@@ -1,127 +1,179 @@
-"""Evaluate a function on several arguments, here or on an executor, and outlive dead workers."""
+"""Where calls run: in this thread, through a `map`, or on an executor whose workers may die."""
 
-import pickle
+import os
 import sys
-from collections.abc import Callable, Sequence
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
 from typing import Any
 
-from scp.drivers.interrupts import InterruptShield
-from scp.drivers.precision import Parcel, call_at_digits
+from scp.drivers import pools
+from scp.drivers.parcels import Parcel, dumps_by_value
+from scp.drivers.precision import call_at_digits
 from scp.problem.answers import Failure
 
 Function = Callable[[Any], Any]
-Receiver = Callable[[int, Any], None]
+#: What a function returned, and how many seconds it took.
+Timed = tuple[Any, float | None]
 
-_WORKER_DIED = Failure("the worker died while it evaluated this point")
+_WORKER_DIED = Failure("the worker died while it evaluated this point"), None
+
+
+@dataclass(slots=True)
+class Call:
+    """An evaluation. Without a future it is over. `outcome` raises what the function raised."""
+
+    argument: Any
+    outcome: Callable[[], Timed]
+    future: Future[Any] | None = None
+    failed: bool = False
+
+    def cancel(self) -> None:
+        if self.future is not None:
+            self.future.cancel()
+
+    def has_succeeded(self) -> bool:
+        if self.future is None:
+            return not self.failed
+        return self.future.done() and not self.future.cancelled() and self.future.exception() is None
 
 
 class Workers:
-    """Runs calls on `executor`, or in this thread if that is None."""
+    """Runs each call at once, in this thread. `digits` is the precision that calls elsewhere need."""
 
-    def __init__(self, executor: Executor | None, digits: int | None) -> None:
-        if hasattr(executor, "get_executor"):
-            raise TypeError("executor is a Dask client: pass client.get_executor(pure=False)")
-        if executor is not None and not hasattr(executor, "submit"):
-            raise TypeError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
-        self._executor = executor
-        self.digits = digits
-        self._replacement: Executor | None = None
-        self.shield = InterruptShield()
+    parallel = False
+    digits: int | None = None
+
+    def start(self, function: Function, arguments: Sequence[Any]) -> Iterator[Call]:
+        for argument in arguments:
+            yield _finished_call(argument, _perform_or_catch(partial(_timed, function, argument)))
 
     def close(self) -> None:
         """Shut down a pool that was started here. The caller's executor stays the caller's."""
-        if self._replacement is not None:
-            self._replacement.shutdown(wait=False, cancel_futures=True)
 
-    def gather(self, function: Function, arguments: Sequence[Any]) -> list[Any]:
-        outcomes: dict[int, Any] = {}
-        self.run(function, arguments, outcomes.__setitem__)
-        return [outcomes[index] for index in range(len(arguments))]
 
-    def run(self, function: Function, arguments: Sequence[Any], receive: Receiver) -> None:
-        """Call `receive(index, outcome)` for each argument: in order, so that runs can be repeated.
+class ExecutorWorkers(Workers):
+    parallel = True
 
-        The outcome of a call that kills its worker is a Failure. An exception is raised only after
-        the other calls have been received; Ctrl-C, after those that had finished.
-        """
-        if self._executor is None:
-            for index, argument in enumerate(arguments):
-                self.shield.protect(receive, index, function(argument))
-            return
+    def __init__(self, executor: Executor, owned: bool = False) -> None:
+        self._executor = executor
+        self._owned = owned
+        self._new_pool = pools.maker_of_pools_like(executor)
+        self._dumps = pools.pickler_for(executor)
 
-        waiting: dict[int, Future[Any]] = {}
-        errors: list[Exception] = []
+    def start(self, function: Function, arguments: Sequence[Any]) -> Iterator[Call]:
+        for argument in arguments:
+            future = self._submit(function, argument)
+            yield Call(argument, partial(self._outcome, future, function, argument), future)
 
-        def deliver(index: int, outcome: Any) -> None:
-            del waiting[index]
-            receive(index, outcome)
+    def close(self) -> None:
+        if self._owned:
+            # Not `wait=False`, which crashes the thread of a pool that has `max_tasks_per_child`.
+            threading.Thread(target=self._executor.shutdown).start()
 
+    def _submit(self, function: Function, argument: Any) -> Future[Any]:
+        task = _task(function, argument, self.digits, self._dumps)
         try:
-            for index, argument in enumerate(arguments):
-                waiting[index] = self._submit(function, argument)
-            for index, future in list(waiting.items()):
-                try:
-                    self.shield.protect(deliver, index, self._await(future, function, arguments[index]))
-                except Exception as error:
-                    waiting.pop(index, None)
-                    errors.append(error)
-        finally:
-            for index, future in waiting.items():
-                if not future.cancel() and future.done() and future.exception() is None:
-                    receive(index, self._outcome(future))
-        if errors:
-            raise errors[0]
-
-    def _await(self, future: Future[Any], function: Function, argument: Any) -> Any:
-        try:
-            return self._outcome(future)
+            return self._executor.submit(_perform, task)
         except BrokenExecutor:
-            if not _is_process_pool(self._executor):
+            if self._new_pool is None:
                 raise
-        # One death fails every call in a process pool. Repeating each alone shows which was to blame.
-        try:
-            return self._outcome(self._submit(function, argument))
-        except BrokenExecutor:
-            return _WORKER_DIED
+        self.close()
+        self._executor, self._owned = self._new_pool(), True
+        return self._executor.submit(_perform, task)
 
-    def _outcome(self, future: Future[Any]) -> Any:
+    def _outcome(self, future: Future[Any], function: Function, argument: Any) -> Timed:
         try:
-            return future.result() if self.digits is None else future.result().open()
+            return _opened(future.result())
         except Exception as error:
             # Dask repeats a lost call itself, and gives up once the call has killed several workers.
             if isinstance(error, getattr(sys.modules.get("distributed"), "KilledWorker", ())):
                 return _WORKER_DIED
-            raise
-
-    def _submit(self, function: Function, argument: Any) -> Future[Any]:
-        assert self._executor is not None
-        task: tuple[Any, ...] = (function, argument)
-        if self.digits is not None:
-            task = (call_at_digits, self.digits, Parcel(task, _pickler_for(self._executor)))
-        try:
-            return self._executor.submit(*task)
-        except BrokenExecutor:
-            if not _is_process_pool(self._executor):
+            if self._new_pool is None or not isinstance(error, BrokenExecutor):
                 raise
-        self.close()
-        self._executor = self._replacement = _pool_like(self._executor)
-        return self._executor.submit(*task)
+        # One death fails every call in a process pool. Repeating each alone shows which was to blame.
+        try:
+            return _opened(self._submit(function, argument).result())
+        except BrokenExecutor:
+            return _WORKER_DIED
 
 
-def _is_process_pool(executor: Executor | None) -> bool:
+class MapWorkers(Workers):
+    """Runs each batch of calls through a function like `map` or `multiprocessing.Pool.map`."""
+
+    parallel = True
+
+    def __init__(self, map_like: Callable[[Function, Sequence[Any]], Iterable[Any]]) -> None:
+        self._map = map_like
+
+    def start(self, function: Function, arguments: Sequence[Any]) -> Iterator[Call]:
+        tasks = [_task(function, argument, self.digits, dumps_by_value) for argument in arguments]
+        replies = self._map(_perform_or_catch, tasks) if tasks else []
+        for argument, reply in zip(arguments, replies, strict=True):
+            yield _finished_call(argument, reply)
+
+
+def workers_for(executor: Executor | Workers | None, digits: int | None) -> Workers:
+    """The workers behind the option `executor`."""
+    if hasattr(executor, "get_executor"):
+        raise TypeError("executor is a Dask client: pass client.get_executor(pure=False)")
+    if executor is None or isinstance(executor, Workers):
+        workers = executor or Workers()
+    elif hasattr(executor, "submit"):
+        workers = ExecutorWorkers(executor)
+    else:
+        raise TypeError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+    workers.digits = digits
+    return workers
+
+
+def scipy_workers(workers: Any) -> Workers:
+    """The workers behind SciPy's option: a function like `map`, a number of processes, or -1 for all."""
+    if callable(workers):
+        return MapWorkers(workers)
+    if isinstance(workers, bool) or not isinstance(workers, Integral) or (workers < 1 and workers != -1):
+        raise ValueError(f"workers must be a positive integer, -1 or a function like map, not {workers!r}")
+    if workers == 1:
+        return Workers()
     from concurrent.futures import ProcessPoolExecutor
 
-    return isinstance(executor, ProcessPoolExecutor)
+    return ExecutorWorkers(ProcessPoolExecutor(os.cpu_count() if workers == -1 else int(workers)), owned=True)
 
 
-def _pool_like(broken: Any) -> Executor:
-    """A process pool cannot be revived, and shows its settings only in private attributes."""
-    from concurrent.futures import ProcessPoolExecutor
-
-    return ProcessPoolExecutor(broken._max_workers, broken._mp_context, broken._initializer, broken._initargs)
+def _timed(function: Function, argument: Any) -> Timed:
+    started = time.perf_counter()
+    return function(argument), time.perf_counter() - started
 
 
-def _pickler_for(executor: Executor) -> Callable[[Any], bytes]:
-    """Cluster executors have loaded cloudpickle, and their users count on it to send closures."""
-    return (pickle if _is_process_pool(executor) else sys.modules.get("cloudpickle", pickle)).dumps
+def _task(
+    function: Function, argument: Any, digits: int | None, dumps: Callable[[Any], bytes]
+) -> Callable[[], Timed | Parcel]:
+    if digits is None:
+        return partial(_timed, function, argument)
+    return partial(call_at_digits, digits, Parcel((partial(_timed, function), argument), dumps))
+
+
+def _perform(task: Callable[[], Any]) -> Any:
+    return task()
+
+
+def _perform_or_catch(task: Callable[[], Any]) -> Any:
+    """An exception in the middle of a batch would take the other answers with it."""
+    try:
+        return task()
+    except Exception as error:
+        return error
+
+
+def _finished_call(argument: Any, reply: Timed | Parcel | Exception) -> Call:
+    return Call(argument, partial(_opened, reply), None, isinstance(reply, Exception))
+
+
+def _opened(reply: Timed | Parcel | Exception) -> Timed:
+    if isinstance(reply, Exception):
+        raise reply
+    return reply.open() if isinstance(reply, Parcel) else reply

@@ -1,4 +1,4 @@
-"""One round of a run: ask, evaluate, tell."""
+"""The work of `minimize`: an optimizer's points, answered by a Python function."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,12 +9,12 @@ import numpy as np
 from scp.drivers.constraints import FunctionConstraint, Infeasible, evaluate
 from scp.drivers.equalities import LinearEquality
 from scp.drivers.numbers import Array
-from scp.drivers.workers import Workers
+from scp.drivers.scheduler import Scheduler, Work
 from scp.optimizer import Optimizer
 from scp.search import Result
 
 
-class Search:
+class FunctionWork(Work):
     """Hands the oracle's answers to the optimizer as they are."""
 
     def __init__(
@@ -23,14 +23,16 @@ class Search:
         oracle: Callable[[Array], Any],
         inequalities: Sequence[FunctionConstraint],
         equalities: Sequence[LinearEquality],
-        workers: Workers,
+        scheduler: Scheduler,
     ) -> None:
         self._optimizer = optimizer
-        self.workers = workers
+        self.scheduler = scheduler
+        self.after_round: Callable[[], None] = lambda: None
+        self.max_points: int | None = None
         self.points = 0
         self.infeasible_points = 0
         self._equalities = equalities
-        self._evaluate = partial(evaluate, oracle, inequalities)
+        self.evaluate = partial(evaluate, oracle, inequalities)
 
     @property
     def optimizer(self) -> Optimizer:
@@ -46,12 +48,11 @@ class Search:
     def result(self) -> Result:
         return self.optimizer.result()
 
-    def advance(self, count: int) -> None:
-        """Evaluate up to `count` points at once."""
-        points = self._ask(count)
-        self.workers.run(self._evaluate, points, lambda index, outcome: self._receive(points[index], outcome))
-
-    def _ask(self, count: int) -> list[Array]:
+    def ask(self, count: int, running: int) -> list[Array]:
+        if self.max_points is not None:
+            count = min(count, self.max_points - self.points)
+        if count <= 0 or self.finished():
+            return []
         if self.optimizer.max_calls is not None:
             count = min(count, self.optimizer.max_calls - self.nfev)
         points = [self.optimizer.ask()] if count == 1 else self.optimizer.ask(count)
@@ -60,10 +61,13 @@ class Search:
                 equality.verify(x)
         return points
 
-    def _receive(self, x: Array, outcome: Any) -> None:
+    def tell(self, x: Array, outcome: Any, worker: int, seconds: float | None) -> None:
         self.points += 1
         self.infeasible_points += isinstance(outcome, Infeasible)
         self._store(x, outcome)
+
+    def after_answers(self) -> None:
+        self.after_round()
 
     def _store(self, x: Array, outcome: Any) -> None:
         self.optimizer.tell(x, self._as_answer(outcome))

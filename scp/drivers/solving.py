@@ -1,8 +1,8 @@
-"""The loop behind `minimize` and `maximize`."""
+"""`minimize` and `maximize`: from their options to work for the scheduler, and on to the result."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -11,11 +11,12 @@ from typing import Any
 from scp.drivers.constraints import sort_constraints
 from scp.drivers.equalities import linearize
 from scp.drivers.estimation import EstimatedSearch
+from scp.drivers.function_work import FunctionWork
 from scp.drivers.numbers import Array
 from scp.drivers.precision import working_digits
 from scp.drivers.progress import ProgressBar
-from scp.drivers.search import Search
-from scp.drivers.workers import Workers
+from scp.drivers.scheduler import Scheduler
+from scp.drivers.workers import Workers, workers_for
 from scp.optimizer import Optimizer
 from scp.problem.settings import read_arithmetic
 from scp.problem.status import Status
@@ -50,12 +51,12 @@ def solve(
     """
     check_callback(callback)
     count = points_at_once(executor, workers, values_only)
-    search = prepare(make_optimizer, oracle, x0, executor, values_only, options)
+    work = prepare(make_optimizer, oracle, x0, executor, values_only, options)
     try:
-        return drive(search, count, callback, progress)
+        return drive(work, count, callback, progress)
     except KeyboardInterrupt:
-        with working_digits(search.optimizer.digits):
-            return _stopped(search.result(), "Ctrl-C")
+        with working_digits(work.optimizer.digits):
+            return _stopped(work.result(), "Ctrl-C")
 
 
 def needs_estimates(values_only: bool = False, constraints: Any = (), **_: Any) -> bool:
@@ -83,11 +84,11 @@ def prepare(
     make_optimizer: Callable[..., Optimizer],
     oracle: Callable[[Array], Any],
     x0: Any,
-    executor: Executor | None,
+    executor: Executor | Workers | None,
     values_only: bool,
     options: dict[str, Any],
-) -> Search:
-    """Share the options out between the optimizer and the search around it."""
+) -> FunctionWork:
+    """Share the options out between the optimizer and the work around it."""
     if not callable(oracle):
         raise TypeError(f"oracle must be callable, not {type(oracle).__name__}")
     options = dict(options)
@@ -100,13 +101,13 @@ def prepare(
         if linear or equalities:
             options["constraints"] = linear + [each.as_linear_constraint() for each in equalities]
         if values_only or any(each.jac is None for each in inequalities):
-            make, workers = partial(make_optimizer, x0), Workers(executor, digits)
-            return EstimatedSearch(make, oracle, inequalities, equalities, workers, values_only, options)
+            make, scheduler = partial(make_optimizer, x0), Scheduler(workers_for(executor, digits))
+            return EstimatedSearch(make, oracle, inequalities, equalities, scheduler, values_only, options)
     # Before the optimizer is made, so that a bad executor leaves no run file behind.
-    workers = Workers(executor, digits)
+    workers = workers_for(executor, digits)
     optimizer = make_optimizer(x0, **options)
     workers.digits = optimizer.digits
-    return Search(optimizer, oracle, inequalities, equalities, workers)
+    return FunctionWork(optimizer, oracle, inequalities, equalities, Scheduler(workers))
 
 
 def checked_digits(digits: Any) -> int | None:
@@ -115,48 +116,47 @@ def checked_digits(digits: Any) -> int | None:
 
 
 def drive(
-    search: Search, count: int, callback: Callback | None, progress: bool, max_points: int | None = None
+    work: FunctionWork, count: int, callback: Callback | None, progress: bool, max_points: int | None = None
 ) -> Result:
-    """Evaluate `count` points a round until the search ends, or has seen `max_points`."""
-    with ExitStack() as stack:
-        stack.enter_context(working_digits(search.optimizer.digits))
-        stack.enter_context(search.workers.shield)
-        stack.callback(search.workers.close)
-        bar = ProgressBar(search.optimizer.max_calls) if progress else None
-        if bar is not None:
-            stack.callback(bar.close)
+    """Evaluate `count` points a round until the work ends, or has seen `max_points`."""
+    with working_digits(work.optimizer.digits), work.scheduler.shield, ExitStack() as stack:
+        stack.callback(work.scheduler.close)
+        bar = stack.enter_context(closing(ProgressBar(work.optimizer.max_calls))) if progress else None
+        work.max_points, work.after_round = max_points, partial(_report_round, work, callback, bar)
         try:
-            result = _rounds(search, count, callback, bar, max_points)
+            work.scheduler.run(work, count)
+            result = _final_result(work)
+        except _StoppedByCallbackError:
+            result = _stopped(work.result(), "the callback")
         except Exception as error:
             with suppress(Exception):  # The first error is the one to report.
-                vars(error)["partial_result"] = search.result()
-                error.add_note(
-                    f"The result of the {search.nfev} calls so far is this error's partial_result."
-                )
+                vars(error)["partial_result"] = work.result()
+                error.add_note(f"The result of the {work.nfev} calls so far is this error's partial_result.")
             raise
         if bar is not None:
             bar.show(result)
         return result
 
 
-def _rounds(
-    search: Search, count: int, callback: Callback | None, bar: ProgressBar | None, max_points: int | None
-) -> Result:
-    while not search.finished():
-        if max_points is not None:
-            count = min(count, max_points - search.points)
-            if count <= 0:
-                message = f"The limit of {max_points} iterations was reached. Raise maxiter to go further."
-                return replace(search.result(), status=Status.max_calls, message=message)
-        search.advance(count)
-        if bar is not None:
-            bar.offer(search.result)
-        if callback is not None:
-            try:
-                callback(search.result())
-            except StopIteration:
-                return _stopped(search.result(), "the callback")
-    return search.result()
+class _StoppedByCallbackError(Exception):
+    """The callback raised StopIteration. From the oracle, that is an error like any other."""
+
+
+def _report_round(work: FunctionWork, callback: Callback | None, bar: ProgressBar | None) -> None:
+    if bar is not None:
+        bar.offer(work.result)
+    if callback is not None:
+        try:
+            callback(work.result())
+        except StopIteration:
+            raise _StoppedByCallbackError from None
+
+
+def _final_result(work: FunctionWork) -> Result:
+    if work.finished():
+        return work.result()
+    message = f"The limit of {work.max_points} iterations was reached. Raise maxiter to go further."
+    return replace(work.result(), status=Status.max_calls, message=message)
 
 
 def _stopped(result: Result, cause: str) -> Result:
