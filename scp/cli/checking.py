@@ -7,8 +7,8 @@ from pathlib import Path
 from scp.cli.display import say, say_pairs
 from scp.cli.exit_codes import ExitCode
 from scp.cli.results import bound_text, shown_digits
-from scp.cli.wording import counted
 from scp.cli.writing import output_file
+from scp.formats.wording import counted
 from scp.problem.region import Region
 from scp.proof.certificate import Certificate
 from scp.runs.replica import Replica

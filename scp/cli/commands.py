@@ -13,18 +13,19 @@ import typer
 from typer import Argument, Option
 
 from scp import cones
-from scp.cli import evaluation_table, protocol
+from scp.cli import evaluation_table
 from scp.cli.arguments import MAX_AT_ONCE, RunPath
 from scp.cli.checking import check_run
 from scp.cli.demo import run_demo
 from scp.cli.display import note, say
 from scp.cli.exit_codes import ExitCode
-from scp.cli.reading import read_source
 from scp.cli.results import message_of, result_as_json, say_result
 from scp.cli.running import run_simulator
 from scp.cli.variables import option_number, read_variables, variables_from_options
-from scp.cli.wording import counted
 from scp.cli.writing import output_file
+from scp.formats import json_lines
+from scp.formats.reading import read_source
+from scp.formats.wording import counted
 from scp.problem.answers import Value
 from scp.problem.options import Options
 from scp.problem.status import Status
@@ -146,7 +147,7 @@ def ask(
             note(f"The run has ended: {result.status.value}. {message_of(result)}")
             raise typer.Exit(ExitCode.of(result.status))
     for question in questions:
-        sys.stdout.buffer.write(f"{protocol.question_line(question, run.options)}\n".encode())
+        sys.stdout.buffer.write(f"{json_lines.question_line(question, run.options)}\n".encode())
     sys.stdout.flush()
 
 
@@ -164,8 +165,8 @@ def tell(
     source = read_source(file, encoding, note)
     if not source.text.strip():
         raise ValueError(f"{source.name} is empty, so there is nothing to record")
-    if protocol.is_json(source):
-        batch = list(protocol.read_answers(source, run.options))
+    if json_lines.is_json(source):
+        batch = list(json_lines.read_answers(source, run.options))
     else:
         batch = list(evaluation_table.read_table(source, run.options, _MARKS[decimal]))
     if len(batch) >= _LONG_IMPORT:

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from rich.cells import cell_len
 
-from scp.cli.wording import for_command_line
+from scp.formats.wording import for_command_line
 from scp.runs.text import printable
 
 _WIDEST_COLUMN = 40

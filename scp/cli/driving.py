@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from scp.cli import protocol
 from scp.cli.display import note
 from scp.cli.progress import Progress
 from scp.cli.simulator import Simulator
 from scp.drivers.scheduler import Scheduler, Work
 from scp.drivers.workers import ExecutorWorkers
+from scp.formats import json_lines
 from scp.problem.status import Status
 from scp.runs import questions
 from scp.runs.evaluations import Evaluation, Part
@@ -54,7 +54,7 @@ class ProgramWork(Work):
             self._run.tell(question.x, parts, question.id)
         except BaseException:
             note("This answer could not be recorded. Keep the next line, and give it to `scp-solver tell`:")
-            note(protocol.answer_line(question, parts, self._run.options))
+            note(json_lines.answer_line(question, parts, self._run.options))
             raise
         self._progress.recorded(self._run.search.result(), Evaluation(parts).failure)
 

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any, TextIO
 
-from scp.cli.protocol import question_id
-from scp.cli.reading import Source
 from scp.cli.tables import BLANKS, Row, Table, as_text_cell, folded
+from scp.formats.json_lines import question_id
+from scp.formats.reading import Source
 from scp.problem.answers import Failure, Separator, Value
 from scp.problem.options import Options
 from scp.runs.evaluations import Evaluation, Part, entries

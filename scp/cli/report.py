@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from scp.arithmetic.exact import to_extended
 from scp.cli.results import message_of, shown_digits, summary
-from scp.cli.wording import counted, listed
+from scp.formats.wording import counted, listed
 from scp.problem.options import Options
 from scp.runs import outlines, plots
 from scp.runs.evaluations import entries

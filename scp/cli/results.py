@@ -5,7 +5,7 @@ import decimal
 from typing import Any
 
 from scp.cli.display import say, say_pairs
-from scp.cli.wording import counted, for_command_line
+from scp.formats.wording import counted, for_command_line
 from scp.problem.options import Options
 from scp.problem.status import Status
 from scp.runs.text import is_finite, number_text, portable

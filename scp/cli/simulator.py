@@ -13,8 +13,8 @@ from pathlib import Path
 import psutil
 
 from scp.arithmetic import arithmetic_for
-from scp.cli import protocol
 from scp.cli.simulator_output import LastAnswer, Stream
+from scp.formats import json_lines
 from scp.problem.answers import Failure
 from scp.problem.options import Options
 from scp.problem.reading import read_answer
@@ -35,7 +35,7 @@ class Simulator:
 
     def evaluate(self, question: Question) -> list[Part] | None:
         """Run the program once. None means that `stop` cut it short, which says nothing about the point."""
-        process = self._start(protocol.question_line(question, self._options))
+        process = self._start(json_lines.question_line(question, self._options))
         assert process.stdout and process.stderr
         answer = LastAnswer()
         streams = Stream(process.stdout, answer.offer), Stream(process.stderr)
@@ -90,7 +90,7 @@ class Simulator:
         return process.poll() is not None
 
     def _read(self, answer: LastAnswer, question: Question) -> list[Part]:
-        evaluation = protocol.parse_answer(answer.parse(), self._options)
+        evaluation = json_lines.parse_answer(answer.parse(), self._options)
         if evaluation.question not in (None, question.id):
             raise ValueError(f"it has the id {evaluation.question}, but the question had {question.id}")
         if evaluation.x is not None and not is_rounding_of(evaluation.x, question.x):

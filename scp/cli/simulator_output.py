@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
 
-from scp.cli import json_input
-from scp.cli.reading import MAX_LINE_LENGTH
+from scp.formats import json_input
+from scp.formats.reading import MAX_LINE_LENGTH
 
 TAIL_BYTES = 2000
 

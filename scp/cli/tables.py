@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from scp.cli.numerals import Notation
-from scp.cli.reading import MAX_LINE_LENGTH, Source
-from scp.cli.wording import listed, quoted
+from scp.formats.numerals import Notation
+from scp.formats.reading import MAX_LINE_LENGTH, Source
+from scp.formats.wording import listed, quoted
 
 MAX_LINES_ABOVE_HEADER = 100
 MAX_COLUMNS = 100_000

@@ -8,10 +8,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 
-from scp.cli.numerals import parse_number
-from scp.cli.reading import Source
 from scp.cli.tables import BLANKS, Row, Table
-from scp.cli.wording import quoted
+from scp.formats.numerals import parse_number
+from scp.formats.reading import Source
+from scp.formats.wording import quoted
 from scp.problem.settings import MAX_VARIABLES
 from scp.runs.text import printable
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from scp.cli import reading
+from scp.formats import reading
 from scp.runs.run import Run
 from tests.cli.conftest import bowl
 

@@ -64,7 +64,7 @@ def _decode(name: str, raw: bytes, encoding: str | None, note: Callable[[str], N
     for signature, kind in _NOT_TEXT.items():
         if raw.startswith(signature):
             raise ValueError(f"{name} is {kind}")
-    known = encoding or _evident_encoding(raw)
+    known = encoding or evident_encoding(raw)
     try:
         return raw.decode(known or "utf-8")
     except LookupError:
@@ -84,7 +84,7 @@ def _decode(name: str, raw: bytes, encoding: str | None, note: Callable[[str], N
     )
 
 
-def _evident_encoding(raw: bytes) -> str | None:
+def evident_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from scp.arithmetic.exact import MAX_DECIMAL_EXPONENT
-from scp.cli.wording import quoted
+from scp.formats.wording import quoted
 
 MAX_NUMBER_LENGTH = 100_000
 

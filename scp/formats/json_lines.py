@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from scp.cli import json_input
-from scp.cli.numerals import parse_number
-from scp.cli.reading import Source
-from scp.cli.wording import quoted
+from scp.formats import json_input
+from scp.formats.numerals import parse_number
+from scp.formats.reading import Source
+from scp.formats.wording import quoted
 from scp.problem.answers import Failure, Separator, Value
 from scp.problem.options import Options
 from scp.runs.evaluations import Evaluation, Part, entries

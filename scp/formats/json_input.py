@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from scp.cli.reading import Source
-from scp.cli.wording import quoted
+from scp.formats.reading import Source
+from scp.formats.wording import quoted
 
 MAX_NESTING = 20
 
