@@ -15,6 +15,7 @@ from scp.drivers.workers import scipy_workers
 from scp.optimizer import Optimizer
 from scp.problem.answers import Failure
 from scp.problem.inputs import LARGEST_VALUE
+from scp.problem.options import OPTION_NAMES
 from scp.problem.status import Status
 from scp.search import Result
 
