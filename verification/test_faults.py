@@ -5,6 +5,7 @@ import pytest
 from verification.faults import FAULTS, planted
 from verification.model import step
 from verification.plan import Plan
+from verification.promises.faults import FAULTS as PROMISE_FAULTS
 from verification.statements import sampled
 from verification.subject import Subject
 from verification.thesis import test_main_theorem as theorem
@@ -33,6 +34,34 @@ def test_the_fault_is_caught(fault):
 @each_fault("control")
 def test_the_check_passes_without_the_fault(fault):
     run_check(fault, control=True)
+
+
+def each_promise_fault(statement, quick=()):
+    """Each costs a fresh import and a run, so only those named in `quick` are part of the default audit."""
+
+    def case(fault):
+        slow = [] if fault.name in quick else [pytest.mark.slow]
+        return pytest.param(fault, id=fault.name, marks=[sampled(statement, fault.part), *slow])
+
+    return pytest.mark.parametrize("fault", list(map(case, PROMISE_FAULTS)))
+
+
+@pytest.fixture
+def without_numba(monkeypatch):
+    # A fresh copy of scp would load its kernels again.
+    monkeypatch.setenv("SCP_NO_NUMBA", "1")
+
+
+@each_promise_fault("faults", ["bound raised by 5% of the gap", "optimal with an open gap"])
+def test_a_broken_promise_is_caught(fault, without_numba):
+    with planted(fault), pytest.raises(AssertionError):
+        fault.check()
+
+
+@each_promise_fault("control")
+def test_the_promise_is_kept_without_the_fault(fault, without_numba):
+    with planted(fault, control=True):
+        fault.check()
 
 
 def without_depth(space, g, depth, t, x_hat, y):

@@ -22,7 +22,7 @@ def exactly(numbers):
         return float(numbers)
     if isinstance(numbers, mpmath.mpf):
         return Fraction(*map(int, mpmath.libmp.to_rational(numbers._mpf_)))
-    return Fraction(numbers)
+    return Fraction(numbers.item() if isinstance(numbers, np.generic) else numbers)
 
 
 def rounded(numbers, digits):

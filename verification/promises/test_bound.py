@@ -25,6 +25,10 @@ class Situation(NamedTuple):
     options: Mapping = MappingProxyType({})
     batch: int = 1
 
+    def reachable(self, tolerance):
+        """The tolerance, or more if the answers' declared flaws need it."""
+        return max(tolerance, 4 * float(self.options.get("error", 0)), 8 * self.options.get("noise", 0))
+
 
 SITUATIONS = {
     "curved": Situation(lambda *base: Problem(*base, curvature=Fraction(7, 3))),
@@ -36,6 +40,7 @@ SITUATIONS = {
     "radius": Situation(lambda *base: Problem(*base, box=None), {"radius": 3}),
     "growth": Situation(lambda *base: Problem(*base, box=None, distance=1000)),
     "errors": Situation(Problem, {"error": Fraction(1, 2**12)}),
+    "noise": Situation(Problem, {"noise": 2**-14}),
     "batches": Situation(Problem, batch=3),
     "certify": Situation(Problem, {"certify": True}),
     "newton": Situation(Problem, {"step": "newton"}),
@@ -61,7 +66,7 @@ def each(statement, names):
 
 def solve(name, n, random, tolerance, **settings):
     situation = SITUATIONS[name]
-    tolerance = max(tolerance, 4 * float(situation.options.get("error", 0)))
+    tolerance = situation.reachable(tolerance)
     watch = Watch(
         situation.problem(n, random), rtol=0, atol=tolerance, max_calls=3000, **situation.options, **settings
     )
@@ -86,6 +91,23 @@ def test_the_bound_on_more_problems_and_near_the_limit_of_precision(name, memory
         random = Random(f"{plan.seed} {name} {memory} {n} {digits}")
         tolerance *= 10**4 if name in ("offset", "growth") else 1
         solve(name, n, random, tolerance, memory=memory, digits=digits, sign=random.choice((1, -1)))
+
+
+FLAWS = {
+    "float32": np.float32,
+    "%.6g": lambda number: float(f"{number:.6g}"),
+    "%.5f": lambda number: float(f"{number:.5f}"),
+}
+
+
+@each("scp bound", FLAWS)
+@pytest.mark.parametrize(("memory", "sign"), [(0, -1), ("auto", 1)])
+def test_the_bound_allows_for_rounding_that_shows_in_the_answers(name, memory, sign, plan):
+    for random in plan.randoms(name):
+        problem = Problem(3 if memory else 1, random, curvature=Fraction(random.choice((0, 7)), 3))
+        result = Watch(problem, sign, flaw=FLAWS[name], memory=memory, max_calls=1000).run()
+        assert (result.status, result.estimated) == ("optimal", False), result.message
+        assert result.gap < 1e-3
 
 
 @sampled("scp bound, cones")
@@ -122,21 +144,30 @@ def points_on_every_piece(problem):
 
 
 TIGHT = {
-    "box": Problem,
-    "row": SITUATIONS["row"].problem,
-    "separators": lambda *base: Problem(*base).with_hidden_constraint(0),
-    "no-bounds": lambda *base: Problem(*base, box=None),
+    "box": Situation(Problem),
+    "row": SITUATIONS["row"],
+    "separators": Situation(lambda *base: Problem(*base).with_hidden_constraint(0)),
+    "no-bounds": Situation(lambda *base: Problem(*base, box=None)),
+    "errors": SITUATIONS["errors"],
+    "noise": SITUATIONS["noise"],
 }
 
 
 @each("scp bound, tight", TIGHT)
-@pytest.mark.parametrize(("digits", "sign"), [(None, 1), (None, -1), (DIGITS, 1), (DIGITS, -1)])
+@pytest.mark.parametrize(
+    ("digits", "sign"),
+    [
+        (None, 1),
+        (DIGITS, -1),
+        *(pytest.param(*rest, marks=pytest.mark.slow) for rest in [(None, -1), (DIGITS, 1)]),
+    ],
+)
 def test_a_bound_that_reaches_the_optimum_while_the_gap_is_wide(name, digits, sign, plan):
     # The bound may lag behind what the answers prove. So tell them twice, and find a run where it does not.
     random = Random(f"{plan.seed} {name} {digits} {sign}")
     for _ in range(100):
-        problem = TIGHT[name](2, random)
-        watch = Watch(problem, sign, digits, rtol=1e-9, atol=0)
+        problem = TIGHT[name].problem(2, random)
+        watch = Watch(problem, sign, digits, rtol=0, atol=TIGHT[name].reachable(1e-9), **TIGHT[name].options)
         for x in points_on_every_piece(problem) * 2:
             watch.tell(rounded(x, digits))
         if watch.was_tight():

@@ -1,6 +1,7 @@
 """`Certificate.check()` against the audit's own checker, on made-up, real and spoiled certificates."""
 
 import copy
+import functools
 import json
 import math
 from fractions import Fraction
@@ -12,6 +13,7 @@ from verification.promises import checker
 from verification.promises.problems import Problem
 from verification.promises.test_bound import each
 from verification.promises.watch import Watch, solver
+from verification.statements import sampled
 
 #: Far below what any rounding could resolve.
 TINY = Fraction(1, 10**60)
@@ -138,23 +140,23 @@ def assert_rejected(document):
     raise AssertionError(f"a spoiled certificate passed, with the bound {bound}")
 
 
-@pytest.fixture(scope="module")
+@functools.cache
 def real_certificates():
     return {sign: real_certificate(sign, Random(sign)) for sign in (1, -1)}
 
 
 @each("scp spoiled", SPOILERS)
-def test_a_spoiled_certificate(name, real_certificates):
-    for sign, document in real_certificates.items():
+def test_a_spoiled_certificate(name):
+    for sign, document in real_certificates().items():
         assert solver_check(document) == Fraction(document["bound"])
         for spoil in SPOILERS[name]:
             spoil(spoiled := copy.deepcopy(document), sign)
             assert_rejected(spoiled)
 
 
-@each("scp spoiled", ["infeasible"])
+@sampled("scp spoiled", "infeasible")
 @pytest.mark.parametrize("sign", [1, -1])
-def test_constraints_that_leave_one_point_do_not_prove_infeasibility(name, sign):
+def test_one_feasible_point_spoils_a_proof_of_infeasibility(sign):
     def between(low, high):
         document = made_up([], Random(0)) | {"maximize": sign < 0, "bound": str(sign * math.inf)}
         document["region"] = {"lower": ["-1"], "upper": ["1"]}

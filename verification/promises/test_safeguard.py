@@ -82,7 +82,9 @@ WAYS = {
 }
 
 
-@pytest.mark.parametrize("cone", ["L2", "R3"])
+@pytest.mark.parametrize(
+    "cone", ["L2", *(pytest.param(name, marks=pytest.mark.slow) for name in ("R3", "S2"))]
+)
 @pytest.mark.parametrize("way", [pytest.param(way, marks=sampled("scp safeguard", way)) for way in WAYS])
 def test_the_volume_falls_however_the_oracle_resists(way, cone):
     gain = float(space_named(cone, REAL).guaranteed_gain())

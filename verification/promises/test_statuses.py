@@ -125,7 +125,7 @@ def test_unbounded_means_that_the_value_never_stops_falling(memory, sign):
 
 @status("precision_limit")
 @both_searches
-def test_precision_limit_means_that_rounding_or_errors_keep_the_gap_open(memory, sign, plan):
+def test_precision_limit_means_that_the_gap_cannot_close(memory, sign, plan):
     error = Fraction(1, 2**10)
     for options, reachable in (({"atol": 1e-25}, 1e-12), ({"atol": 1e-5, "error": error}, 4 * error)):
         problem = Problem(1, Random(plan.seed), curvature=Fraction(1))

@@ -27,8 +27,12 @@ class Moment(NamedTuple):
 
 
 class Watch:
-    def __init__(self, problem, sign=1, digits=None, error=0, **options):
-        """Each value is told too high by a share of `error`, which is declared with it."""
+    def __init__(self, problem, sign=1, digits=None, error=0, flaw=None, **options):
+        """Values are told too high by up to `error`, or off by the option `noise`, and that is declared.
+
+        `flaw` shortens every number of an answer, and is not declared.
+        """
+        self.flaw, self.noise = flaw, Fraction(options.get("noise", 0))
         self.problem, self.sign, self.digits, self.error, self.options = problem, sign, digits, error, options
         self.rounding = Fraction(1, 10 ** ((digits or 16) - 5))
         if problem.rows:
@@ -64,8 +68,11 @@ class Watch:
 
     def _evaluate(self, point):
         values, slopes = self.problem.evaluate(point)
-        value = values.sum() + self.error * Fraction(self.problem.random.randint(0, 100), 100)
+        value = values.sum() + self.error * self.problem.random.choice((Fraction(1, 3), 1, 1))
+        value += self.noise * self.problem.random.choice((-1, Fraction(1, 3), 1, 1))
         value, slope = (rounded(self.sign * numbers, self.digits) for numbers in (value, slopes.sum(axis=0)))
+        if self.flaw:
+            value, slope = self.flaw(value), np.array(list(map(self.flaw, slope)))
         self.values.setdefault(tuple(point), []).append((exactly(value), list(exactly(slope))))
         if self.problem.violation(point) <= self.rounding:
             self.best = min(self.best, self.sign * exactly(value))
@@ -76,7 +83,7 @@ class Watch:
     def _note_localizer_bound(self, point, value, slope):
         """f(c) − σ·|Cᵀa|: the least value of this cut over the localizer."""
         farthest = exactly(self.optimizer.localizer.support(-slope))
-        least = value - self.error + slope @ (farthest - point)
+        least = value - self.error - self.noise + slope @ (farthest - point)
         self.localizer_bound = max(self.localizer_bound, least)
 
     def _check(self, result):
@@ -85,7 +92,9 @@ class Watch:
             Moment(self.sign * exactly(result.bound), self.sign * exactly(result.fun)),
         )
         assert now.bound <= problem.optimum, f"the bound is false after {result.nfev} answers"
-        assert now.fun == self.best
+        # Of the values that noise cannot tell apart, any may be reported.
+        assert exactly(result.noise) >= self.noise
+        assert self.best <= now.fun <= self.best + 2 * exactly(result.noise) * (1 + self.rounding)
         if result.x is not None:
             assert self.sign * now.fun in [value for value, _ in self.values[tuple(exactly(result.x))]]
         gap = now.fun - now.bound
@@ -102,9 +111,8 @@ class Watch:
             assert bound <= self.localizer_bound + self.rounding * (1 + abs(bound))
             return
         text = certificate.to_json()
-        proved = checker.check(text)
-        assert certificate.check() == proved
-        assert bound <= self.sign * proved
+        assert bound <= self.sign * checker.supported_bound(json.loads(text))
+        assert certificate.check() == checker.check(text)
         self._check_entries(json.loads(text))
 
     def _check_entries(self, document):
@@ -115,7 +123,7 @@ class Watch:
             assert (read(entry["value"]), list(read(entry["subgradient"]))) in self.values[
                 tuple(read(entry["x"]))
             ]
-            assert read(entry["error"]) >= exactly(rounded(self.error, self.digits))
+            assert read(entry["error"]) >= self.error + self.noise
         for entry in document["separators"]:
             depth, normal = self.separators[tuple(read(entry["x"]))]
             assert list(read(entry["normal"])) == normal
