@@ -24,7 +24,7 @@ _LONG_FLOAT = 15
 #: Fewer digits than this fit float32 by chance.
 _SINGLE_DIGITS = 8
 #: One short value is evidence if it has this many digits. Shorter ones must come this many times.
-_TELLING_DIGITS, _TELLING_VALUES = 4, 3
+TELLING_DIGITS, TELLING_VALUES = 4, 3
 #: So must those that lack fewer than this many digits, as an exact number now and then does.
 _BY_CHANCE = 4
 #: Text output is assumed to have at least six significant digits, or six decimals.
@@ -117,14 +117,12 @@ class AnswerFormat:
         short = 0 if digits.full and levels != self.levels else self.short_levels
         # The digits that the format leaves this value, which would otherwise have had more.
         places = min(levels.significant, digits.significant + levels.decimals - digits.decimals)
-        may_be_short = (
-            digits.significant + 2 >= places and places < digits.longest and short < _TELLING_VALUES
-        )
+        may_be_short = digits.significant + 2 >= places and places < digits.longest and short < TELLING_VALUES
         may_be_single = levels.single and digits.significant >= _SINGLE_DIGITS and not self.single_levels
         telling = (may_be_short or may_be_single) and self._would_be_longer(cut, digits, arithmetic)
         if telling and may_be_short:
             short += (
-                _TELLING_VALUES if _TELLING_DIGITS <= digits.significant <= digits.longest - _BY_CHANCE else 1
+                TELLING_VALUES if TELLING_DIGITS <= digits.significant <= digits.longest - _BY_CHANCE else 1
             )
         single = self.single_levels + (telling and may_be_single) if levels.single else 0
         return replace(
@@ -150,7 +148,7 @@ class AnswerFormat:
             if not simple[index]:
                 fraction_digits = max(fraction_digits, digits.significant)
                 by_chance = digits.significant > digits.longest - _BY_CHANCE
-                short = min(short + (1 if by_chance else _TELLING_VALUES), _TELLING_VALUES)
+                short = min(short + (1 if by_chance else TELLING_VALUES), TELLING_VALUES)
             # A large number may be long and still have a fixed number of decimals.
             full = full or (digits.full and digits.decimals >= digits.significant - 4)
             if full and not normals.single:
@@ -166,14 +164,12 @@ class AnswerFormat:
     def with_short_levels(self) -> "AnswerFormat":
         """After a contradiction that the rounding of the levels' last places explains."""
         return (
-            replace(self, short_levels=_TELLING_VALUES)
-            if self.levels.significant >= _TELLING_DIGITS
-            else self
+            replace(self, short_levels=TELLING_VALUES) if self.levels.significant >= TELLING_DIGITS else self
         )
 
     @property
     def levels_are_short(self) -> bool:
-        return self.short_levels >= _TELLING_VALUES
+        return self.short_levels >= TELLING_VALUES
 
     @property
     def levels_are_rounded(self) -> bool:
@@ -192,10 +188,7 @@ class AnswerFormat:
             return normals
         if self.normals_are_full:
             return None
-        if (
-            self.fraction_digits >= _TELLING_DIGITS + beside_rounded
-            and self.short_fractions >= _TELLING_VALUES
-        ):
+        if self.fraction_digits >= TELLING_DIGITS + beside_rounded and self.short_fractions >= TELLING_VALUES:
             return normals
         if self.levels_are_short and (self.fraction_digits or normals.significant >= levels.significant):
             # Too short to show a format, so they are taken to be printed as the levels are.

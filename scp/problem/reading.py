@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from scp.arithmetic import Arithmetic, Array
 from scp.problem.answers import Failure, Separator, Value
 from scp.problem.cuts import Cut
@@ -43,15 +41,22 @@ def read_answer(
     return Reading(point, cuts, [given for _, given in read], reason)
 
 
+def is_bare_number(answer: Any) -> bool:
+    """Any array library's scalar or array of one entry counts, and so does a number as text."""
+    if hasattr(answer, "shape"):
+        return all(length == 1 for length in answer.shape)
+    return isinstance(answer, str) or hasattr(answer, "__float__")
+
+
 def answer_parts(answer: Any, nested: bool = False) -> list[Value | Separator | Failure]:
     if isinstance(answer, Value | Separator | Failure):
         return [answer]
+    if is_bare_number(answer):
+        return [Value(answer, None)]
     if not isinstance(answer, list | tuple):
-        bare = np.isscalar(answer) or hasattr(answer, "_mpf_")
-        hint = " A bare number has no subgradient; for values only, pass values_only=True."
         raise TypeError(
             "answer must be (value, subgradient), scp.Value, scp.Separator, scp.Failure or a list of them, "
-            f"not {type(answer).__name__}.{hint if bare else ''}"
+            f"not {type(answer).__name__}"
         )
     if not answer:
         raise ValueError("answer is empty; tell scp.Failure(reason) if nothing was learnt")
@@ -65,6 +70,11 @@ def answer_parts(answer: Any, nested: bool = False) -> list[Value | Separator | 
 def _read_cut(
     x: Array, part: Value | Separator, arithmetic: Arithmetic, maximize: bool, call: int
 ) -> tuple[Cut, AsGiven]:
+    if isinstance(part, Value) and part.subgradient is None:
+        raise TypeError(
+            "answer must be (value, subgradient), scp.Value, scp.Separator, scp.Failure or a list of them. "
+            "A bare number has no subgradient; for values only, pass values_only=True."
+        )
     if isinstance(part, Value):
         names, given = ("value", "subgradient"), (part.value, part.subgradient)
         error, payload = read_nonnegative("error", part.error, arithmetic), part.payload

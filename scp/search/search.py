@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,42 @@ class Search:
                 reading, self.parts, successor.parts, successor.proposal, self._rng
             )
         return successor
+
+    def revised(self, errors: Mapping[int, Scalar], atol: Scalar, box: SearchBox | None = None) -> "Search":
+        """The search once the values of these calls have other errors, under this `atol` and in this box."""
+        successor = self._twin()
+        parts, store = successor.parts, successor.parts.store
+
+        def amended(cut: Any) -> Any:
+            return (
+                replace(cut, error=errors[cut.call]) if cut and cut.is_value and cut.call in errors else cut
+            )
+
+        store.cuts, store.best = list(map(amended, store.cuts)), amended(store.best)
+        store.latest, parts.tolerance.atol = amended(store.latest), atol
+        parts.region.box, parts.safeguard.stalls = box or parts.region.box, 0
+        if errors or box:
+            store.judge_again(parts.accuracy)
+            parts.prover.withdraw()
+            parts.safeguard.restart(store, parts.region.box, thorough=True)
+        if not self._is_final:
+            successor._conclude(look_ahead(parts), [], True)
+        return successor
+
+    def worth_asking(self, workers: int | None) -> int:
+        return workers or 1
+
+    def asking_at(self, x: Array) -> "Search":
+        """The search that takes an answer at x, a little way off, for the answer to its step."""
+        successor = self._twin()
+        if (steering := successor.parts.steering) and steering.step and not self.parts.safeguard.at_center:
+            steering.step = replace(steering.step, point=self.domain.space.point(x))
+        return successor
+
+    def _twin(self) -> "Search":
+        twin = object.__new__(Search)
+        vars(twin).update(vars(self), parts=self.parts.twin())
+        return twin
 
     def step(self, reading: Reading, asked: bool) -> None:
         """Take one evaluation, reach a verdict, and choose the next point."""

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from scp.problem.options import Options
 from scp.problem.settings import Settings, read_budget, read_settings
 from scp.problem.status import Status
+from scp.search.differences import ValuesOnlySearch
 from scp.search.localizer_view import LocalizerView
 from scp.search.result import Result
 from scp.search.search import Search
@@ -24,6 +25,9 @@ class Searcher(Protocol):
 
     def ask(self, k: int | None = None) -> Any: ...
 
+    def worth_asking(self, workers: int | None) -> int:
+        """How many of the next questions, open ones included, these workers should get; None for any."""
+
     def told(self, x: Any, answer: Any) -> "Searcher":
         """The searcher that carries on. After an error, this one is as it was."""
 
@@ -40,4 +44,4 @@ def start(options: Options) -> Searcher:
 
 
 def searcher_for(settings: Settings, max_calls: int | None = None) -> Searcher:
-    return Search(settings, max_calls)
+    return (ValuesOnlySearch if settings.values_only else Search)(settings, max_calls)

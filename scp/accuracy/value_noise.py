@@ -1,0 +1,102 @@
+"""How far a bare value can be trusted, from its digits and from the values around it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from scp.accuracy.formats import SINGLE, TELLING_DIGITS, TELLING_VALUES, Format, digits_of
+from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
+
+#: Noise that showed in this many of the latest stencils is assumed for values of any size.
+_RECENT = 10
+_KEPT_SIGHTINGS = 32
+#: A sighting counts if it is this many times what is believed.
+_SURPRISE = 2
+#: A point that comes back keeps at least three digits, or three decimals.
+_COARSEST_SHARE, _COARSEST_PLACE = 5e-3, 5e-4
+
+
+class ValueNoise:
+    """Attributes are replaced, never changed in place, so a shallow copy is a snapshot."""
+
+    def __init__(self, arithmetic: Arithmetic, declared: Scalar | None) -> None:
+        self.arithmetic = arithmetic
+        self.declared = declared or arithmetic.scalar(0)
+        self.takes_as_exact = declared == 0
+        self.format = Format()
+        #: The first few different values. One short value may well be exact.
+        self.examples: list[Scalar] = []
+        self.stencils = 0
+        #: Each is the size of a stencil's values, the noise that they showed, and the stencil's number.
+        self.sightings: list[list[Any]] = []
+
+    def see_value(self, value: Scalar, as_given: Any) -> None:
+        if value and not self.takes_as_exact:
+            self.format = self.format.holding(digits_of(as_given, self.arithmetic))
+            if len(self.examples) < TELLING_VALUES and value not in self.examples:
+                self.examples = [*self.examples, value]
+
+    def see_stencil(self, values: Array, slack: Scalar, terms: Scalar) -> None:
+        """Noise shows as a negative slack, which convexity forbids, or as a grid after cancellation."""
+        self.stencils += 1
+        size, shown = abs(values).max(), -2 * slack
+        if values.min() < values.max():
+            shown = max(shown, self.arithmetic.scalar(_binary_grid(values) / 2))
+        if shown > _SURPRISE * self.of(size, terms) and not self.takes_as_exact:
+            self.sightings = [*self.sightings[1 - _KEPT_SIGHTINGS :], [size, shown, self.stencils]]
+
+    def of(self, value: Scalar, terms: Scalar = 0) -> Scalar:
+        """How far this value may be off. `terms` is |g|·|x|, by which the rounding of x is multiplied."""
+        size = abs(value)
+        precision = SINGLE / 2 if self.format.is_single else self.arithmetic.eps
+        return max((size + terms) * precision, self.declared, self._printed(value), self._sighted(size))
+
+    def _printed(self, value: Scalar) -> Scalar:
+        if self.format.significant < TELLING_DIGITS and len(self.examples) < TELLING_VALUES:
+            return 0
+        return self.format.half_unit(self.arithmetic.array([value]), self.arithmetic)[0]
+
+    def _sighted(self, size: Scalar) -> Scalar:
+        """Noise seen long ago, in larger values, may have been in proportion to them."""
+        long_ago = self.stencils - _RECENT
+        return max(
+            (
+                noise * (size / seen_at) if size < seen_at and number <= long_ago else noise
+                for seen_at, noise, number in self.sightings
+            ),
+            default=0,
+        )
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "format": asdict(self.format),
+            "examples": self.examples,
+            "stencils": self.stencils,
+            "sightings": self.sightings,
+        }
+
+    def load(self, state: Mapping[str, Any]) -> None:
+        self.format, self.examples = Format(**state["format"]), state["examples"]
+        self.stencils, self.sightings = state["stencils"], state["sightings"]
+
+
+def may_be_rounded_from(x: Array, questions: Array, arithmetic: Arithmetic) -> Array:
+    """For each row of `questions`, whether printing it, or storing it in a shorter type, can give x."""
+    distances = abs(questions - x)
+    near: Array = np.all(distances <= np.maximum(abs(x) * _COARSEST_SHARE, _COARSEST_PLACE), axis=1)
+    if not near.any() or not x.any():
+        return near
+    shown = Format()
+    for entry in x[x != 0]:
+        shown = shown.holding(digits_of(entry, arithmetic))
+    precision = SINGLE if shown.is_single else 2.0**-52 if shown.significant > 15 else 0
+    return near & (distances <= shown.half_unit(x, arithmetic) * 1.01 + abs(x) * precision).all(axis=1)
+
+
+def _binary_grid(values: Array) -> Fraction:
+    """The last binary place that any of the values uses."""
+    exact = (to_fraction(value) for value in values if value)
+    return min(Fraction(each.numerator & -each.numerator, each.denominator) for each in exact)
