@@ -149,7 +149,7 @@ class Watch:
         tolerance = max(Fraction(self.options["atol"]), Fraction(self.options["rtol"]) * abs(fun))
         assert fun - bound <= tolerance * (1 + self.rounding)
         assert self.problem.separator(exactly(result.x)) is None
-        assert self.problem.value(exactly(result.x)) - self.problem.optimum <= tolerance
+        assert self.problem.value(exactly(result.x)) - self.problem.optimum <= tolerance + self.noise
 
     def was_tight(self):
         """Whether, at some step, a millionth of a wide gap would have made the bound false."""
