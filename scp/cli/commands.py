@@ -83,6 +83,7 @@ def init(
     variables: Annotated[Path | None, _text("FILE", "A table of name, start, lower and upper.")] = None,
     radius: Annotated[str | None, _text("R", "A promise that an optimum lies this near the start.")] = None,
     maximize: Annotated[bool, Option("--maximize", help="Maximise a concave function.")] = False,
+    values_only: Annotated[bool, Option("--values-only", help="Answers have no slopes.")] = False,
     rtol: Annotated[str | None, _text("TOL", "Stop at this gap, relative to the value.")] = None,
     atol: Annotated[str | None, _text("TOL", "Stop at this gap.")] = None,
     max_calls: Annotated[int | None, Option(min=1, metavar="N", help="The run's budget of calls.")] = None,
@@ -106,6 +107,7 @@ def init(
     options = {
         "bounds": [[variable.lower, variable.upper] for variable in table],
         "maximize": maximize,
+        "values_only": values_only,
         "cone": cones.parse(cone) if "(" in cone else cone,
         "step": step,
         "memory": int(memory) if re.fullmatch(r"-?[0-9]{1,18}", memory) else memory,

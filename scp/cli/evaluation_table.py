@@ -21,11 +21,12 @@ class _Layout:
     """The table's columns for one run. A vector's roles are like "x 0" and "subgradient 3"."""
 
     def __init__(self, options: Options) -> None:
-        names = options.labels
+        names, self.values_only = options.labels, options.values_only
         self.x, self.subgradient, self.separator = (
             [f"{vector} {index}" for index in range(len(names))]
             for vector in ("x", "subgradient", "separator")
         )
+        self.value_roles = ["value", *self.subgradient]
         others: dict[str, list[str]] = {"value": ["value", "f", "fun", "objective"]}
         for number, (role, name) in enumerate(zip(self.subgradient, names, strict=True), 1):
             prefixes = ("subgradient_", "supergradient_", "gradient_", "grad_", "g_", "d_")
@@ -49,14 +50,16 @@ class _Layout:
         needed = [] if "id" in found and not touched(self.x) else list(self.x)
         if touched(self.separator):
             needed += self.separator
-        if touched(["value", *self.subgradient]) or not touched([*self.separator, "failure"]):
-            needed += ["value", *self.subgradient]
+        if touched(self.value_roles) or not touched([*self.separator, "failure"]):
+            needed += ["value"] if self.values_only and not touched(self.subgradient) else self.value_roles
         return [self.roles[role][0] for role in needed if role not in found]
 
 
 def write_table(run: Run, file: TextIO) -> None:
     layout, digits = _Layout(run.options), run.options.digits
     roles = [role for role in layout.roles if role != "id"]
+    if layout.values_only and not any(_has_slopes(row.evaluation()) for row in run.rows()):
+        roles = [role for role in roles if role not in layout.subgradient]
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow([as_text_cell(layout.roles[role][0]) for role in roles])
     for row in run.rows():
@@ -65,7 +68,8 @@ def write_table(run: Run, file: TextIO) -> None:
             numbers: dict[str, Any] = dict(zip(layout.x, entries(evaluation.x), strict=True))
             cells: dict[str, Any] = {"call": row.number}
             if isinstance(part, Value):
-                numbers |= zip(layout.subgradient, entries(part.subgradient), strict=True)
+                if part.subgradient is not None:
+                    numbers |= zip(layout.subgradient, entries(part.subgradient), strict=True)
                 numbers |= {"value": entries(part.value)[0], "error": entries(part.error)[0]}
             elif isinstance(part, Separator):
                 numbers |= zip(layout.separator, entries(part.normal), strict=True)
@@ -74,6 +78,10 @@ def write_table(run: Run, file: TextIO) -> None:
                 cells["failure"] = as_text_cell(printable(part.reason).strip() or "no reason given")
             cells |= {role: portable(number, digits) for role, number in numbers.items()}
             writer.writerow([cells.get(role, "") for role in roles])
+
+
+def _has_slopes(evaluation: Evaluation) -> bool:
+    return any(isinstance(part, Value) and part.subgradient is not None for part in evaluation.parts)
 
 
 def read_table(source: Source, options: Options, decimal: str | None) -> Iterator[Evaluation]:
@@ -112,8 +120,11 @@ def _evaluation(row: Row, layout: _Layout, has_points: bool, digits: int | None)
         if filled("value"):
             raise ValueError(f"{row.place}: both a value and a failure; leave one of them empty")
         parts.append(Failure(row.cells["failure"]))
-    elif filled("value", *layout.subgradient):
-        parts.append(Value(row.number("value", digits), vector(layout.subgradient), optional("error")))
+    elif filled(*layout.value_roles):
+        slopes = (
+            None if layout.values_only and not filled(*layout.subgradient) else vector(layout.subgradient)
+        )
+        parts.append(Value(row.number("value", digits), slopes, optional("error")))
     if filled(*layout.separator):
         parts.append(Separator(vector(layout.separator), optional("depth")))
     if not parts:

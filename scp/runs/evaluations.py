@@ -25,6 +25,9 @@ class Evaluation:
     x: Any = None
     question: int | None = None
     source: str = ""
+    #: Who evaluated it, counted from 1, and how long that took.
+    worker: int | None = None
+    seconds: float | None = None
 
     def arguments(self) -> tuple[Any, Any]:
         """The arguments of `Search.told`. Plain floats take the form for which it is fastest."""
@@ -115,7 +118,8 @@ def fingerprint(x: Any, parts: list[Part], digits: int | None) -> bytes:
     content = [canonical(x)]
     for part in parts:
         if isinstance(part, Value):
-            content += ["value", canonical(part.value, part.error, part.subgradient)]
+            slopes = [] if part.subgradient is None else [part.subgradient]
+            content += ["value", canonical(part.value, part.error, *slopes)]
         elif isinstance(part, Separator):
             content += ["separator", canonical(part.depth, part.normal)]
         else:

@@ -24,6 +24,10 @@ from scp.runs.answer_log import checksum
 LEASE_SECONDS = 60
 
 
+class NoFreePointError(ValueError):
+    """Every point that the solver has to offer is being evaluated."""
+
+
 class Question(NamedTuple):
     id: int
     x: Any

@@ -150,15 +150,24 @@ class Run:
                 break
             wanted = min(2 * wanted, MAX_BATCH)
         if not free:
-            raise ValueError(
+            raise questions.NoFreePointError(
                 "every point that the solver has to offer has been asked already. Tell some answers; "
                 "`scp-solver ask --pending` lists the open questions"
             )
         return free[:count]
 
-    def tell(self, x: Any, answer: Any, question: int | None = None) -> None:
+    def tell(
+        self,
+        x: Any,
+        answer: Any,
+        question: int | None = None,
+        *,
+        worker: int | None = None,
+        seconds: float | None = None,
+    ) -> None:
+        told = Evaluation(answer_parts(answer), x, question, worker=worker, seconds=seconds)
         with self._synchronised(write=True) as (connection, replica):
-            self._record(connection, replica, Evaluation(answer_parts(answer), x, question))
+            self._record(connection, replica, told)
 
     def tell_all(self, batch: Iterable[Evaluation]) -> tuple[int, int]:
         """Record all or none. Returns how many were new, and how many the file held already."""
