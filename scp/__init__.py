@@ -7,7 +7,7 @@ from scp.accuracy import PrecisionWarning
 from scp.drivers import decompose, maximize, minimize, scipy_method
 from scp.migrations.old_names import keep_old_names
 from scp.optimizer import Optimizer, resume
-from scp.problem.answers import Failure, Separator, Value
+from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.region import Region
 from scp.problem.status import Status
 from scp.proof.certificate import Certificate
@@ -22,6 +22,7 @@ __all__ = [
     "Result",
     "Separator",
     "Status",
+    "Sum",
     "Value",
     "cones",
     "decompose",
@@ -32,7 +33,18 @@ __all__ = [
 ]
 
 # Pickles then name these by their public place, which never changes.
-for _class in (Certificate, Failure, Optimizer, PrecisionWarning, Region, Result, Separator, Status, Value):
+for _class in (
+    Certificate,
+    Failure,
+    Optimizer,
+    PrecisionWarning,
+    Region,
+    Result,
+    Separator,
+    Status,
+    Sum,
+    Value,
+):
     _class.__module__ = __name__
 keep_old_names()
 

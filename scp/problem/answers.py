@@ -21,6 +21,21 @@ class Value(ExactPickle):
 
 
 @dataclass(frozen=True, eq=False)
+class Sum(ExactPickle):
+    """The point is feasible, and f = f₁ + … + f_K is told part by part. Each part is convex.
+
+    `values` has K numbers, and `subgradients` K rows, dense or sparse. `errors` is one number for each
+    part, or one that holds for each. `payloads` has an entry for each part. They mean what they do in a
+    `Value`. K and the order of the parts stay the same through a run.
+    """
+
+    values: Any
+    subgradients: Any
+    errors: Any = 0
+    payloads: Any = None
+
+
+@dataclass(frozen=True, eq=False)
 class Separator(ExactPickle):
     """Every feasible y has `normal @ (y - x) + depth <= 0`.
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from scp.arithmetic import Arithmetic, Array
-from scp.problem.answers import Failure, Separator, Value
+from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.cuts import Cut
 from scp.problem.inputs import convert_finite, number_entry, read_nonnegative, read_point, vector_entries
+from scp.problem.summands import read_sum
 
 
 class AsGiven(NamedTuple):
@@ -48,19 +49,19 @@ def is_bare_number(answer: Any) -> bool:
     return isinstance(answer, str) or hasattr(answer, "__float__")
 
 
-def answer_parts(answer: Any, nested: bool = False) -> list[Value | Separator | Failure]:
-    if isinstance(answer, Value | Separator | Failure):
+def answer_parts(answer: Any, nested: bool = False) -> list[Value | Sum | Separator | Failure]:
+    if isinstance(answer, Value | Sum | Separator | Failure):
         return [answer]
     if is_bare_number(answer):
         return [Value(answer, None)]
     if not isinstance(answer, list | tuple):
         raise TypeError(
-            "answer must be (value, subgradient), scp.Value, scp.Separator, scp.Failure or a list of them, "
-            f"not {type(answer).__name__}"
+            "answer must be (value, subgradient), scp.Value, scp.Sum, scp.Separator, scp.Failure or a list "
+            f"of them, not {type(answer).__name__}"
         )
     if not answer:
         raise ValueError("answer is empty; tell scp.Failure(reason) if nothing was learnt")
-    if not nested and isinstance(answer[0], Value | Separator | Failure | tuple):
+    if not nested and isinstance(answer[0], Value | Sum | Separator | Failure | tuple):
         return [part for item in answer for part in answer_parts(item, nested=True)]
     if len(answer) != 2:
         raise TypeError(f"answer must be a pair (value, subgradient), but has {len(answer)} items")
@@ -68,8 +69,11 @@ def answer_parts(answer: Any, nested: bool = False) -> list[Value | Separator | 
 
 
 def _read_cut(
-    x: Array, part: Value | Separator, arithmetic: Arithmetic, maximize: bool, call: int
+    x: Array, part: Value | Sum | Separator, arithmetic: Arithmetic, maximize: bool, call: int
 ) -> tuple[Cut, AsGiven]:
+    if isinstance(part, Sum):
+        values, rows, errors = read_sum(part, len(x), arithmetic)
+        part = Value(values.sum(), rows.sum(axis=0), errors.sum())
     if isinstance(part, Value) and part.subgradient is None:
         raise TypeError(
             "answer must be (value, subgradient), scp.Value, scp.Separator, scp.Failure or a list of them. "
