@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from scp.drivers.numbers import Array, all_finite, as_array
+from scp.drivers.slopes import Differences
 from scp.problem.answers import Failure, Separator
+from scp.problem.inputs import LARGEST_COORDINATE
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,10 @@ class FunctionConstraint:
     digits: int | None
 
     def values(self, x: Array) -> Array:
-        return as_array(self.fun(x.copy(), *self.args), self.digits, f"the value of {self.name}").ravel()
+        values = as_array(self.fun(x.copy(), *self.args), self.digits, f"the value of {self.name}").ravel()
+        if len(self.lower) not in (1, len(values)):
+            raise ValueError(f"{self.name} returned {len(values)} values, but has {len(self.lower)} limits")
+        return values
 
     def jacobian(self, x: Array, rows: int) -> Array:
         assert self.jac is not None
@@ -35,68 +40,100 @@ class FunctionConstraint:
 
     def excess(self, x: Array) -> Array:
         """The convex functions that must not be positive; 0 in rows that have no limit."""
-        values = self.values(x)
-        if len(self.lower) not in (1, len(values)):
-            raise ValueError(f"{self.name} returned {len(values)} values, but has {len(self.lower)} limits")
-        limits = np.where(self.upper < math.inf, self.upper, self.lower)
-        limited = abs(limits) < math.inf
-        return np.where(limited, self.signs * (values - np.where(limited, limits, 0)), 0)
+        return np.where(self.is_limited, self.signs * (self.values(x) - self.limits), 0)
+
+    @property
+    def limits(self) -> Array:
+        return np.where(self.upper < math.inf, self.upper, np.where(self.is_limited, self.lower, 0))
 
     @property
     def signs(self) -> Array:
         return np.where(self.upper < math.inf, 1, -1)
 
+    @property
+    def is_limited(self) -> Array:
+        return (self.lower > -math.inf) | (self.upper < math.inf)
+
+    @property
+    def is_two_sided(self) -> Array:
+        return (self.lower > -math.inf) & (self.upper < math.inf)
+
+    def without(self, rows: Array) -> "FunctionConstraint":
+        """The constraint with no limits on these rows."""
+        return replace(
+            self, lower=np.where(rows, -math.inf, self.lower), upper=np.where(rows, math.inf, self.upper)
+        )
+
 
 @dataclass(frozen=True)
 class Infeasible:
-    """A point's violated rows: separators where there is a jac, else the excess by constraint number."""
+    """The separators of a point's violated rows."""
 
     separators: list[Separator]
-    without_jac: dict[int, Array]
 
 
-def evaluate(oracle: Callable[[Array], Any], constraints: Sequence[FunctionConstraint], x: Array) -> Any:
+def evaluate(
+    oracle: Callable[[Array], Any],
+    constraints: Sequence[FunctionConstraint],
+    differences: Differences | None,
+    x: Array,
+) -> Any:
     """Return the oracle's answer if x meets the constraints. The oracle is not called otherwise."""
-    violated = Infeasible([], {})
+    separators: list[Separator] = []
     failure = None
-    for number, constraint in enumerate(constraints):
+    for constraint in constraints:
         excess = constraint.excess(x)
         if not np.all(excess < math.inf):
             failure = Failure(f"{constraint.name} returned NaN or an infinity")
-        rows = [row for row, amount in enumerate(excess) if 0 < amount < math.inf]
-        if rows and constraint.jac is None:
-            violated.without_jac[number] = excess
-        elif rows:
-            normals = constraint.signs[:, None] * constraint.jacobian(x, len(excess))
-            usable = [row for row in rows if all_finite(normals[row])]
-            violated.separators.extend(Separator(normals[row], excess[row]) for row in usable)
-            failure = failure or Failure(f"the jac of {constraint.name} returned NaN or an infinity")
-    if violated.separators or violated.without_jac:
-        return violated
+        if rows := [row for row, amount in enumerate(excess) if 0 < amount < math.inf]:
+            separators += _separators(constraint, x, excess, rows, differences)
+            failure = failure or Failure(f"{constraint.name} is violated, and has no finite slope")
+    if separators:
+        return Infeasible([_in_range(each) for each in separators])
     return failure or oracle(x.copy())
 
 
-def sort_constraints(
-    constraints: Any, digits: int | None
-) -> tuple[list[Any], list[FunctionConstraint], list[FunctionConstraint]]:
-    """Return the optimizer's own linear constraints, the inequalities, and the dicts of type "eq"."""
+def _separators(
+    constraint: FunctionConstraint, x: Array, excess: Array, rows: list[int], differences: Differences | None
+) -> list[Separator]:
+    if constraint.jac is not None:
+        normals = constraint.signs[:, None] * constraint.jacobian(x, len(excess))
+        return [Separator(normals[row], excess[row]) for row in rows if all_finite(normals[row])]
+    assert differences is not None
+    # Rows differ in the steps that suit them, so only the worst is measured.
+    worst = max(rows, key=lambda row: excess[row])
+    sign, limit = (
+        np.broadcast_to(each, len(excess))[worst] for each in (constraint.signs, constraint.limits)
+    )
+    separator = differences.separator(lambda y: int(sign) * constraint.values(y)[worst], int(sign) * limit, x)
+    return [] if separator is None else [separator]
+
+
+def _in_range(separator: Separator) -> Separator:
+    """A separator says the same at any scale, and an exponential is soon too large to compute with."""
+    size = max(abs(separator.normal).max(), abs(separator.depth))
+    if not (isinstance(size, float) and size > LARGEST_COORDINATE):
+        return separator
+    exponent = -math.frexp(size)[1]
+    return Separator(np.ldexp(separator.normal, exponent), math.ldexp(separator.depth, exponent))
+
+
+def sort_constraints(constraints: Any, digits: int | None) -> tuple[list[Any], list[FunctionConstraint]]:
+    """Return the optimizer's own linear constraints, and those given as functions."""
     if constraints is None:
         constraints = []
     elif isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
         constraints = [constraints]
-    linear = []
-    inequalities: list[FunctionConstraint] = []
-    equalities: list[FunctionConstraint] = []
+    linear, functions = [], []
     for number, given in enumerate(constraints):
         name = f"constraints[{number}]"
         if isinstance(given, Mapping):
-            constraint = _from_dict(given, name, digits)
-            (equalities if constraint.upper[0] == 0 else inequalities).append(constraint)
+            functions.append(_from_dict(given, name, digits))
         elif hasattr(given, "fun"):
-            inequalities.append(_from_nonlinear(given, name, digits))
+            functions.append(_from_nonlinear(given, name, digits))
         else:
             linear.append(given)
-    return linear, inequalities, equalities
+    return linear, functions
 
 
 def _from_dict(given: Mapping[str, Any], name: str, digits: int | None) -> FunctionConstraint:
@@ -110,14 +147,8 @@ def _from_dict(given: Mapping[str, Any], name: str, digits: int | None) -> Funct
 def _from_nonlinear(given: Any, name: str, digits: int | None) -> FunctionConstraint:
     constraint = _checked(name, given.fun, given.jac, (), given.lb, given.ub, digits)
     for row, (lower, upper) in enumerate(zip(constraint.lower, constraint.upper, strict=True)):
-        if not (lower < math.inf and upper > -math.inf):
+        if not (lower <= upper and lower < math.inf and upper > -math.inf):
             raise ValueError(f"row {row} of {name} has the limits {lower} and {upper}, which no value meets")
-        if lower > -math.inf and upper < math.inf:
-            kind = "is a nonlinear equality" if lower == upper else "has both a lower and an upper limit"
-            raise ValueError(
-                f"row {row} of {name} {kind}, which is not a convex constraint. Give a convex function an "
-                "upper limit only, a concave one a lower limit only, and a linear one as a LinearConstraint"
-            )
     return constraint
 
 

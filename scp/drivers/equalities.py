@@ -1,56 +1,124 @@
-"""SciPy's dicts can state a linear equality only as a function. Recover its matrix, or refuse it."""
+"""SciPy's users state linear equalities as functions. Recover their matrices, or refuse them."""
 
-from dataclasses import dataclass
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from scp.drivers.constraints import FunctionConstraint
 from scp.drivers.numbers import Array, as_array, bounds_as_arrays
+from scp.problem.domain import Domain
+from scp.problem.options import Options
+from scp.problem.settings import read_settings
 
 _PROBE_DISTANCES = (1e-3, 1.0, 1e3, 1e6)
 _ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
-class LinearEquality:
-    """A function that has so far agreed with matrix @ x + offset."""
+class LinearRows:
+    """These `rows` of a function have so far agreed with matrix @ x + offset."""
 
     constraint: FunctionConstraint
+    rows: Array
     matrix: Array
     offset: Array
     size: Array
 
-    def verify(self, x: Array) -> None:
+    @property
+    def limits(self) -> list[Array]:
+        sides = self.constraint.lower, self.constraint.upper
+        return [np.broadcast_to(side, len(self.offset)) for side in sides]
+
+    def deviating(self, x: Array) -> Array:
         deviation = self.constraint.values(x) - (self.matrix @ x + self.offset)
-        if not np.all(
-            abs(deviation) <= _ROUNDING * (abs(self.matrix) @ (abs(x) + self.size) + abs(self.offset))
-        ):
+        terms = abs(self.matrix) @ (abs(x) + self.size) + abs(self.offset)
+        return self.rows & ~(abs(deviation) <= _ROUNDING * terms)
+
+    def verify(self, x: Array) -> None:
+        lower, upper = self.limits
+        for row in np.flatnonzero(self.deviating(x)):
+            has_two_limits = -math.inf < lower[row] < upper[row] < math.inf
+            kind = "has both a lower and an upper limit" if has_two_limits else "is a nonlinear equality"
             raise ValueError(
-                f"{self.constraint.name} is a nonlinear equality, which is not a convex constraint. "
-                "Only linear equalities can be solved; an inequality may serve instead"
+                f"row {row} of {self.constraint.name} {kind}, which is a convex constraint only if it is "
+                "linear. Give a convex function an upper limit only, and a concave one a lower limit only"
             )
 
     def as_linear_constraint(self) -> Any:
         from scipy.optimize import LinearConstraint
 
-        return LinearConstraint(self.matrix, -self.offset, -self.offset)
+        lower, upper = ((side - self.offset)[self.rows] for side in self.limits)
+        return LinearConstraint(self.matrix[self.rows], lower, upper)
 
 
-def linearize(constraint: FunctionConstraint, x0: Any, bounds: Any) -> LinearEquality:
-    """Read the coefficients off at points inside the bounds, then test them near and far."""
-    if constraint.digits is not None:
-        raise ValueError(f"{constraint.name} is an equality: with digits, give it as a LinearConstraint")
-    x0 = as_array(x0, None, "x0").ravel()
-    lower, upper = bounds_as_arrays(bounds, len(x0), None)
-    # Around the origin, the offset and most coefficients come out without rounding.
-    base = np.clip(np.zeros_like(x0), lower, upper)
-    size = np.minimum(np.maximum(1, np.maximum(abs(base), abs(x0))), upper - lower)
-    with np.errstate(all="ignore"):
+class Prober:
+    """Evaluates constraints inside the bounds, to find their linear rows."""
+
+    def __init__(self, x0: Any, bounds: Any) -> None:
+        x0 = as_array(x0, None, "x0").ravel()
+        self.x0, self.bounds = x0, bounds
+        self.lower, self.upper = bounds_as_arrays(bounds, len(x0), None)
+        # Around the origin, the offset and most coefficients come out without rounding.
+        self.base = np.clip(np.zeros_like(x0), self.lower, self.upper)
+        self.size = np.minimum(np.maximum(1, np.maximum(abs(self.base), abs(x0))), self.upper - self.lower)
+
+    def linear(self, constraint: FunctionConstraint) -> LinearRows:
+        """The rows with two limits, which must be linear both near and far."""
+        if constraint.digits is not None:
+            raise ValueError(f"{constraint.name} has two limits: with digits, give it as a LinearConstraint")
+        with np.errstate(all="ignore"):
+            found = self._read_off(constraint, constraint.is_two_sided)
+            for x in self._probes(_PROBE_DISTANCES):
+                found.verify(x)
+        return found
+
+    def hidden_equalities(
+        self, inequalities: Sequence[FunctionConstraint], known: list[Any]
+    ) -> list[LinearRows]:
+        """Linear inequalities that leave no room between them, such as the two sides of an equality."""
+        candidates = []
+        for constraint in inequalities:
+            # A function need not have a value at a probe. If the fault is real, it shows again in the run.
+            with np.errstate(all="ignore"), contextlib.suppress(Exception):
+                if (straight := self._straight_rows(constraint)).any():
+                    candidates.append(self._narrowed(self._read_off(constraint, straight), [1.0]))
+        candidates = [each for each in candidates if each.rows.any()]
+        pinned = []
+        with np.errstate(all="ignore"), contextlib.suppress(Exception):
+            if candidates:
+                rows = known + [each.as_linear_constraint() for each in candidates]
+                space = Domain(read_settings(Options(self.x0, self.bounds, rows))).space
+            for each in candidates:
+                is_constant = each.matrix.any(axis=1) & ~space.slopes(each.matrix).any(axis=1)
+                if (each.rows & is_constant).any():
+                    pinned.append(
+                        self._narrowed(replace(each, rows=each.rows & is_constant), _PROBE_DISTANCES)
+                    )
+        return [each for each in pinned if each.rows.any()]
+
+    def _straight_rows(self, constraint: FunctionConstraint) -> Array:
+        """Three values on a line rule out most curved rows, before n more are spent."""
+        first, last = self._probes([1.0])
+        values = [constraint.values(x) for x in (first, (first + last) / 2, last)]
+        bend = abs(values[0] - 2 * values[1] + values[2])
+        return constraint.is_limited & (bend <= _ROUNDING * sum(map(abs, values)))
+
+    def _narrowed(self, found: LinearRows, distances: Sequence[float]) -> LinearRows:
+        for x in self._probes(distances):
+            found = replace(found, rows=found.rows & ~found.deviating(x))
+        return found
+
+    def _read_off(self, constraint: FunctionConstraint, rows: Array) -> LinearRows:
+        base, lower, upper = self.base, self.lower, self.upper
         values = constraint.values(base)
+        rows = np.broadcast_to(rows, len(values))
         if constraint.jac is None:
             # A step as long as the values are large keeps them from swamping the coefficients.
-            steps = 2 ** np.ceil(np.log2(np.maximum(size, abs(values).max(initial=1))))
+            steps = 2 ** np.ceil(np.log2(np.maximum(self.size, abs(values[rows]).max(initial=1))))
             moved = np.clip(np.where(upper - base >= base - lower, base + steps, base - steps), lower, upper)
             matrix = np.zeros((len(values), len(base)))
             for axis in np.flatnonzero(moved != base):
@@ -58,10 +126,29 @@ def linearize(constraint: FunctionConstraint, x0: Any, bounds: Any) -> LinearEqu
                 matrix[:, axis] = (constraint.values(probe) - values) / (moved - base)[axis]
         else:
             matrix = constraint.jacobian(base, len(values))
-        equality = LinearEquality(constraint, matrix, values - matrix @ base, size)
+        return LinearRows(constraint, rows, matrix, values - matrix @ base, self.size)
+
+    def _probes(self, distances: Sequence[float]) -> Iterator[Array]:
         random = np.random.default_rng(0)
-        for distance in _PROBE_DISTANCES:
-            shift = distance * size * random.uniform(-1, 1, len(base))
-            equality.verify(np.clip(base + shift, lower, upper))
-            equality.verify(np.clip(base - shift, lower, upper))
-    return equality
+        for distance in distances:
+            shift = distance * self.size * random.uniform(-1, 1, len(self.base))
+            yield np.clip(self.base + shift, self.lower, self.upper)
+            yield np.clip(self.base - shift, self.lower, self.upper)
+
+
+def separate_linear_rows(
+    functions: list[FunctionConstraint], known: list[Any], x0: Any, bounds: Any
+) -> tuple[list[LinearRows], list[FunctionConstraint]]:
+    """The rows that the optimizer must be given as a matrix, and the inequalities that are left."""
+    if not functions:
+        return [], []
+    prober = Prober(x0, bounds)
+    linear = [prober.linear(each) for each in functions if each.is_two_sided.any()]
+    left = [each.without(each.is_two_sided) for each in functions]
+    left = [each for each in left if each.is_limited.any()]
+    if functions[0].digits is None:
+        hidden = prober.hidden_equalities(left, known + [each.as_linear_constraint() for each in linear])
+        taken = {each.constraint.name: each.rows for each in hidden}
+        left = [each.without(taken[each.name]) if each.name in taken else each for each in left]
+        linear += hidden
+    return linear, [each for each in left if each.is_limited.any()]

@@ -1,88 +1,89 @@
 """The work of `minimize`: an optimizer's points, answered by a Python function."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from scp.drivers.constraints import FunctionConstraint, Infeasible, evaluate
-from scp.drivers.equalities import LinearEquality
+from scp.drivers.equalities import LinearRows
 from scp.drivers.numbers import Array
 from scp.drivers.scheduler import Scheduler, Work
+from scp.drivers.slopes import Differences
+from scp.drivers.undefined import with_failures
 from scp.optimizer import Optimizer
+from scp.problem.settings import MAX_BATCH
 from scp.search import Result
+from scp.search.differences.report import as_estimate
 
 
 class FunctionWork(Work):
-    """Hands the oracle's answers to the optimizer as they are."""
-
     def __init__(
         self,
         optimizer: Optimizer,
         oracle: Callable[[Array], Any],
         inequalities: Sequence[FunctionConstraint],
-        equalities: Sequence[LinearEquality],
+        linear_rows: Sequence[LinearRows],
         scheduler: Scheduler,
     ) -> None:
-        self._optimizer = optimizer
-        self.scheduler = scheduler
+        self.optimizer, self.scheduler = optimizer, scheduler
         self.after_round: Callable[[], None] = lambda: None
         self.max_points: int | None = None
-        self.points = 0
-        self.infeasible_points = 0
-        self._equalities = equalities
-        self.evaluate = partial(evaluate, oracle, inequalities)
-
-    @property
-    def optimizer(self) -> Optimizer:
-        return self._optimizer
+        self.calls = self.infeasible_points = 0
+        self._oracle, self._inequalities, self._linear_rows = oracle, inequalities, linear_rows
+        settings = optimizer._search.settings
+        self._maximize, self._values_only = settings.maximize, settings.values_only
+        self._calls_per_point = len(settings.x0) + 2 if settings.values_only else 1
+        self._reported = 0
+        self._differences = None
+        if any(each.jac is None for each in inequalities):
+            lower, upper = map(settings.arithmetic.export, (settings.lower, settings.upper))
+            self._differences = Differences(lower, upper, settings.arithmetic.digits)
+        self.evaluate = partial(evaluate, oracle, inequalities, self._differences)
 
     @property
     def nfev(self) -> int:
         return self.optimizer.nfev
 
+    @property
+    def points(self) -> int:
+        """With values only, the calls of one difference count as one point, and x0 as part of the first."""
+        values = self.calls - self.infeasible_points
+        return self.infeasible_points + max(values - self._values_only, 0) // self._calls_per_point
+
     def finished(self) -> bool:
         return self.optimizer.done
 
     def result(self) -> Result:
-        return self.optimizer.result()
+        result = self.optimizer.result()
+        return result if self._differences is None or self._values_only else as_estimate(result)
 
     def ask(self, count: int, running: int) -> list[Array]:
+        if self._values_only and count > 1:
+            count = self.optimizer._search.worth_asking(None if count == MAX_BATCH else count)
         if self.max_points is not None:
-            count = min(count, self.max_points - self.points)
+            count = min(count, (self.max_points - self.points) * self._calls_per_point)
         if count <= 0 or self.finished():
             return []
         if self.optimizer.max_calls is not None:
             count = min(count, self.optimizer.max_calls - self.nfev)
         points = [self.optimizer.ask()] if count == 1 else self.optimizer.ask(count)
-        for equality in self._equalities:
+        for rows in self._linear_rows:
             for x in points:
-                equality.verify(x)
+                rows.verify(x)
+        if self._differences is not None:
+            differences = replace(self._differences, best=self.optimizer.result().x)
+            self.evaluate = partial(evaluate, self._oracle, self._inequalities, differences)
         return points
 
     def tell(self, x: Array, outcome: Any, worker: int, seconds: float | None) -> None:
-        self.points += 1
-        self.infeasible_points += isinstance(outcome, Infeasible)
-        self._store(x, outcome)
+        is_infeasible = isinstance(outcome, Infeasible)
+        self.calls, self.infeasible_points = self.calls + 1, self.infeasible_points + is_infeasible
+        self.optimizer.tell(
+            x, outcome.separators if is_infeasible else with_failures(outcome, self._maximize)
+        )
 
     def after_answers(self) -> None:
-        self.after_round()
-
-    def _store(self, x: Array, outcome: Any) -> None:
-        self.optimizer.tell(x, self._as_answer(outcome))
-
-    @staticmethod
-    def _as_answer(outcome: Any) -> Any:
-        if is_bare_number(outcome):
-            raise TypeError(
-                "the oracle returned a bare number. Return (value, subgradient), "
-                "or pass values_only=True to have slopes estimated from values"
-            )
-        return outcome.separators if isinstance(outcome, Infeasible) else outcome
-
-
-def is_bare_number(outcome: Any) -> bool:
-    if isinstance(outcome, np.ndarray):
-        return outcome.size == 1
-    return hasattr(outcome, "__float__")
+        if self.points > self._reported or self.finished():
+            self._reported = self.points
+            self.after_round()

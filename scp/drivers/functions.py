@@ -3,10 +3,9 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any
 
-from scp.drivers.solving import needs_estimates, solve
+from scp.drivers.solving import solve
 from scp.optimizer import Optimizer, recording_to
 from scp.problem.options import Options
 from scp.search import Result
@@ -37,14 +36,9 @@ def minimize(
     """
     if resume and record is None:
         raise ValueError("resume=True needs record=PATH, the run file to continue")
-    make: Callable[..., Optimizer] = Optimizer
+    make: Callable[..., Optimizer] = _continue_or_start if resume else Optimizer
     if record is not None:
-        if needs_estimates(**options):
-            raise ValueError(
-                "record needs true subgradients: a run file would present the bound from finite "
-                "differences as proved. Drop values_only, and give every constraint a jac"
-            )
-        make = partial(_continue_or_start if resume else Optimizer, record=record)
+        options["record"] = record
     return solve(make, oracle, x0, callback=callback, progress=progress, executor=executor, **options)
 
 

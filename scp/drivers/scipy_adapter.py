@@ -11,6 +11,7 @@ import numpy as np
 
 from scp.drivers.numbers import Array
 from scp.drivers.solving import Callback, check_callback, drive, points_at_once, prepare
+from scp.drivers.undefined import with_failures
 from scp.drivers.workers import scipy_workers
 from scp.optimizer import Optimizer
 from scp.problem.answers import Failure
@@ -66,7 +67,7 @@ def scipy_method(
 
     if hess is not None or hessp is not None:
         warnings.warn("scp.scipy_method does not use hess or hessp", RuntimeWarning, stacklevel=3)
-    if unknown := sorted(options.keys() - {*OPTION_NAMES} - {"values_only"}):
+    if unknown := sorted(options.keys() - ({*OPTION_NAMES} - {"values_only"})):
         # SciPy asks custom methods to put up with arguments that its later versions may add.
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
         options = {name: value for name, value in options.items() if name not in unknown}
@@ -122,13 +123,12 @@ class _Objective:
             if len(value) > 1 if isinstance(value, list | tuple) else value.size != 1:
                 raise ValueError("fun must return one number, or with jac=True (value, gradient)")
             value = np.ravel(value)[0]
-        # SciPy's users return these outside the function's domain, and an exponential overflows to them.
-        overflows = isinstance(value, float | np.floating) and float(value) > _OVERFLOWING
-        if overflows or (isinstance(value, Real) and (value != value or value == np.inf)):
+        # SciPy's users return a huge value outside the function's domain.
+        if isinstance(value, float | np.floating) and float(value) > _OVERFLOWING:
             return Failure(f"fun returned {value}")
-        if self.jac is None:
-            return value
-        return value, np.atleast_1d(gradient if self.jac is True else self.jac(x, *self.args))
+        if (checked := with_failures(value, maximize=False)) is not value or self.jac is None:
+            return checked
+        return value, gradient if self.jac is True else self.jac(x, *self.args)
 
 
 def _adapt(callback: Callable[..., object] | None, convert: Callable[[Result], Any]) -> Callback | None:

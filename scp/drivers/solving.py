@@ -1,6 +1,6 @@
 """`minimize` and `maximize`: from their options to work for the scheduler, and on to the result."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
@@ -9,8 +9,7 @@ from numbers import Integral
 from typing import Any
 
 from scp.drivers.constraints import sort_constraints
-from scp.drivers.equalities import linearize
-from scp.drivers.estimation import EstimatedSearch
+from scp.drivers.equalities import separate_linear_rows
 from scp.drivers.function_work import FunctionWork
 from scp.drivers.numbers import Array
 from scp.drivers.precision import working_digits
@@ -18,9 +17,11 @@ from scp.drivers.progress import ProgressBar
 from scp.drivers.scheduler import Scheduler
 from scp.drivers.workers import Workers, workers_for
 from scp.optimizer import Optimizer
-from scp.problem.settings import read_arithmetic
+from scp.problem.options import read_once
+from scp.problem.settings import MAX_BATCH, read_arithmetic
 from scp.problem.status import Status
 from scp.search import Result
+from scp.search.differences.goal import default_rtol
 
 DEFAULT_WORKERS = 4
 
@@ -46,8 +47,7 @@ def solve(
     may hold NonlinearConstraints and SciPy's dicts beside the optimizer's LinearConstraints.
 
     Ctrl-C returns the result so far. An exception is passed on, with that result as its
-    `partial_result`. Where slopes are estimated (see `needs_estimates`), `make_optimizer` may be
-    called several times, and must give a fresh optimizer each time.
+    `partial_result`.
     """
     check_callback(callback)
     count = points_at_once(executor, workers, values_only)
@@ -59,11 +59,6 @@ def solve(
             return _stopped(work.result(), "Ctrl-C")
 
 
-def needs_estimates(values_only: bool = False, constraints: Any = (), **_: Any) -> bool:
-    """Whether `solve` would use finite differences, given these of its keyword arguments."""
-    return values_only or any(each.jac is None for each in sort_constraints(constraints, None)[1])
-
-
 def check_callback(callback: Any) -> None:
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
@@ -71,8 +66,8 @@ def check_callback(callback: Any) -> None:
 
 def points_at_once(executor: Executor | None, workers: int | None, values_only: bool) -> int:
     if workers is None:
-        # The probes around a single point are enough to keep an executor busy.
-        return 1 if executor is None or values_only else DEFAULT_WORKERS
+        # With values only, a round has as many points as are sure to be needed.
+        return 1 if executor is None else MAX_BATCH if values_only else DEFAULT_WORKERS
     if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:
         raise ValueError(f"workers must be a positive integer, not {workers!r}")
     if executor is None and workers > 1:
@@ -91,23 +86,28 @@ def prepare(
     """Share the options out between the optimizer and the work around it."""
     if not callable(oracle):
         raise TypeError(f"oracle must be callable, not {type(oracle).__name__}")
-    options = dict(options)
+    x0, options = read_once("x0", x0), {name: read_once(name, item) for name, item in options.items()}
     digits = checked_digits(options.get("digits"))
-    if isinstance(options.get("bounds"), Iterator):
-        options["bounds"] = list(options["bounds"])  # They may be read more than once.
     with working_digits(digits):
-        linear, inequalities, functions = sort_constraints(options.pop("constraints", None), digits)
-        equalities = [linearize(each, x0, options.get("bounds")) for each in functions]
-        if linear or equalities:
-            options["constraints"] = linear + [each.as_linear_constraint() for each in equalities]
-        if values_only or any(each.jac is None for each in inequalities):
-            make, scheduler = partial(make_optimizer, x0), Scheduler(workers_for(executor, digits))
-            return EstimatedSearch(make, oracle, inequalities, equalities, scheduler, values_only, options)
+        linear, functions = sort_constraints(options.pop("constraints", None), digits)
+        linear_rows, inequalities = separate_linear_rows(functions, linear, x0, options.get("bounds"))
+    if linear or linear_rows:
+        options["constraints"] = linear + [each.as_linear_constraint() for each in linear_rows]
+    if values_only:
+        options["values_only"] = values_only
+    elif any(each.jac is None for each in inequalities):
+        if options.get("record") is not None:
+            raise ValueError(
+                "record needs true subgradients, or values_only=True: the run file would present a bound "
+                "from finite differences as proved. Give every constraint a jac"
+            )
+        if options.get("rtol") is None:
+            options["rtol"] = default_rtol(digits)
     # Before the optimizer is made, so that a bad executor leaves no run file behind.
     workers = workers_for(executor, digits)
     optimizer = make_optimizer(x0, **options)
     workers.digits = optimizer.digits
-    return FunctionWork(optimizer, oracle, inequalities, equalities, Scheduler(workers))
+    return FunctionWork(optimizer, oracle, inequalities, linear_rows, Scheduler(workers))
 
 
 def checked_digits(digits: Any) -> int | None:

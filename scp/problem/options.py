@@ -40,12 +40,8 @@ class Options:
         """Iterators are read here, once, since options are looked at several times."""
         if unknown := sorted(options.keys() - set(OPTION_NAMES)):
             raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
-        given: dict[str, Any] = {
-            name: list(item) if isinstance(item, Iterator) else item for name, item in options.items()
-        }
-        return cls(
-            list(x0) if isinstance(x0, Iterator) else x0, names=list(names) if names else None, **given
-        )
+        given = {name: read_once(name, item) for name, item in options.items()}
+        return cls(read_once("x0", x0), names=list(names) if names else None, **given)
 
     @classmethod
     def from_json(cls, text: str) -> Options:
@@ -91,6 +87,23 @@ class Options:
 
 
 OPTION_NAMES = tuple(field.name for field in fields(Options) if field.name not in ("x0", "names"))
+
+
+def read_once(name: str, item: Any) -> Any:
+    """An option with its iterators read out. As in SciPy, a limit in `bounds` may be an array of size 1."""
+    item = list(item) if isinstance(item, Iterator) else item
+    if name != "bounds":
+        return item
+    if isinstance(item, np.ndarray) and item.shape[1:] == (2, 1):
+        return item[:, :, 0]
+    return type(item)(map(_plain_pair, item)) if type(item) in (list, tuple) else item
+
+
+def _plain_pair(pair: Any) -> Any:
+    if not (isinstance(pair, Iterator | list | tuple) or np.shape(pair) == (2, 1)):
+        return pair
+    limits = [np.ravel(limit)[0] if np.ndim(limit) and np.size(limit) == 1 else limit for limit in pair]
+    return tuple(limits) if isinstance(pair, tuple) else limits
 
 
 def _comparable(item: Any) -> Any:

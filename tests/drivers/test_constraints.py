@@ -118,3 +118,74 @@ def test_a_linear_equality_in_a_dict(jac):
 def test_refusals_name_the_cause(constraint, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         scp.minimize(total, [3, 4], constraints=[constraint])
+
+
+def test_a_long_way_along_a_linear_constraint_without_a_jac():
+    def distance(x):
+        return 1 + abs(x - [1e6, 0]).sum() - 1e5, np.sign(x - [1e6, 0])
+
+    result = scp.minimize(distance, [1, 0], constraints={"type": "ineq", "fun": lambda x: x[1] - 0.1 * x[0]})
+    assert result.bound <= 1 <= result.fun + 1e-9 < 1.001
+
+
+def test_a_constraint_without_a_jac_that_is_printed():
+    disc = NonlinearConstraint(lambda x: float(f"{x @ x:.6g}"), -np.inf, 1)
+    result = scp.minimize(total, [3, 4], constraints=disc)
+    assert result.status in ("optimal", "precision_limit") and result.nfev < 200
+    assert result.bound <= -(2**0.5) and result.fun < -(2**0.5) + 1e-3
+
+
+def test_a_constraint_without_a_jac_keeps_its_digits():
+    result = scp.minimize(total, [3, 4], constraints=UNIT_DISC["dict, no jac"], digits=60)
+    with mpmath.workdps(60):
+        assert result.success and abs(result.fun + mpmath.sqrt(2)) < 2e-22
+
+
+@pytest.mark.parametrize("record", [False, True])
+@pytest.mark.parametrize("constraint", [UNIT_DISC["dict"], LinearConstraint([1, 1], -(2**0.5))])
+def test_any_argument_may_be_an_iterator(constraint, record, tmp_path):
+    options = {"record": tmp_path / "run.scp", "resume": True} if record else {}
+    for _ in range(1 + record):
+        bounds, constraints = (iter([-9, 9]) for _ in range(2)), (each for each in [constraint])
+        result = scp.minimize(total, iter([3, 4]), bounds=bounds, constraints=constraints, **options)
+        assert result.success and result.fun == pytest.approx(-(2**0.5))
+
+
+@pytest.mark.parametrize("has_jac", [True, False])
+def test_a_violation_too_large_to_compute_with(has_jac):
+    jac = {"jac": lambda x: [2 * x[0] * np.exp(x[0] ** 2), -1]} if has_jac else {}
+    above = NonlinearConstraint(lambda x: np.exp(x[0] ** 2) - x[1], -np.inf, 0, **jac)
+    with np.errstate(over="ignore"):
+        result = scp.minimize(lambda x: (x[1], [0, 1]), [23, 0], constraints=above)
+    assert result.success and result.fun == pytest.approx(1, rel=2e-6)
+
+
+def at_least_zero(*functions):
+    return [{"type": "ineq", "fun": function} for function in functions]
+
+
+ON_A_LINE = {
+    "equal limits": NonlinearConstraint(lambda x: x[0] - x[1], 1, 1),
+    "two limits": NonlinearConstraint(lambda x: x[0] - x[1], 1, 3),
+    "beside a curved row": NonlinearConstraint(
+        lambda x: [x @ x, x[0] - x[1]], [-np.inf, 1], [9, 1], jac=lambda x: [2 * x, [1, -1]]
+    ),
+    "two inequalities": at_least_zero(lambda x: x[0] - x[1] - 1, lambda x: 1 - x[0] + x[1]),
+    "scaled": at_least_zero(lambda x: 0.1 * x[0] - 0.1 * x[1] - 0.1, lambda x: 3 * (1 - x[0] + x[1])),
+    "rows of one function": at_least_zero(lambda x: [x[0] - x[1] - 1, 9 - x @ x, 1 - x[0] + x[1]]),
+    "one side as a matrix": [LinearConstraint([1, -1], 1), *at_least_zero(lambda x: 1 - x[0] + x[1])],
+    "a ring of three": at_least_zero(lambda x: x[0] - 0.5, lambda x: 1 - x[0] + x[1], lambda x: -0.5 - x[1]),
+}
+
+
+@pytest.mark.parametrize("form", ON_A_LINE)
+def test_linear_equalities_given_as_functions(form):
+    result = scp.minimize(lambda x: (x @ x, 2 * x), [3, 4], constraints=ON_A_LINE[form])
+    assert result.success and result.fun == pytest.approx(0.5, rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    "bounds", [[(np.array([1]), None), ([2], np.array([[5]]))], np.array([[[1], [9]], [[2], [5]]])]
+)
+def test_limits_that_are_arrays_of_one_entry(bounds):
+    assert scp.minimize(total, [3, 4], bounds=bounds).fun == pytest.approx(3)

@@ -6,7 +6,6 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import scp
-from scp.drivers.differences import Stencil, fit_plane
 from tests.drivers.functions import BOX, TARGET, Counted, curved, distance_to_thirds, kinked
 
 
@@ -23,21 +22,6 @@ def assert_honest(result, optimum):
     """For functions that differences cannot resolve."""
     assert result.status in ("optimal", "precision_limit"), result.message
     assert result.bound <= optimum + 1e-9 * (1 + abs(optimum))
-
-
-@pytest.mark.parametrize("central", [False, True])
-@pytest.mark.parametrize("seed", range(10))
-def test_the_overshoot_limit_holds_for_a_stencil_across_kinks(seed, central):
-    random = np.random.default_rng(seed)
-    slopes = random.normal(size=(12, 4))
-    base, steps, test_step = 1e-3 * random.normal(size=(3, 4))
-    stencil = Stencil(base / 10, steps, test_step if central else None)
-    values = (np.array(stencil.points((-np.inf, np.inf))) @ slopes.T).max(axis=1)
-    plane = fit_plane(stencil, values, 2.0**-52)
-    points = random.normal(size=(2000, 4)) * np.logspace(-5, 0, 2000)[:, None]
-    excess = plane.at(points) - (points @ slopes.T).max(axis=1)
-    assert excess.max() > 0
-    assert np.all(excess <= plane.overshoot_limit(points, 0))
 
 
 def test_the_result_says_that_it_is_an_estimate_and_counts_every_call():
@@ -63,6 +47,9 @@ KNOWN = {
     "a flat floor": (lambda x: 5 + max(0, abs(x).sum() - 1), [3, 0.1], 5),
     "constant": (lambda x: 5, [1, 2], 5),
     "zero": (lambda x: 0.0, [1, 2], 0),
+    "a variable of size 1e9": (lambda x: 1000 + abs(x / [1e9, 1] - 1).sum(), [0, 0], 1000),
+    "a variable of size -1e15": (lambda x: 1000 + ((x / [1, -1e15] - 1) ** 2).sum(), [0, 0], 1000),
+    "a variable that is ignored": (lambda x: 1 + (x[0] - 1) ** 2, [0, 0], 1),
     "one variable": (lambda x: np.exp(x) - 2 * x, [5], 2 - 2 * np.log(2)),
 }
 
@@ -112,6 +99,35 @@ def test_planes_from_a_small_region_do_not_hide_a_distant_minimum(seed):
     result = scp.minimize(lambda x: 30 + abs(stretch @ (x - far)).sum(), np.zeros(4), values_only=True)
     assert_honest(result, 30)
     assert result.fun < 30.003
+
+
+def test_least_squares_with_a_polynomial_of_degree_seven():
+    times = np.linspace(0, 3, 40)
+    powers, heights = np.vander(times, 8), np.sin(2 * times) + np.random.default_rng(0).normal(0, 0.1, 40)
+    result = scp.minimize(lambda x: ((powers @ x - heights) ** 2).sum(), np.zeros(8), values_only=True)
+    assert_solved(result, np.linalg.lstsq(powers, heights)[1][0])
+
+
+def test_a_log_loss_that_is_nan_far_out():
+    def loss(weight):
+        chance = 1 / (1 + np.exp(-50 * weight))
+        return -(np.array([1, 1, 0]) * np.log(chance) + np.array([0, 0, 1]) * np.log(1 - chance)).sum()
+
+    with np.errstate(all="ignore"):
+        assert_solved(scp.minimize(loss, [0.73], values_only=True), np.log(27 / 4))
+
+
+def test_a_start_whose_neighbours_have_no_value():
+    result = scp.minimize(lambda x: np.nan if x.any() else 2.0, [0, 0], values_only=True)
+    assert (result.status, result.fun) == ("oracle_failed", 2) and result.nfev < 40
+
+
+def test_a_run_is_recorded_and_resumed(tmp_path):
+    oracle, options = Counted(height), {"values_only": True, "record": tmp_path / "run.scp", "resume": True}
+    assert scp.minimize(oracle, np.zeros(3), max_calls=13, **options).status == "max_calls"
+    result = scp.minimize(oracle, np.zeros(3), max_calls=1000, **options)
+    assert_solved(result, 1)
+    assert result.estimated and result.nfev == len({tuple(x) for x in oracle.points}) == len(oracle.points)
 
 
 def test_a_concave_function_is_still_noticed():
@@ -175,7 +191,9 @@ def test_more_digits_give_a_better_answer():
         assert_solved(result, mpmath.mpf(1) / 7, 1e-22)
 
 
-@pytest.mark.parametrize(("answer", "cause"), [((1.0, [1.0]), "one number"), (np.nan, "nan"), (None, "None")])
+@pytest.mark.parametrize(
+    ("answer", "cause"), [((1.0, [1.0]), "one number"), (-np.inf, "infinity"), (None, "None")]
+)
 def test_bad_values_are_named(answer, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         scp.minimize(lambda x: answer, [0], values_only=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from scp.arithmetic import Array, Scalar
-from scp.problem.answers import Failure, Separator, Value
+from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.reading import answer_parts, read_answer
 from scp.problem.settings import Settings
 
@@ -21,6 +21,10 @@ class Observation:
     failure: Failure | None
 
 
+def _has_slopes(part: Any) -> bool:
+    return isinstance(part, Sum) or (isinstance(part, Value) and part.subgradient is not None)
+
+
 def observe(x: Any, answer: Any, settings: Settings) -> Observation:
     """Raises for whatever is wrong with the answer."""
     length, arithmetic = len(settings.x0), settings.arithmetic
@@ -28,7 +32,7 @@ def observe(x: Any, answer: Any, settings: Settings) -> Observation:
         parts = answer_parts(answer)
     except TypeError:
         parts = None
-    if parts is None or any(isinstance(part, Value) and part.subgradient is not None for part in parts):
+    if parts is None or any(map(_has_slopes, parts)):
         raise TypeError(
             f"with values_only=True an answer is one number, scp.Separator or scp.Failure, not {answer!r:.80}"
         )

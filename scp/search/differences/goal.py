@@ -1,6 +1,7 @@
 """The gap that a run on values aims at: the one asked for, or the one that differences can resolve."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 from scp.arithmetic import Scalar
@@ -14,12 +15,17 @@ _ZERO_SHARE = 1000
 AIM = 0.8
 
 
+def default_rtol(digits: int | None) -> Fraction:
+    """Differences keep fewer than half of the digits."""
+    return Fraction(1, 10 ** (3 * (digits or 16) // 8))
+
+
 class Goal:
     def __init__(self, settings: Settings) -> None:
-        arithmetic = settings.arithmetic
-        # Differences keep fewer than half of the digits.
-        default = arithmetic.scalar(10) ** -(3 * (arithmetic.digits or 16) // 8)
-        self.rtol, self.atol = default if settings.rtol is None else settings.rtol, settings.atol
+        arithmetic, self.atol = settings.arithmetic, settings.atol
+        self.rtol = (
+            arithmetic.scalar(default_rtol(arithmetic.digits)) if settings.rtol is None else settings.rtol
+        )
         self._is_default = settings.rtol is None and not settings.atol
         self._points = len(settings.x0) + 1
         #: The first nonzero |value|, or the fall since then if that is more.

@@ -40,6 +40,11 @@ def verdict_at_the_end(estimates: Estimates, fun: Scalar) -> Verdict:
     return Verdict(Status.precision_limit, Message(template))
 
 
+def as_estimate(result: Result) -> Result:
+    message = Message("{verdict} " + _CAVEAT, verdict=result.message)
+    return replace(result, message=message, certificate=None, estimated=True)
+
+
 def result_of(
     estimates: Estimates, verdict: Verdict, x: Array | None, fun: Scalar, calls: int, sign: int
 ) -> Result:
@@ -48,7 +53,7 @@ def result_of(
     bound = min(estimates.arithmetic.scalar(result.bound), fun)
     if verdict.status is not Status.infeasible and bound == estimates.arithmetic.inf:
         bound = -bound
-    return replace(
+    result = replace(
         result,
         x=None if x is None else export(x),
         fun=export(fun * sign),
@@ -56,8 +61,8 @@ def result_of(
         gap=export(estimates.arithmetic.inf if x is None else fun - bound),
         nfev=calls,
         status=verdict.status,
-        message=Message("{verdict} " + _CAVEAT, verdict=verdict.message),
+        message=verdict.message,
         certificate=None,
-        estimated=True,
         noise=export(estimates.arithmetic.scalar(0 if best is None else estimates.noise_at(best))),
     )
+    return as_estimate(result)
