@@ -171,7 +171,7 @@ def test_minimize_will_not_continue_another_problem(path):
 
 def test_estimated_slopes_are_not_recorded_as_true_ones(path):
     with pytest.raises(ValueError, match="true subgradients"):
-        scp.minimize(lambda x: oracle(x)[0], START, values_only=True, record=path)
+        scp.minimize(oracle, START, constraints={"type": "ineq", "fun": lambda x: 9 - x @ x}, record=path)
     assert not path.exists()
 
 
