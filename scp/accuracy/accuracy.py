@@ -147,18 +147,27 @@ class Accuracy:
         )
         if not excess > 0:
             return cut
-        found, believable = Contradiction(cut, witness, excess), self.hidden.explains(cut, witness)
-        if excess <= believable:
+        if self.hidden.is_rounding(cut, witness, excess):
             return cut.lowered(excess)
-        believable += text_rounding(cut, witness, self.hidden.scale, self.arithmetic)
-        if cut.is_value and not self.takes_as_exact:
-            if excess <= believable and not (self.values.levels_are_full or self.values.levels_are_rounded):
-                self.values = self.values.with_short_levels()
-            elif self.inferred.explain(found):
-                return self.judge(cut)
-        elif excess > believable + _SEPARATOR_NOISE * found.variation * (not self.takes_as_exact):
-            self.inferred.mistake = self.inferred.mistake or found
-        return cut.lowered(excess)
+        return (
+            self.judge(cut)
+            if self._raises_noise(Contradiction(cut, witness, excess))
+            else cut.lowered(excess)
+        )
+
+    def _raises_noise(self, found: Contradiction) -> bool:
+        cut, witness, values = found.cut, found.witness, self.values
+        by_text = text_rounding(cut, witness, self.hidden.scale, self.arithmetic)
+        by_rounding = self.hidden.most_rounding(cut, witness)
+        if self.takes_as_exact or not cut.is_value:
+            by_noise = 0 if self.takes_as_exact else _SEPARATOR_NOISE * found.variation
+            if found.excess > by_text + by_rounding + by_noise:
+                self.inferred.mistake = self.inferred.mistake or found
+            return False
+        if found.excess <= by_text and not (values.levels_are_full or values.levels_are_rounded):
+            self.values = values.with_short_levels()
+            return False
+        return self.inferred.explain(found, is_harmless=found.excess <= by_rounding)
 
     def relative_noise(self, cut: Cut) -> Scalar:
         """The share by which a cut's slopes may be off."""

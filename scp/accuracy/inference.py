@@ -95,12 +95,16 @@ class InferredNoise:
         else:
             self.suspect = replace(suspect, age=suspect.age + 1)
 
-    def explain(self, found: Contradiction) -> bool:
+    def explain(self, found: Contradiction, is_harmless: bool) -> bool:
         """Raise the noise if it may be the cause. Otherwise keep the contradiction, and return False."""
         in_values = self.in_value(found.cut.level) + self.in_value(found.witness.level)
         # The excess is what the noise learnt so far has left unexplained.
         whole = replace(found, excess=found.excess + in_values + self.in_slopes * found.variation)
-        if self._is_below(_SLIGHT, whole) or (self.confirmed and found.excess <= 4 * in_values):
+        if (
+            is_harmless
+            or self._is_below(_SLIGHT, whole)
+            or (self.confirmed and found.excess <= 4 * in_values)
+        ):
             self._blame_values(whole)
         elif whole.excess - in_values <= _SLOPE_NOISE * found.variation:
             self.in_slopes = _MARGIN * (whole.excess - in_values) / found.variation

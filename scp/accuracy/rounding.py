@@ -45,21 +45,34 @@ class HiddenTerms:
         if (rise := turn @ abs(cut.x - self.first.x)) > 0:
             self.root = np.maximum(self.root, turn / self.arithmetic.sqrt(rise))
 
-    def explains(self, cut: Cut, witness: Cut) -> Scalar:
-        """How far rounding alone can put a cut above the witness's value, or beyond its point."""
-        apart, extent = abs(witness.x - cut.x), abs(witness.x) + abs(cut.x)
-        size = abs(cut.level) + abs(cut.normal) @ extent
-        precision = max(cut.precision, witness.precision, _DOUBLE)
+    def is_rounding(self, cut: Cut, witness: Cut, excess: Scalar) -> bool:
+        """Whether a cut's overshoot is plain rounding, which needs no model of noise."""
+        if excess <= self._shown(cut, witness):
+            return True
+        # Cancellation is let pass where it is far below the default tolerance, or drowns a value near 0.
+        levels = abs(cut.level) + abs(witness.level)
+        matters = levels * self.arithmetic.eps_to(0.64) < excess < levels / 1024
+        return bool(not matters and excess <= self.most_rounding(cut, witness))
+
+    def most_rounding(self, cut: Cut, witness: Cut) -> Scalar:
+        """How far float64 inside the oracle can put a cut above the witness's value, or beyond its point."""
         if not cut.is_value:
-            return size * _VALUE_LOSS * precision + 1e-12
+            return self._shown(cut, witness)
+        apart, extent = abs(witness.x - cut.x), abs(witness.x) + abs(cut.x)
         # A value near 0 may be the difference of large terms. Their size shows in the run's first value,
         # and in the curvature: the run's, and that between the two points.
-        hidden = self.scale + (self.root @ extent) ** 2
+        hidden = abs(cut.level) + abs(cut.normal) @ extent + self.scale + (self.root @ extent) ** 2
         if apart.any():
             hidden += abs(cut.normal - witness.normal) @ extent * min(extent.max() / apart.max(), 1e8)
-        return _VALUE_LOSS * _DOUBLE * hidden + min(_VALUE_LOSS * precision, 1e-5) * (
-            size + abs(witness.level)
-        )
+        return _VALUE_LOSS * _DOUBLE * hidden + self._shown(cut, witness)
+
+    def _shown(self, cut: Cut, witness: Cut) -> Scalar:
+        """The rounding of the terms that the two answers show."""
+        size = abs(cut.level) + abs(cut.normal) @ (abs(witness.x) + abs(cut.x))
+        precision = max(cut.precision, witness.precision)
+        if not cut.is_value:
+            return size * _VALUE_LOSS * max(precision, _DOUBLE) + 1e-12
+        return min(_VALUE_LOSS * precision, 1e-5) * (size + abs(witness.level))
 
     def state(self) -> dict[str, Any]:
         return {"first": self.first and self.first.state(), "scale": self.scale, "root": self.root}

@@ -47,6 +47,8 @@ class Prover:
         self.domain, self.arithmetic, self.has_radius = domain, domain.arithmetic, has_radius
         self.bound = -self.arithmetic.inf
         self.proof: Proof | None = None
+        #: What noisy slopes cost the latest proof, across the region.
+        self.drift: Scalar = 0
         #: The gap when the localizer gave its first bound.
         self.first_gap = self.arithmetic.inf
         #: How far below the best value the next attempt at a bound is made.
@@ -59,12 +61,8 @@ class Prover:
         """Whether the bound may end a run: it is checked, or it is the localizer's and needs no check."""
         return self.proof is None or self.proof.exact_weights is not None
 
-    @property
-    def drift(self) -> Scalar:
-        return 0 if self.proof is None else self.proof.drift
-
     def withdraw(self) -> None:
-        self.proof, self.bound = None, -self.arithmetic.inf
+        self.proof, self.bound, self.drift = None, -self.arithmetic.inf, 0
 
     def take_free_bound(self, bound: Scalar, fun: Scalar) -> bool:
         """min f ≥ f(c) − σ|p|, while the localizer holds a minimiser. Return whether it rose."""
@@ -172,11 +170,12 @@ class Prover:
             self._keep(proof)
 
     def _accept(self, proof: Proof) -> Attempt:
-        earlier = self.proof
+        earlier, drift = self.proof, proof.drift
         if earlier is not None and earlier.box.growths == proof.box.growths and self.bound > proof.bound:
             # An earlier estimate was sharper, and the bound should not fall back.
             proof = max(proof, proofs.verify(earlier, self.bound), key=lambda each: each.bound)
         self._keep(proof)
+        self.drift = drift
         return Attempt(Outcome.PROVED)
 
     def _offer(self, proof: Proof | None, allowed: Scalar) -> None:
@@ -188,13 +187,14 @@ class Prover:
         return trusted and bool(bound < proof.bound < self.arithmetic.inf)
 
     def _keep(self, proof: Proof) -> None:
-        self.proof, self.bound = proof, proof.bound
+        self.proof, self.bound, self.drift = proof, proof.bound, proof.drift
 
     def state(self) -> dict[str, Any]:
         return {
             "bound": self.bound,
             "proof": self.proof and self.proof.state(),
             "first_gap": self.first_gap,
+            "drift": self.drift,
             "trial": self.trial,
             "checks": [self.failed_checks, self.next_check],
         }
@@ -202,4 +202,4 @@ class Prover:
     def load(self, state: Mapping[str, Any]) -> None:
         self.bound, self.first_gap, self.trial = state["bound"], state["first_gap"], state["trial"]
         self.proof = state["proof"] and Proof.load(state["proof"], self.domain)
-        self.failed_checks, self.next_check = state["checks"]
+        self.drift, (self.failed_checks, self.next_check) = state["drift"], state["checks"]
