@@ -51,7 +51,7 @@ class HiddenTerms:
             return True
         # Cancellation is let pass where it is far below the default tolerance, or drowns a value near 0.
         levels = abs(cut.level) + abs(witness.level)
-        matters = levels * self.arithmetic.eps_to(0.64) < excess < levels / 1024
+        matters = levels * self.arithmetic.eps_to(0.7) < excess < levels / 1024
         return bool(not matters and excess <= self.most_rounding(cut, witness))
 
     def most_rounding(self, cut: Cut, witness: Cut) -> Scalar:

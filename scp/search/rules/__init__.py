@@ -1,6 +1,7 @@
 """The ways to choose a question. Each is a file here, and an entry in `default_rules`."""
 
 from scp.problem.domain import Domain
+from scp.search.rules.far_cuts import FarCutRule
 from scp.search.rules.proximal import ProximalRule
 from scp.search.rules.rule import Rule, View
 
@@ -9,4 +10,4 @@ __all__ = ["Rule", "View", "default_rules"]
 
 def default_rules(domain: Domain) -> list[Rule]:
     """In the order in which they are consulted. If all pass, the question is the localizer's centre."""
-    return [ProximalRule()]
+    return [FarCutRule(), ProximalRule()]

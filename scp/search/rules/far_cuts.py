@@ -1,0 +1,49 @@
+"""Tests far cuts before the end of a run comes to rest on them.
+
+A slope that is slightly off tilts its cut, and far from its point the cut then lies too high. The
+proximal step never goes below a cut, so the search would creep up to that false floor, and no answer would
+show it. This rule steps a little below. The answer is a nearer cut that takes the far one's place, or a
+contradiction from which the noise is learnt.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from scp.arithmetic import Array
+from scp.search.rules.rule import View
+
+#: A cut is far when the promised decrease is below this share of its rise to the best point.
+_FAR = 1e-6
+#: It is then lowered by this many promised decreases.
+_DEPTH = 4
+
+
+class FarCutRule:
+    name = "far cuts"
+
+    def see(self, view: View) -> None:
+        pass
+
+    def propose(self, view: View) -> Array | None:
+        store, step = view.store, view.step
+        if step is None or not view.informative or view.accuracy.takes_as_exact:
+            return None
+        holding = np.flatnonzero(
+            store.is_value & (store.heights(step.point) >= step.value - 2 * step.decrease)
+        )
+        rises = (abs(store.slopes[holding]) * abs(store.points[holding] - step.origin)).sum(axis=1)
+        far = [row for row in holding[rises * _FAR > step.decrease] if store.cuts[row].slope_noise is None]
+        if not far:
+            return None
+        margins, model = store.arithmetic.zeros(len(store.cuts)), view.model()
+        margins[far] = -_DEPTH * step.decrease
+        solution = model.proximal(step.decrease * 30 * _DEPTH, margins=margins)
+        return model.point(solution.step) if solution.found else None
+
+    def state(self) -> dict[str, Any]:
+        return {}
+
+    def load(self, state: Mapping[str, Any]) -> None:
+        pass
