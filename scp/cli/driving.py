@@ -2,33 +2,44 @@
 
 import math
 import signal
+import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 from scp.cli.display import note
 from scp.cli.progress import Progress
-from scp.cli.simulator import Simulator
 from scp.drivers.scheduler import Scheduler, Work
 from scp.drivers.workers import ExecutorWorkers
 from scp.formats import json_lines
 from scp.problem.status import Status
 from scp.runs import questions
-from scp.runs.evaluations import Evaluation, Part
+from scp.runs.evaluations import Evaluation
 from scp.runs.questions import Question
 from scp.runs.run import Run
+from scp.simulators.protocol import Protocol
+from scp.simulators.simulator import Reply, evaluate
+
+#: Until one answer has been of use, this many unreadable ones show a slip in the format.
+MAX_UNREADABLE = 2
 
 
 class ProgramWork(Work):
-    def __init__(self, run: Run, simulator: Simulator, progress: Progress, max_calls: int | None) -> None:
+    def __init__(
+        self, run: Run, protocol: Protocol, stop: threading.Event, progress: Progress, max_calls: int | None
+    ) -> None:
         self._run = run
-        self._simulator = simulator
+        self._expected = protocol.expected
+        self._stop = stop
         self._progress = progress
         self._max_calls = max_calls
         self._renewed = time.monotonic()
         self._retry = False
-        self.evaluate = simulator.evaluate
+        self._has_answered = False
+        self._unreadable = 0
+        self.evaluate = partial(evaluate, protocol, run.options)
         self.interrupted = False
 
     def drive(self, workers: int) -> None:
@@ -45,18 +56,28 @@ class ProgramWork(Work):
             return []
         limit = min(limit for limit in (search.max_calls, self._max_calls, math.inf) if limit is not None)
         count = int(min(count, limit - search.nfev - running))
+        if count > 0 and self._unreadable and not self._has_answered:
+            if self._unreadable >= MAX_UNREADABLE and not running:
+                raise ValueError(
+                    f"Stopped, because {self._unreadable} calls were unreadable and none had an answer. "
+                    f"What came is shown above. Expected {self._expected}. Run again to go on"
+                )
+            count = min(count, MAX_UNREADABLE - self._unreadable - running)
         return self._run.ask(count, unless_done=not retry) if count > 0 else []
 
-    def tell(self, question: Question, parts: list[Part] | None, worker: int, seconds: float | None) -> None:
-        if parts is None:
+    def tell(self, question: Question, reply: Reply | None, worker: int, seconds: float | None) -> None:
+        if reply is None:
             return
+        parts, failure = reply.parts, Evaluation(reply.parts).failure
+        self._has_answered |= failure is None
+        self._unreadable += reply.unreadable
         try:
             self._run.tell(question.x, parts, question.id)
         except BaseException:
             note("This answer could not be recorded. Keep the next line, and give it to `scp-solver tell`:")
             note(json_lines.answer_line(question, parts, self._run.options))
             raise
-        self._progress.recorded(self._run.search.result(), Evaluation(parts).failure)
+        self._progress.recorded(self._run.search.result(), failure)
 
     def while_waiting(self, running: int) -> None:
         self._progress.show(self._run.search.result, running)
@@ -65,7 +86,7 @@ class ProgramWork(Work):
             self._run.renew_questions()
 
     def after_error(self) -> None:
-        self._simulator.stop.set()
+        self._stop.set()
 
     @contextmanager
     def _stopping_on_signals(self) -> Iterator[None]:
@@ -73,7 +94,7 @@ class ProgramWork(Work):
 
         def stop(*_: object) -> None:
             self.interrupted = True
-            self._simulator.stop.set()
+            self._stop.set()
             signal.signal(signal.SIGINT, signal.default_int_handler)  # a second Ctrl-C does not wait
 
         numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]

@@ -37,7 +37,8 @@ def answer_line(question: Question, parts: list[Part], options: Options) -> str:
 
     def fields(part: Part) -> dict[str, Any]:
         if isinstance(part, Value):
-            return {"value": part.value, "subgradient": vector(part.subgradient), "error": part.error}
+            slopes = {} if part.subgradient is None else {"subgradient": vector(part.subgradient)}
+            return {"value": part.value, **slopes, "error": part.error}
         if isinstance(part, Separator):
             return {"separator": vector(part.normal), "depth": part.depth}
         return {"failure": part.reason}
@@ -88,9 +89,6 @@ def _fields(item: Any) -> dict[str, Any]:
 
 
 def _parts(fields: dict[str, Any], options: Options) -> list[Part]:
-    def scalar(key: str) -> Any:
-        return _number(fields[key], f'"{key}"', options) if key in fields else 0
-
     parts: list[Part] = []
     has_value = "value" in fields or "subgradient" in fields
     reason = fields.get("failure", False)
@@ -99,13 +97,25 @@ def _parts(fields: dict[str, Any], options: Options) -> list[Part]:
             raise ValueError('the answer has both a "value" and a "failure"')
         parts.append(Failure(reason if isinstance(reason, str) else json.dumps(reason)))
     elif has_value:
-        for key in ("value", "subgradient"):
-            if key not in fields:
-                raise ValueError(f'the answer has no "{key}"')
-        parts.append(Value(scalar("value"), _vector(fields, "subgradient", options), scalar("error")))
+        parts.append(_value(fields, options))
     if "separator" in fields:
-        parts.append(Separator(_vector(fields, "separator", options), scalar("depth")))
+        parts.append(Separator(_vector(fields, "separator", options), _scalar(fields, "depth", options)))
     return parts
+
+
+def _value(fields: dict[str, Any], options: Options) -> Value:
+    if "value" not in fields:
+        raise ValueError('the answer has no "value"')
+    if "subgradient" not in fields and not options.values_only:
+        raise ValueError(
+            'the answer has no "subgradient", and the run was not made with `init --values-only`'
+        )
+    slopes = None if options.values_only else _vector(fields, "subgradient", options)
+    return Value(_scalar(fields, "value", options), slopes, _scalar(fields, "error", options))
+
+
+def _scalar(fields: dict[str, Any], key: str, options: Options) -> float | str:
+    return _number(fields[key], f'"{key}"', options) if key in fields else 0
 
 
 def _number(item: Any, what: str, options: Options) -> float | str:

@@ -1,3 +1,4 @@
+import csv
 import io
 import json
 import multiprocessing
@@ -92,6 +93,10 @@ def spawn():
     for process in processes:
         process.kill()
         process.join()
+
+
+def rows(cli):
+    return list(csv.DictReader(io.StringIO(cli("export run").out)))
 
 
 def wait_until(condition, pause=0.002):

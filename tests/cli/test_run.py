@@ -1,5 +1,3 @@
-import csv
-import io
 import os
 import pty
 import select
@@ -12,14 +10,11 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from scp.cli import simulator
 from scp.search import Search
+from scp.simulators import process as processes
+from tests.cli.conftest import rows
 
 ANSWER = '{"value": 7, "subgradient": [1, 2]}'
-
-
-def rows(cli):
-    return list(csv.DictReader(io.StringIO(cli("export run").out)))
 
 
 def one_call(cli, script, options=""):
@@ -114,7 +109,7 @@ def test_a_failure_is_recorded_with_its_cause_and_the_end_of_the_errors(cli, sta
 def test_a_time_out_ends_the_children_too(cli, started, monkeypatch):
     # The clock stands still until the whole family has started, however slow the machine is.
     clock = SimpleNamespace(monotonic=lambda: time.monotonic() * Path("ready").exists(), sleep=time.sleep)
-    monkeypatch.setattr(simulator, "time", clock)
+    monkeypatch.setattr(processes, "time", clock)
     Path("detach.py").write_text(
         "import os, time\nos.setsid()\nos.system(f'echo {os.getpid()} >>pids; touch ready')\ntime.sleep(99)\n"
     )

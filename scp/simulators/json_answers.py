@@ -1,0 +1,83 @@
+"""Telling a JSON answer from the log lines around it."""
+
+import re
+from contextlib import suppress
+from enum import IntEnum
+from typing import Any
+
+from scp.formats import json_input, json_lines
+from scp.formats.reading import MAX_LINE_LENGTH
+from scp.formats.wording import counted
+from scp.problem.options import Options
+from scp.runs.evaluations import Part
+from scp.runs.matching import is_rounding_of
+from scp.runs.questions import Question
+
+NO_ANSWER_LINE = "its output has no answer line, which is one JSON object on a single line"
+
+_TELLING_KEYS = ("subgradient", "supergradient", "gradient", "separator", "failure", "cuts", "parts")
+_LOG_KEYS = {"event", "level", "levelname", "severity", "log", "logger", "msg", "progress"}
+_ANSWER_KEY = re.compile(rf"""["']({"|".join(_TELLING_KEYS)}|value)["']\s*:""", re.I)
+_OBJECT_START = re.compile(r"""\{\s*["']""")
+
+
+class Likeness(IntEnum):
+    """How much a line looks like an answer."""
+
+    NONE = 0
+    #: An answer after other text, or inside a structured log.
+    QUOTED = 1
+    #: A value without the slopes that the run needs.
+    INCOMPLETE = 2
+    CERTAIN = 3
+
+
+def likeness(line: str, values_only: bool) -> Likeness:
+    """A broken answer counts too: the one before it may be an early guess, and must not be taken instead."""
+    if "{" not in line or not (keys := {key.lower() for key in _ANSWER_KEY.findall(line)}):
+        return Likeness.NONE
+    if not line.lstrip().startswith(("{", "[")):
+        return Likeness.QUOTED if values_only or keys != {"value"} else Likeness.NONE
+    try:
+        fields = {key.lower() for key, value in _parse(line).items() if value not in (None, False)}
+    except ValueError:
+        return Likeness.CERTAIN if _starts_as_json(line) else Likeness.QUOTED
+    if fields.intersection(_TELLING_KEYS):
+        return Likeness.CERTAIN
+    if "value" not in fields or fields & _LOG_KEYS:
+        return Likeness.QUOTED
+    return Likeness.CERTAIN if values_only else Likeness.INCOMPLETE
+
+
+def id_in(line: str) -> int | None:
+    with suppress(ValueError):
+        return json_lines.question_id(_parse(line).get("id"))
+    return None
+
+
+def parse_reply(line: str, question: Question, options: Options) -> list[Part]:
+    evaluation = json_lines.parse_answer(_parse(line), options)
+    if evaluation.question not in (None, question.id):
+        raise ValueError(f"it has the id {evaluation.question}, but the question had {question.id}")
+    if evaluation.x is not None and not is_rounding_of(evaluation.x, question.x):
+        raise ValueError('its "x" is not the point that was asked')
+    return evaluation.parts
+
+
+def expected_line(options: Options) -> str:
+    slopes = "" if options.values_only else f', "subgradient": [{counted(len(options.labels), "number")}]'
+    return f'the line {{"value": v{slopes}}} on the standard output'
+
+
+def _starts_as_json(line: str) -> bool:
+    return re.match(r"\s*(?:\[\s*)?\{", line) is not None
+
+
+def _parse(line: str) -> Any:
+    if len(line) > MAX_LINE_LENGTH:
+        raise ValueError(f"the answer line is longer than the limit of {MAX_LINE_LENGTH:,} characters")
+    text = line.lstrip()
+    if re.match(r"\[\s*\{", text):
+        return {"cuts": json_input.parse_line(text)}
+    start = _OBJECT_START.search(text)
+    return json_input.parse_line(text[start.start() if start else text.index("{") :])
