@@ -34,6 +34,23 @@ def test_the_depot_is_placed(cli, script, run):
     assert status["bound"] - 1e-12 <= DEPOT_OPTIMUM == pytest.approx(status["fun"], rel=1e-3)
 
 
+def test_the_house_is_insulated(cli):
+    run_example("input_deck/run.sh")
+    # Each surface costs 9·A/r + 4·p·A·(r − r₀) at the resistance r, which is least at r = √(9/4p).
+    optimum = sum(a * (12 * math.sqrt(p) - 4 * p * r) for a, r, p in [(140, 0.6, 0.14), (90, 0.4, 0.05)])
+    status = cli.status("house.scp")
+    assert status["success"] and status["estimated"]
+    assert status["fun"] == pytest.approx(optimum, rel=1e-4)
+
+
+def test_the_dakota_driver_finds_the_economic_order_quantities(cli):
+    run_example("dakota_driver/run.sh")
+    optimum = sum(math.sqrt(2 * math.prod(row)) for row in [(9000, 40, 0.5), (1200, 90, 6), (150, 200, 45)])
+    status = cli.status("orders.scp")
+    assert status["success"]
+    assert status["bound"] <= optimum == pytest.approx(status["fun"], rel=1e-6)
+
+
 def whole_plan_optimum():
     """The capacities and every scenario's dispatch as one linear program."""
     model = runpy.run_path(str(EXAMPLES / "capacity_plan" / "simulator.py"))

@@ -21,6 +21,22 @@ from tests.cli.conftest import bowl, wait_until
 
 RUN = ["run", "run", "--", "awk", "-f", "bowl.awk"]
 
+# The same simulator behind each protocol.
+PROTOCOLS = {
+    "json": RUN[2:],
+    "stream": ["--", "sh", "-c", 'while read -r line; do echo "$line" | awk -f bowl.awk; done'],
+    "plain": [
+        *("--template", "deck.tpl", "--output", "out", "--pattern", r'": (\S+), .*\[(.*)\]', "--"),
+        *("sh", "-c", 'tr " " , <deck | awk -f "$0" >out', "bowl.awk"),
+    ],
+    "dakota": [
+        *("--", "sh", "-c"),
+        r"""awk '$2 ~ /^x/ { printf "%s%s", n++ ? "," : "[", $1 }' "$1" | awk -f "$0" """
+        r"""| sed 's/"[a-z]*"://g; s/[{},]//g' >"$2" """,
+        "bowl.awk",
+    ],
+}
+
 
 def acknowledged():
     return [int(number) for number in re.findall(r"^call (\d+) ", Path("log").read_text(), re.M)]
@@ -30,8 +46,9 @@ def test_no_acknowledged_answer_is_lost_in_100_kills(cli, spawn):
     options = "--x0 0,0,0,0,0,0,0,0,0,0,0,0 --radius 50 --memory 0 --cone ball --rtol 1e-12"
     cli(f"init run {options}")
     generator, count = random.Random(0), 0
-    for _ in range(100):
-        process = spawn(RUN)
+    Path("deck.tpl").write_text("[{x}]\n")
+    for protocol in list(PROTOCOLS) * 25:
+        process = spawn(["run", "run", "--protocol", protocol, *PROTOCOLS[protocol]])
         # Some die as they start, some a few answers later, and half of either kind while they write.
         answers = generator.randrange(3)
         wait_until(lambda answers=answers: len(acknowledged()) >= answers)
@@ -65,6 +82,21 @@ def test_an_interrupt_stops_the_simulator_and_says_how_to_resume(cli, started, s
     assert not psutil.pid_exists(int(Path("pid").read_text()))
     assert (cli.status()["nfev"], cli.status()["pending"]) == (1, 0)
     assert cli.ask() == [interrupted]
+
+
+@pytest.mark.parametrize(
+    "options", ["--protocol stream", "--protocol plain --output out", "--protocol dakota"]
+)
+def test_an_interrupt_stops_any_protocol_and_leaves_nothing(cli, started, spawn, options):
+    script = f"echo $$ >'{Path.cwd()}/pid'; exec sleep 99"
+    process = spawn(["run", "run", *options.split(), "--", "sh", "-c", script, "{x}"])
+    wait_until(lambda: Path("pid").exists() and Path("pid").read_text())
+    os.kill(process.pid, signal.SIGINT)
+    process.join()
+    assert process.exitcode == 130
+    assert f"scp-solver run run {options} -- sh" in Path("log").read_text()
+    assert not psutil.pid_exists(int(Path("pid").read_text())) and not Path("run.calls").exists()
+    assert (cli.status()["nfev"], cli.status()["pending"]) == (0, 0)
 
 
 def on_a_full_disk(arguments):

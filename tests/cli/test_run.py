@@ -9,7 +9,11 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
+import typer.core
 
+from scp.cli import main
+from scp.runs import questions
+from scp.runs.run import Run
 from scp.search import Search
 from scp.simulators import process as processes
 from tests.cli.conftest import rows
@@ -168,6 +172,39 @@ def test_a_simulator_that_rounds_is_noticed(cli, form, is_rounded):
     Path("bowl.awk").write_text(Path("bowl.awk").read_text().replace("%.17g", form))
     cli("run run --max-calls 6 -- awk -f bowl.awk", code=3)
     assert (cli.status()["noise"] > 0) == is_rounded
+
+
+def test_the_lease_of_a_slow_call_is_renewed_among_quick_ones(cli, started, monkeypatch):
+    renew, calls_at_renewal = Run.renew_questions, []
+
+    def watched_renew(run):
+        renew(run)
+        calls_at_renewal.append(run.search.nfev)
+        Path("renewed").touch()
+
+    monkeypatch.setattr(Run, "renew_questions", watched_renew)
+    monkeypatch.setattr(questions, "LEASE_SECONDS", 0.3)
+    script = (
+        "if mkdir slow; then until [ -e renewed ]; do sleep 0.02; done; else sleep 0.05; fi; awk -f bowl.awk"
+    )
+    cli("run run --workers 2 --max-calls 6 -- sh -c", script, code=3)
+    assert calls_at_renewal[0] < 5  # before the quick calls ran out
+
+
+def test_wildcards_reach_the_simulator_as_typed_on_windows(cli, started, monkeypatch):
+    monkeypatch.setattr(typer.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    words = ["run", "run", "--max-calls", "1", "--", "printf", '{"failure": "%s %s"}', "*.awk", "~"]
+    monkeypatch.setattr(sys, "argv", ["scp-solver", *words])
+    with pytest.raises(SystemExit):
+        main()
+    assert Run.open("run").search.nfev == 1 and "failed: *.awk ~" in cli("status run").err
+
+
+def test_a_run_with_values_only_needs_no_slopes(cli):
+    cli("init run --x0 0,0 --values-only")
+    script = """echo '{"value": 9}'; echo '{"value": 7, "seconds": 2}'; echo '{"event": "end", "value": 3}'"""
+    row = one_call(cli, script)
+    assert row["value"] == "7.0" and not row.get("subgradient_x1")
 
 
 def test_a_mended_simulator_continues_a_failed_run(cli, started):
