@@ -55,7 +55,7 @@ class ProgramWork(Work):
         if self.interrupted or (search.status is not Status.running and not retry):
             return []
         limit = min(limit for limit in (search.max_calls, self._max_calls, math.inf) if limit is not None)
-        count = int(min(count, limit - search.nfev - running))
+        count = int(min(search.worth_asking(count + running), limit - search.nfev)) - running
         if count > 0 and self._unreadable and not self._has_answered:
             if self._unreadable >= MAX_UNREADABLE and not running:
                 raise ValueError(
@@ -63,7 +63,12 @@ class ProgramWork(Work):
                     f"What came is shown above. Expected {self._expected}. Run again to go on"
                 )
             count = min(count, MAX_UNREADABLE - self._unreadable - running)
-        return self._run.ask(count, unless_done=not retry) if count > 0 else []
+        try:
+            return self._run.ask(count, unless_done=not retry) if count > 0 else []
+        except questions.NoFreePointError:
+            if not running:
+                raise
+            return []  # The answers under way will bring new questions.
 
     def tell(self, question: Question, reply: Reply | None, worker: int, seconds: float | None) -> None:
         if reply is None:
@@ -72,7 +77,7 @@ class ProgramWork(Work):
         self._has_answered |= failure is None
         self._unreadable += reply.unreadable
         try:
-            self._run.tell(question.x, parts, question.id)
+            self._run.tell(question.x, parts, question.id, worker=worker, seconds=seconds)
         except BaseException:
             note("This answer could not be recorded. Keep the next line, and give it to `scp-solver tell`:")
             note(json_lines.answer_line(question, parts, self._run.options))

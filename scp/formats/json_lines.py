@@ -1,5 +1,6 @@
 """Questions and answers as JSON objects."""
 
+import decimal
 import json
 import re
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from scp.formats import json_input
 from scp.formats.numerals import parse_number
 from scp.formats.reading import Source
 from scp.formats.wording import quoted
-from scp.problem.answers import Failure, Separator, Value
+from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.options import Options
 from scp.runs.evaluations import Evaluation, Part, entries
 from scp.runs.questions import Question
@@ -39,6 +40,9 @@ def answer_line(question: Question, parts: list[Part], options: Options) -> str:
         if isinstance(part, Value):
             slopes = {} if part.subgradient is None else {"subgradient": vector(part.subgradient)}
             return {"value": part.value, **slopes, "error": part.error}
+        if isinstance(part, Sum):
+            terms = zip(part.values, part.subgradients, part.errors, strict=True)
+            return {"parts": [fields(Value(*term)) for term in terms]}
         if isinstance(part, Separator):
             return {"separator": vector(part.normal), "depth": part.depth}
         return {"failure": part.reason}
@@ -90,14 +94,16 @@ def _fields(item: Any) -> dict[str, Any]:
 
 def _parts(fields: dict[str, Any], options: Options) -> list[Part]:
     parts: list[Part] = []
-    has_value = "value" in fields or "subgradient" in fields
+    has_value = "value" in fields or "subgradient" in fields or "parts" in fields
     reason = fields.get("failure", False)
     if reason is not False and (reason or not (has_value or "separator" in fields)):
         if has_value:
             raise ValueError('the answer has both a "value" and a "failure"')
         parts.append(Failure(reason if isinstance(reason, str) else json.dumps(reason)))
     elif has_value:
-        parts.append(_value(fields, options))
+        # Beside a whole answer, "parts" is one of the program's own keys.
+        is_whole = "value" in fields and ("subgradient" in fields or options.values_only)
+        parts.append(_value(fields, options) if is_whole or "parts" not in fields else _sum(fields, options))
     if "separator" in fields:
         parts.append(Separator(_vector(fields, "separator", options), _scalar(fields, "depth", options)))
     return parts
@@ -112,6 +118,29 @@ def _value(fields: dict[str, Any], options: Options) -> Value:
         )
     slopes = None if options.values_only else _vector(fields, "subgradient", options)
     return Value(_scalar(fields, "value", options), slopes, _scalar(fields, "error", options))
+
+
+def _sum(fields: dict[str, Any], options: Options) -> Sum | Value:
+    if beside := fields.keys() & {"subgradient", "error"}:
+        raise ValueError(f'the answer has both "parts" and "{min(beside)}"; give that in each part')
+    if not isinstance(fields["parts"], list) or not fields["parts"]:
+        raise ValueError('"parts" must be a list with an answer for each part')
+    terms = []
+    for number, item in enumerate(fields["parts"], 1):
+        try:
+            terms.append(_value(_fields(item), options))
+        except ValueError as error:
+            raise ValueError(f"part {number}: {error}") from None
+    values, errors = [term.value for term in terms], [term.error for term in terms]
+    if options.values_only:
+        return Value(_total(values, options), None, _total(errors, options))
+    return Sum(values, [term.subgradient for term in terms], errors)
+
+
+def _total(numbers: list[Any], options: Options) -> float | str:
+    """Added in decimal, so that the sum of rounded numbers still shows their rounding."""
+    with decimal.localcontext(prec=(options.digits or 17) + 20, traps=[]):
+        return parse_number(str(sum(decimal.Decimal(str(number)) for number in numbers)), options.digits)
 
 
 def _scalar(fields: dict[str, Any], key: str, options: Options) -> float | str:
