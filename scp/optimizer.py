@@ -180,6 +180,14 @@ def recording_to(run: Run) -> Optimizer:
     return optimizer
 
 
+def tell_call(optimizer: Optimizer, x: Any, answer: Any, worker: int, seconds: float | None) -> None:
+    """`tell` for a driver, which knows the worker and the duration that a run file keeps for its report."""
+    if optimizer._run is None:
+        optimizer.tell(x, answer)
+    else:
+        optimizer._run.tell(x, answer, worker=worker, seconds=seconds)
+
+
 def resume(path: PathLike) -> Optimizer:
     """Continue the run in a run file, with its settings and all its answers, and go on recording."""
     from scp.runs.run import Run

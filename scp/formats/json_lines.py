@@ -139,7 +139,7 @@ def _sum(fields: dict[str, Any], options: Options) -> Sum | Value:
 
 def _total(numbers: list[Any], options: Options) -> float | str:
     """Added in decimal, so that the sum of rounded numbers still shows their rounding."""
-    with decimal.localcontext(prec=(options.digits or 17) + 20, traps=[]):
+    with decimal.localcontext(decimal.Context(prec=(options.digits or 17) + 20, traps=[])):
         return parse_number(str(sum(decimal.Decimal(str(number)) for number in numbers)), options.digits)
 
 

@@ -1,3 +1,4 @@
+import json
 import os
 import pty
 import select
@@ -12,7 +13,10 @@ import pytest
 import typer.core
 
 from scp.cli import main
+from scp.formats import json_input, json_lines
+from scp.problem.options import Options
 from scp.runs import questions
+from scp.runs.questions import Question
 from scp.runs.run import Run
 from scp.search import Search
 from scp.simulators import process as processes
@@ -197,7 +201,7 @@ def test_wildcards_reach_the_simulator_as_typed_on_windows(cli, started, monkeyp
     monkeypatch.setattr(sys, "argv", ["scp-solver", *words])
     with pytest.raises(SystemExit):
         main()
-    assert Run.open("run").search.nfev == 1 and "failed: *.awk ~" in cli("status run").err
+    assert rows(cli)[0]["failure"] == "*.awk ~"
 
 
 def test_a_run_with_values_only_needs_no_slopes(cli):
@@ -205,6 +209,24 @@ def test_a_run_with_values_only_needs_no_slopes(cli):
     script = """echo '{"value": 9}'; echo '{"value": 7, "seconds": 2}'; echo '{"event": "end", "value": 3}'"""
     row = one_call(cli, script)
     assert row["value"] == "7.0" and not row.get("subgradient_x1")
+
+
+def test_workers_share_the_points_of_the_differences(cli):
+    cli("init run --x0 0,0 --lower -5 --upper 5 --values-only")
+    program = 'BEGIN { printf "%.17g", 5 + (ARGV[1] - 1) ^ 2 + (ARGV[2] - 2) ^ 2 }'
+    cli("run run --workers 5 --protocol plain -- awk", program, "{x}")
+    assert cli.status()["fun"] == pytest.approx(5, rel=1e-5)
+
+
+def test_the_parts_of_a_sum_are_read(cli):
+    terms = [{"value": 0.1, "subgradient": [1, 0]}, {"value": 0.2, "subgradient": [0, 2], "error": 0.5}]
+    options = Options([0, 0])
+    (answer,) = json_lines.parse_answer(json_input.parse_line(json.dumps({"parts": terms})), options).parts
+    assert (answer.values, answer.subgradients, answer.errors) == ([0.1, 0.2], [[1, 0], [0, 2]], [0, 0.5])
+    line = json_lines.answer_line(Question(1, [0, 0]), [answer], options)
+    assert json.loads(line)["parts"] == [{"error": 0} | term for term in terms]
+    cli("init run --x0 0,0 --values-only")
+    assert one_call(cli, f"echo '{line}'")["value"] == "0.3"
 
 
 def test_a_mended_simulator_continues_a_failed_run(cli, started):
