@@ -3,5 +3,5 @@
 set -eu
 here=$(dirname "$0")
 
-[ -e house.scp ] || scp-solver init house.scp --x0 5,5 --lower 0 --upper 50 --values-only --rtol 1e-4
+[ -e house.scp ] || scp-solver init house.scp --x0 5,5 --lower 0 --upper 50 --values-only
 scp-solver run house.scp --protocol plain --template "$here/deck.txt.tpl" -- awk -f "$here/house.awk" deck.txt

@@ -195,13 +195,13 @@ def test_the_lease_of_a_slow_call_is_renewed_among_quick_ones(cli, started, monk
     assert calls_at_renewal[0] < 5  # before the quick calls ran out
 
 
-def test_wildcards_reach_the_simulator_as_typed_on_windows(cli, started, monkeypatch):
+def test_wildcards_reach_the_simulator_as_typed_on_windows(started, monkeypatch, capsys):
     monkeypatch.setattr(typer.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
     words = ["run", "run", "--max-calls", "1", "--", "printf", '{"failure": "%s %s"}', "*.awk", "~"]
     monkeypatch.setattr(sys, "argv", ["scp-solver", *words])
     with pytest.raises(SystemExit):
         main()
-    assert rows(cli)[0]["failure"] == "*.awk ~"
+    assert "failed: *.awk ~" in capsys.readouterr().err
 
 
 def test_a_run_with_values_only_needs_no_slopes(cli):
