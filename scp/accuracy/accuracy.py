@@ -1,6 +1,5 @@
 """The one judge of how far an answer can be trusted. Every allowance on a cut is set here."""
 
-import copy
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -15,6 +14,7 @@ from scp.accuracy.rounding import HiddenTerms, rounding_of, size_of
 from scp.arithmetic import Array, Scalar
 from scp.problem.cuts import Cut
 from scp.problem.messages import brief
+from scp.problem.pickling import shallow_twin
 from scp.problem.reading import AsGiven, Reading
 from scp.problem.settings import Settings
 
@@ -38,9 +38,9 @@ class Accuracy:
         self.looks_exact = self.takes_as_exact
 
     def __copy__(self) -> "Accuracy":
-        twin = object.__new__(Accuracy)
-        vars(twin).update(vars(self))
-        twin.types, twin.hidden, twin.inferred = map(copy.copy, (self.types, self.hidden, self.inferred))  # type: ignore[assignment]
+        twin = shallow_twin(self)
+        twin.types, twin.hidden = shallow_twin(self.types), shallow_twin(self.hidden)
+        twin.inferred = shallow_twin(self.inferred)
         return twin
 
     @property
@@ -51,6 +51,8 @@ class Accuracy:
     @property
     def belief(self) -> tuple[Any, ...]:
         """All that `judge` depends on. When it changes, earlier cuts must be judged again."""
+        if self.looks_exact and not self.separators.levels_are_rounded:
+            return (False, False, None), (False, False, None), self.inferred.levels
         formats = [
             (
                 kind.levels_are_short and kind.levels,
@@ -70,7 +72,7 @@ class Accuracy:
             # A zero subgradient in full precision is a proof as it stands.
             exact = precision == self.arithmetic.eps and not cut.normal.any()
             rounding = rounding_of(size, self.arithmetic.eps if self._is_noise(precision) else precision)
-            cut = replace(cut, rounding=rounding * (not exact), precision=precision)
+            cut.rounding, cut.precision = rounding * (not exact), precision
             self.see(cut, given, earlier)
             cuts.append(cut)
             warning = warning or due
@@ -84,10 +86,11 @@ class Accuracy:
         if not cut.is_value:
             self.separators = self.separators.seeing(cut, given, self.arithmetic)
             return
-        self.values = self.values.seeing(cut, given, self.arithmetic)
-        if self.values.normal_format(True) and not self.estimated and repeats_exactly(cut, earlier):
-            self.values = replace(self.values, normals_are_exact=True)
-        self._note_exactness()
+        before, self.values = self.values, self.values.seeing(cut, given, self.arithmetic)
+        if self.values is not before or not self.looks_exact:
+            if self.values.normal_format(True) and not self.estimated and repeats_exactly(cut, earlier):
+                self.values = replace(self.values, normals_are_exact=True)
+            self._note_exactness()
         self.inferred.see(self.judge(cut) if self.inferred.suspect else cut)
 
     def _note_exactness(self) -> None:
@@ -121,6 +124,8 @@ class Accuracy:
     def _visible_noise(self, cut: Cut) -> tuple[Scalar, Array | None]:
         arithmetic, kind = self.arithmetic, self.values if cut.is_value else self.separators
         precision = self._type_precision(cut)
+        if self.looks_exact and cut.is_value and not precision:
+            return arithmetic.scalar(0), None
         # Arithmetic in a coarse type rounds x and every term, not only the result.
         noise = rounding_of(size_of(cut), precision) if precision else arithmetic.scalar(0)
         if kind.levels_are_short:

@@ -21,12 +21,14 @@ SINGLE = 2.0**-23
 _NO_DECIMALS = -(10**6)
 #: A float64 with this many digits has not been shortened.
 _LONG_FLOAT = 15
+_FLOAT_DIGITS = Context(17)
 #: Fewer digits than this fit float32 by chance.
 _SINGLE_DIGITS = 8
 #: One short value is evidence if it has this many digits. Shorter ones must come this many times.
 TELLING_DIGITS, TELLING_VALUES = 4, 3
 #: So must those that lack fewer than this many digits, as an exact number now and then does.
 _BY_CHANCE = 4
+_LARGE = 1e5
 #: Text output is assumed to have at least six significant digits, or six decimals.
 _TEXT_RELATIVE, _TEXT_ABSOLUTE = 1e-5, 1e-6
 
@@ -47,8 +49,7 @@ class Digits(NamedTuple):
 def digits_of(number: Any, arithmetic: Arithmetic) -> Digits:
     """The digits of a nonzero number, in its shortest decimal form."""
     if arithmetic.digits is None or isinstance(number, float | np.floating):
-        decimal, longest = Decimal(repr(float(number))), _LONG_FLOAT
-        context = Context(17)
+        decimal, longest, context = Decimal(repr(float(number))), _LONG_FLOAT, _FLOAT_DIGITS
     else:
         # The last places of a converted number are binary rounding.
         exact, longest = to_fraction(number), arithmetic.digits - 4
@@ -113,6 +114,8 @@ class AnswerFormat:
 
     def _seeing_level(self, cut: Cut, level: Any, arithmetic: Arithmetic) -> "AnswerFormat":
         digits = digits_of(level, arithmetic)
+        if self.levels_are_full and digits.full and digits.decimals <= self.levels.decimals:
+            return self
         levels = self.levels.holding(digits)
         short = 0 if digits.full and levels != self.levels else self.short_levels
         # The digits that the format leaves this value, which would otherwise have had more.
@@ -141,8 +144,10 @@ class AnswerFormat:
     def _seeing_normal(self, normal: Array, given: Array, arithmetic: Arithmetic) -> "AnswerFormat":
         normals, fraction_digits, full = self.normals, self.fraction_digits, self.normals_are_full
         short, simple = self.short_fractions, normal * 256 % 1 == 0
-        largest = int(abs(normal).argmax())
-        for index in [*np.flatnonzero(~simple), *([largest] if normal[largest] else [])]:
+        # Of small whole numbers, the largest says all. Large ones may end in zeros that show a format.
+        sizes = abs(normal)
+        whole = np.flatnonzero(sizes) if sizes.max() >= _LARGE else [sizes.argmax()][: int(sizes.max() > 0)]
+        for index in dict.fromkeys([*np.flatnonzero(~simple), *whole]):
             digits = digits_of(given[index], arithmetic)
             normals = normals.holding(digits)
             if not simple[index]:
@@ -151,7 +156,9 @@ class AnswerFormat:
                 short = min(short + (1 if by_chance else TELLING_VALUES), TELLING_VALUES)
             # A large number may be long and still have a fixed number of decimals.
             full = full or (digits.full and digits.decimals >= digits.significant - 4)
-            if full and not normals.single:
+            if (full and not normals.single) or (
+                simple[index] and normals.decimals >= 0 and not normals.single
+            ):
                 break
         return replace(
             self,
@@ -184,11 +191,15 @@ class AnswerFormat:
         normals, levels, beside_rounded = self.normals, self.levels, self.levels_are_rounded
         if self.normals_are_exact or not (beside_rounded or on_their_own):
             return None
-        if normals.is_single and (self.fraction_digits >= _SINGLE_DIGITS or self.single_levels):
+        # Whole numbers of eight digits may still be exact in float32.
+        is_telling = self.fraction_digits >= _SINGLE_DIGITS or normals.significant > _SINGLE_DIGITS
+        if normals.is_single and (is_telling or self.single_levels):
             return normals
         if self.normals_are_full:
             return None
         if self.fraction_digits >= TELLING_DIGITS + beside_rounded and self.short_fractions >= TELLING_VALUES:
+            return normals
+        if normals.significant > TELLING_DIGITS and normals.decimals < 0:
             return normals
         if self.levels_are_short and (self.fraction_digits or normals.significant >= levels.significant):
             # Too short to show a format, so they are taken to be printed as the levels are.

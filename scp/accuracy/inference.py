@@ -84,7 +84,8 @@ class InferredNoise:
 
     def see(self, cut: Cut) -> None:
         """Take note of a value, which may be the answer to a check."""
-        self.range = [min([cut.level, *self.range]), max([cut.level, *self.range])]
+        least, greatest = self.range or (cut.level, cut.level)
+        self.range = [min(cut.level, least), max(cut.level, greatest)]
         if (suspect := self.suspect) is None:
             return
         wanted = suspect.check_point()
@@ -108,7 +109,7 @@ class InferredNoise:
             self._blame_values(whole)
         elif whole.excess - in_values <= _SLOPE_NOISE * found.variation:
             self.in_slopes = _MARGIN * (whole.excess - in_values) / found.variation
-        elif whole.excess > _GROSS * max(found.levels, self._spread):
+        elif whole.excess > _GROSS * max(found.levels, self.spread):
             self.mistake = self.mistake or whole
             return False
         else:
@@ -117,13 +118,13 @@ class InferredNoise:
         return True
 
     @property
-    def _spread(self) -> Scalar:
-        return self.range[1] - self.range[0]
+    def spread(self) -> Scalar:
+        return self.range[1] - self.range[0] if self.range else 0
 
     def _is_below(self, share: float, found: Contradiction) -> bool:
         # After a huge first value, anything would be small beside the range.
         beside_levels = found.excess <= max(_SMALL * found.levels, _SLIGHT)
-        return bool(beside_levels and found.excess <= share * max(self._spread, found.variation))
+        return bool(beside_levels and found.excess <= share * max(self.spread, found.variation))
 
     def _read_check(self, suspect: Contradiction, check: Cut) -> None:
         base = suspect.witness

@@ -44,6 +44,8 @@ class CutStore:
         self.clock = 0
         #: The noise is a guess, so it is allowed for near the best point only.
         self.estimated = False
+        #: Some cut has had noise.
+        self.is_noisy = False
         empty, size = arithmetic.zeros, self.space.dim
         self.slopes, self.points, self.scales = empty((0, size)), empty((0, size)), empty(0)
         #: Where slopes are noisy, `intercepts` are lower than `told_intercepts`, so as to hold at `best`.
@@ -69,6 +71,7 @@ class CutStore:
                 accuracy.reconcile(other, cut)
                 cut = accuracy.reconcile(cut, other)
         self.note(cut, self.domain.holds(cut.x))
+        self.is_noisy = self.is_noisy or cut.is_noisy or accuracy.estimated
         self._lower_at_best_point()
         self.estimated = accuracy.estimated
         return cut
@@ -83,6 +86,7 @@ class CutStore:
         before, self.estimated = self.cuts, accuracy.estimated
         self.best, self.latest = (cut and accuracy.judge(cut) for cut in (self.best, self.latest))
         self.cuts = [accuracy.judge(cut) for cut in self.cuts]
+        self.is_noisy = any(cut.is_noisy for cut in self.cuts)
         self.told_intercepts = self.arithmetic.array([self._intercept(cut) for cut in self.cuts])
         self.ceilings = self.arithmetic.array([self._ceiling(cut) for cut in self.cuts])
         self._lower_at_best_point()
@@ -93,7 +97,7 @@ class CutStore:
 
     def slope_noises(self) -> Array | None:
         """A row for each cut, in the user's variables; None if all slopes are exact."""
-        if all(cut.slope_noise is None for cut in self.cuts):
+        if not self.is_noisy or all(cut.slope_noise is None for cut in self.cuts):
             return None
         exact = self.arithmetic.zeros(len(self.domain.x0))
         return np.array([exact if cut.slope_noise is None else cut.slope_noise for cut in self.cuts])
@@ -173,6 +177,7 @@ class CutStore:
         self.best, self.latest = (state[name] and Cut.load(state[name]) for name in ("best", "latest"))
         self.fun = self.arithmetic.inf if self.best is None else self.best.level
         self.clock, self.estimated = state["clock"], state["estimated"]
+        self.is_noisy = any(cut.is_noisy for cut in self.cuts)
         for name, column in zip(self._COLUMNS, state["columns"], strict=True):
             setattr(self, name, column)
         self._lower_at_best_point()

@@ -10,7 +10,7 @@ from scp.problem.codec import Attachment
 
 @dataclass(eq=False)
 class Cut:
-    """One answer, in the sign of minimisation. It is never changed.
+    """One answer, in the sign of minimisation. Once it has been assessed, it is never changed.
 
     With ℓ(y) = floor + normal·(y − x) − slope_noise·|y − x|, a value says f ≥ ℓ, and a separator says
     ℓ ≤ 0 where feasible. `rounding`, `precision` and the noises are set by `scp.accuracy`.
@@ -43,6 +43,10 @@ class Cut:
     def ceiling(self) -> Scalar:
         """The most that the true value at x can be."""
         return self.level + self.rounding + self.noise
+
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.noise) or self.slope_noise is not None
 
     def drift(self, distances: Array) -> Scalar:
         """How far the noise in the normal can tilt the cut, over these distances from x."""

@@ -148,6 +148,8 @@ def _follow_accuracy(parts: Parts, model: Model, solution: Solution, best: Cut) 
     if len(space.basic):
         # Terms that cancel along the equalities are still rounded in the answers.
         tolerance.size = max(tolerance.size, abs(best.normal) @ abs(best.x))
+    if not store.is_noisy:
+        return tolerance.follow_noise(best, best.noise, 0, 0)
     on_values = solution.cut_weights[store.is_value].sum() or 1
     used = [
         (weight / on_values, cut)
@@ -159,7 +161,7 @@ def _follow_accuracy(parts: Parts, model: Model, solution: Solution, best: Cut) 
     if any(cut.slope_noise is not None for _, cut in used):
         widths = 2 * space.lift_box(model.box.lower, model.box.upper)[1]
         most_drift = sum(weight * cut.drift(widths) for weight, cut in used)
-    tolerance.follow_noise(best, noise, most_drift, parts.accuracy.relative_noise(best))
+    return tolerance.follow_noise(best, noise, most_drift, parts.accuracy.relative_noise(best))
 
 
 def _close(parts: Parts, steering: Steering, model: Model, best: Cut) -> Finding:

@@ -1,6 +1,5 @@
 """The parts of a search, and which of them each kind of run gets."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ from scp.arithmetic import Arithmetic, Array
 from scp.model.programs import Model
 from scp.model.store import CutStore, default_capacity, least_capacity
 from scp.problem.domain import Domain
+from scp.problem.pickling import shallow_twin
 from scp.problem.region import SearchBox
 from scp.problem.settings import Settings
 from scp.proof.prover import Prover
@@ -89,12 +89,7 @@ class Parts:
 
 
 def _twin(part: Any) -> Any:
-    """`copy.copy`, at a fifth of its cost."""
-    if hasattr(part, "__copy__"):
-        return copy.copy(part)
-    twin = object.__new__(type(part))
-    twin.__dict__.update(part.__dict__)
-    return twin
+    return part.__copy__() if hasattr(part, "__copy__") else shallow_twin(part)
 
 
 def choose_parts(settings: Settings, domain: Domain) -> Parts:

@@ -169,7 +169,7 @@ class Safeguard:
         if store.best is None:
             usable = usable[~store.is_value[usable]]
         tops = np.where(store.is_value[usable], store.top, self.arithmetic.scalar(0))
-        if (drifts := store.further_drifts(*self._extent(box))) is not None:
+        if store.is_noisy and (drifts := store.further_drifts(*self._extent(box))) is not None:
             tops = tops + drifts[usable]
         intercepts = (store.intercepts[usable] - tops) / store.scales[usable]
         normals = np.vstack([store.slopes[usable] / store.scales[usable, None], domain.slopes])

@@ -160,9 +160,7 @@ class Search:
             return None
         if accuracy.inferred.mistake:
             return self._end_with(Finding.OPEN)
-        if parts.steering is None and (
-            in_doubt or any(cut.noise or cut.slope_noise is not None for cut in fresh)
-        ):
+        if parts.steering is None and (in_doubt or any(cut.is_noisy for cut in fresh)):
             return self.go_on_with_stored_cuts([*earlier, *fresh], memory=0)
         if in_doubt:
             self._judge_again()

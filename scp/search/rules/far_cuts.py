@@ -30,6 +30,8 @@ class FarCutRule:
         store, step = view.store, view.step
         if step is None or not view.informative or view.accuracy.takes_as_exact:
             return None
+        if step.decrease > _FAR * 16 * view.accuracy.inferred.spread:
+            return None  # Too early for any cut to be far.
         holding = np.flatnonzero(
             store.is_value & (store.heights(step.point) >= step.value - 2 * step.decrease)
         )
