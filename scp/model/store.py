@@ -193,5 +193,5 @@ def _is_noisier(cut: Cut, before: Cut) -> bool:
 
 def _worst(excess: Array, most: int | None = None) -> Iterator[int]:
     """The rows with a positive excess, largest first."""
-    rows = np.flatnonzero(excess > 0)
-    return map(int, rows[np.argsort(-excess[rows], kind="stable")][:most])
+    rows = (excess > 0).nonzero()[0]
+    return map(int, rows[np.argsort(-excess[rows], kind="stable")][:most] if len(rows) else ())

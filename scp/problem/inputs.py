@@ -47,6 +47,8 @@ def convert(name: str, entries: Array, arithmetic: Arithmetic) -> Array:
 def convert_finite(
     name: str, entries: Array, arithmetic: Arithmetic, largest: float = LARGEST_VALUE
 ) -> Array:
+    if arithmetic.digits is None and entries.dtype == float and abs(entries).max(initial=0) <= largest:
+        return np.array(entries)
     converted = convert(name, entries, arithmetic)
     size = abs(converted.ravel()).max(initial=0)
     if size == arithmetic.inf:
@@ -79,6 +81,8 @@ def number_entry(name: str, given: Any) -> Array:
 
 
 def read_number(name: str, given: Any, arithmetic: Arithmetic) -> Scalar:
+    if type(given) in (int, float) and abs(given) <= LARGEST_VALUE:
+        return arithmetic.scalar(given)
     return arithmetic.scalar(convert_finite(name, number_entry(name, given), arithmetic)[0])
 
 

@@ -1,0 +1,218 @@
+"""Answers that are rounded or noisy, and answers that are wrong."""
+
+import pickle
+import re
+
+import mpmath
+import numpy as np
+import pytest
+
+import scp
+from benchmarks.stress.flaws import KINDS
+from benchmarks.stress.trial import FALSE, trial
+from tests.solver.oracles import both_searches, finish, solve
+
+CENTER = np.array([np.e, -np.pi / 3, 0.5**0.5])
+WEIGHTS = np.array([2**0.5, 3**0.5, np.pi])
+START, BOX = [1 / 3, 2 / 7, -1 / 9], [(-5, 5)] * 3
+
+
+def bowl(least=7 / 3, kinks=1):
+    def oracle(x):
+        away = x - CENTER
+        return least + WEIGHTS @ (away**2 + kinks * abs(away)), WEIGHTS * (2 * away + kinks * np.sign(away))
+
+    return oracle
+
+
+def through(oracle, value=lambda number: number, slope=lambda number: number):
+    def simulator(x):
+        exact = oracle(x)
+        return value(exact[0]), np.array([slope(entry) for entry in exact[1]])
+
+    return simulator
+
+
+def printed(form):
+    return lambda number: float(form % number)
+
+
+def shaken(share, seed=0):
+    rng = np.random.default_rng(seed)
+    return lambda number: number * (1 + share * rng.uniform(-1, 1))
+
+
+def run(oracle, **options):
+    return solve(oracle, START, **{"bounds": BOX, **options})
+
+
+ROUNDINGS = {
+    "%g": (printed("%g"), 1e-5),
+    "%.4e": (printed("%.4e"), 1e-4),
+    "%.3f": (printed("%.3f"), 1e-3),
+    "%.7f": (printed("%.7f"), 1e-7),
+    "float32": (np.float32, 4e-6),
+    "float32 as a float": (lambda number: float(np.float32(number)), 4e-6),
+    "float32 printed": (lambda number: float(f"{np.float32(number):.8e}"), 4e-6),
+}
+
+
+@pytest.mark.parametrize("name", ROUNDINGS)
+@pytest.mark.parametrize("what", ["both", "values", "slopes"])
+def test_visible_rounding_gives_a_true_bound(name, what):
+    rounded, unit = ROUNDINGS[name]
+    flaws = {"both": (rounded, rounded), "values": (rounded, float), "slopes": (float, rounded)}[what]
+    result = run(through(bowl(), *flaws))
+    assert (result.status, result.estimated) == ("optimal", False)
+    assert result.bound <= result.certificate.check() <= 7 / 3
+    assert bowl()(result.x)[0] - 7 / 3 <= 10 * unit
+    assert 0 < result.noise <= 100 * unit
+    assert result.nfev <= 1.3 * run(bowl()).nfev
+
+
+@both_searches
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_large_optimum_printed_with_six_digits(memory, sign):
+    def signed(number):
+        return float(f"{sign * number:g}")
+
+    least = 1243267.891
+    steep = through(
+        bowl(least / 1000), lambda value: signed(1000 * value), lambda slope: signed(1000 * slope)
+    )
+    result = run(steep, memory=memory, maximize=sign < 0)
+    assert result.success and "rounded to 10" in result.message
+    assert least - 100 < sign * result.certificate.check() <= least
+
+
+@pytest.mark.parametrize("share", [1e-10, 1e-7, 1e-4])
+@pytest.mark.parametrize("least", [0, 50])
+def test_undeclared_noise_is_learnt(share, least):
+    result = run(through(bowl(least), shaken(share), shaken(share, 1)), rtol=None)
+    assert result.success
+    assert bowl(least)(result.x)[0] - least <= max(30 * share * (least + 1), 1e-9 * least)
+    assert result.estimated or share * least <= 1e-8
+
+
+@both_searches
+def test_declared_noise_is_allowed_for_and_no_estimate(memory):
+    rng = np.random.default_rng(0)
+    result = run(through(bowl(), lambda value: value + rng.uniform(-0.01, 0.01)), noise=0.01, memory=memory)
+    assert (result.status, result.estimated, result.noise) == ("optimal", False, 0.01)
+    assert result.certificate.check() <= 7 / 3 and result.gap <= 0.06
+    assert all(entry.error >= 0.01 for entry in result.certificate.values)
+
+
+def test_noise_as_large_as_the_fall_is_told_from_a_mistake_by_a_check():
+    rng = np.random.default_rng(3)
+    result = run(through(bowl(1e4), lambda value: value + rng.uniform(-2, 2)))
+    assert (result.status, result.estimated) == ("optimal", True)
+    assert bowl(0)(result.x)[0] < 12
+
+
+@both_searches
+@pytest.mark.parametrize("constant", [0, 1e3, 1e9])
+@pytest.mark.parametrize("factor", [-1, 2, 0.5])
+def test_a_wrong_slope_is_no_noise(memory, constant, factor):
+    result = run(through(bowl(constant), slope=lambda slope: factor * slope), memory=memory)
+    assert (result.status, result.bound) == ("not_convex", -np.inf)
+    assert re.search(r"call \d+ .* passes [\d.e+-]+ above the value of call \d+", result.message)
+
+
+@pytest.mark.parametrize("constant", [0, 1e6])
+@pytest.mark.parametrize("rounded", [float, printed("%.10g")])
+def test_a_function_that_is_not_convex_is_no_noise(constant, rounded):
+    def roots(x):
+        away = x - CENTER
+        return constant + (np.sqrt(abs(away) + 0.1)).sum(), np.sign(away) / (2 * np.sqrt(abs(away) + 0.1))
+
+    assert run(through(roots, rounded, rounded)).status == "not_convex"
+
+
+@pytest.mark.parametrize("slopes", [[1, 1, 1], [0.25, 3, 40], [0.1, 1.7, 0.35], [1.234, 56.789, 0.4321]])
+def test_exact_answers_that_are_short_lose_nothing(slopes):
+    def oracle(x):
+        return 7 + abs(x - [1, -2, 3]) @ slopes, np.sign(x - [1, -2, 3]) * slopes
+
+    result = solve(oracle, [0, 0, 0], bounds=BOX)
+    assert (result.status, result.estimated, result.noise) == ("optimal", False, 0)
+    assert 7 - 7e-9 <= result.bound <= 7
+
+
+@pytest.mark.parametrize("option", [{"rtol": 1e-12}, {"atol": 1e-12, "rtol": 0}])
+def test_a_tolerance_below_the_noise_is_answered_with_one_that_works(option):
+    oracle = through(bowl(), printed("%g"), printed("%g"))
+    result = run(oracle, **option)
+    assert result.status == "precision_limit" and result.bound <= 7 / 3
+    enough = float(re.search(r"atol of (\S+),", result.message)[1])
+    assert run(oracle, rtol=0, atol=enough).success and enough < 0.01
+
+
+def test_a_bound_is_withdrawn_when_noise_shows_later():
+    optimizer = scp.Optimizer([0], bounds=[(-1, 1)])
+    optimizer.ask()
+    for x in (-1, 1, 0):
+        optimizer.tell([x], (5 + abs(x), [1 if x > 0 else -1]))
+    assert optimizer.result().success and optimizer.result().bound > 5 - 1e-12
+    optimizer.tell([1 / 7], (5 + 1 / 7 - 1e-6, [1]))
+    result = optimizer.result()
+    assert result.estimated and result.bound < 5 - 5e-7
+    assert {entry.value for entry in result.certificate.values} <= {5, 6, 5 + 1 / 7 - 1e-6}
+
+
+def test_the_best_point_is_not_merely_lucky():
+    optimizer = scp.Optimizer([0], bounds=[(-2, 2)], noise=0.1, rtol=0, atol=0)
+    for x, luck in ((0.15, -0.1), (0.01, 0.05), (-1, 0.05), (1, 0.05)):
+        optimizer.tell([x], (abs(x) + luck, [np.sign(x)]))
+    assert (optimizer.result().x[0], optimizer.result().fun) == (0.01, 0.01 + 0.05)
+
+
+def test_sampling_with_declared_errors_ends_near_the_noise():
+    rng = np.random.default_rng(0)
+
+    def sampled(x):
+        value, slope = bowl(kinks=0)(x)
+        return scp.Value(value + rng.uniform(0, 0.02), slope, error=0.02)
+
+    result = run(sampled)
+    assert result.nfev < 40 and "same seed" in result.message
+    assert result.bound <= 7 / 3 and bowl(kinks=0)(result.x)[0] < 7 / 3 + 0.02
+
+
+def test_twenty_printed_digits_in_a_run_of_forty():
+    def oracle(x):
+        away = x - [mpmath.pi, mpmath.e]
+        value, slope = mpmath.sqrt(2) + away @ away + abs(away).sum(), 2 * away + np.sign(away)
+        return mpmath.nstr(value, 20), [mpmath.nstr(entry, 20) for entry in slope]
+
+    with pytest.warns(scp.PrecisionWarning), mpmath.workdps(40):
+        result = scp.minimize(oracle, [0, 0], bounds=[(-9, 9)] * 2, digits=40)
+        assert (result.status, result.estimated) == ("optimal", False)
+        assert 0 <= mpmath.sqrt(2) - result.bound < 1e-16
+
+
+@pytest.mark.parametrize("flaw", [printed("%g"), shaken(1e-4)], ids=["rounded", "noisy"])
+def test_what_is_believed_of_the_noise_survives_a_pickle(flaw):
+    optimizer = scp.Optimizer(START, bounds=BOX)
+    twin, oracle = pickle.loads(pickle.dumps(optimizer)), through(bowl(), flaw, flaw)
+    while not optimizer.done:
+        x = optimizer.ask()
+        assert (twin.ask() == x).all()
+        answer = oracle(x)
+        optimizer.tell(x, answer)
+        twin.tell(x, answer)
+        twin = pickle.loads(pickle.dumps(twin))
+    assert finish(twin, oracle).message == optimizer.result().message
+
+
+@pytest.mark.parametrize("noise", [-1, np.nan, "loud", None, True])
+def test_a_bad_noise_is_named(noise):
+    with pytest.raises((TypeError, ValueError), match="noise"):
+        scp.Optimizer([0], noise=noise)
+
+
+@pytest.mark.parametrize("first", range(len(KINDS)), ids=KINDS)
+def test_a_share_of_the_stress_test(first):
+    trials = [trial(seed) for seed in range(first, 120, len(KINDS))]
+    assert not [each for each in trials if each.outcome in FALSE]
+    assert sum(each.outcome == "optimal" for each in trials) >= len(trials) - 1
