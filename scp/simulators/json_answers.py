@@ -25,11 +25,13 @@ class Likeness(IntEnum):
     """How much a line looks like an answer."""
 
     NONE = 0
-    #: An answer after other text, or inside a structured log.
-    QUOTED = 1
+    #: A structured log that mentions a value, or quotes an answer.
+    LOG = 1
+    #: An answer after other text.
+    PREFIXED = 2
     #: A value without the slopes that the run needs.
-    INCOMPLETE = 2
-    CERTAIN = 3
+    INCOMPLETE = 3
+    CERTAIN = 4
 
 
 def likeness(line: str, values_only: bool) -> Likeness:
@@ -37,16 +39,19 @@ def likeness(line: str, values_only: bool) -> Likeness:
     if "{" not in line or not (keys := {key.lower() for key in _ANSWER_KEY.findall(line)}):
         return Likeness.NONE
     if not line.lstrip().startswith(("{", "[")):
-        return Likeness.QUOTED if values_only or keys != {"value"} else Likeness.NONE
+        return Likeness.PREFIXED if values_only or keys != {"value"} else Likeness.NONE
     try:
-        fields = {key.lower() for key, value in _parse(line).items() if value not in (None, False)}
+        fields = {key.lower(): value for key, value in _parse(line).items() if value not in (None, False)}
     except ValueError:
-        return Likeness.CERTAIN if _starts_as_json(line) else Likeness.QUOTED
-    if fields.intersection(_TELLING_KEYS):
+        return Likeness.CERTAIN if _starts_as_json(line) else Likeness.LOG
+    if fields.keys() & _TELLING_KEYS:
         return Likeness.CERTAIN
-    if "value" not in fields or fields & _LOG_KEYS:
-        return Likeness.QUOTED
-    return Likeness.CERTAIN if values_only else Likeness.INCOMPLETE
+    if "value" not in fields or fields.keys() & _LOG_KEYS:
+        return Likeness.LOG
+    if values_only:
+        return Likeness.CERTAIN
+    may_be_misnamed = any(isinstance(value, list) for key, value in fields.items() if key != "x")
+    return Likeness.INCOMPLETE if may_be_misnamed or fields.keys() <= {"value", "id", "x"} else Likeness.LOG
 
 
 def id_in(line: str) -> int | None:

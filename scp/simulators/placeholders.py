@@ -55,8 +55,7 @@ class Placeholders:
         if "id" in labels & used and "x" in used - labels:
             raise ValueError("{id} could mean the variable id or the call's id. Rename the variable")
 
-    @staticmethod
-    def _check_unused(unused: list[str], text: str, used: set[str]) -> None:
+    def _check_unused(self, unused: list[str], text: str, used: set[str]) -> None:
         if not unused:
             return
         unknown = {word.strip().lower(): word for word in _WORD_IN_BRACES.findall(text) if word not in used}
@@ -67,11 +66,13 @@ class Placeholders:
                     f"{{{unknown[near[0]]}}} is no placeholder, and the variable {name} has none. "
                     f"Write {{{name}}}, with no $ before it"
                 )
-        warnings.warn(
+        message = (
             f"the simulator is never given {listed(unused)}. Put {{x}}, or {{{unused[0]}}} and the like, "
-            "in its arguments or in a --template.",
-            stacklevel=1,
+            "in its arguments or in a --template."
         )
+        if len(unused) == len(self._options.labels):
+            raise ValueError(message)
+        warnings.warn(message, stacklevel=1)  # A variable may serve only the constraints.
 
 
 class Template:

@@ -62,6 +62,9 @@ class PlainProtocol(Protocol):
             traces.folder = self._folders.create(question.id)
             for template in self._templates:
                 template.write(traces.folder, self._placeholders.fill(template.text, values))
+            if self._output is not None:
+                output = traces.folder / self._placeholders.fill(self._output, values)
+                output.parent.mkdir(parents=True, exist_ok=True)
         command = [self._program, *self._placeholders.fill_arguments(self._arguments, values)]
         finder = LastLineOfNumbers() if self._pattern is None else LastMatch(self._pattern)
         run_once(command, self._limits, traces, on_line=finder.offer if self._output is None else None)

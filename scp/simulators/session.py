@@ -67,7 +67,8 @@ class Session:
         self.process.finish()
 
     def _offer(self, line: str) -> None:
-        if likeness(line, self._values_only) > Likeness.QUOTED:
+        rank = likeness(line, self._values_only)
+        if rank >= Likeness.INCOMPLETE or (rank == Likeness.PREFIXED and id_in(line) is not None):
             self._answers.put(line)
 
     def _next_answer(self, patience: float) -> str | None:

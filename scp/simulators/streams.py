@@ -36,7 +36,7 @@ class Lines:
             return
         rest = chunk.removeprefix(b"\n") if self._after_return else chunk
         self._after_return = chunk.endswith(b"\r")
-        first, *later = re.split(rb"\r*\n|\r", rest) if b"\r" in rest else rest.split(b"\n")
+        first, *later = re.split(rb"\r{0,2}\n|\r", rest) if b"\r" in rest else rest.split(b"\n")
         self._line += first[: MAX_LINE_LENGTH + 1 - len(self._line)]
         if later:
             for line in (bytes(self._line), *later[:-1]):

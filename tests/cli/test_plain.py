@@ -1,4 +1,6 @@
+import os
 import re
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
@@ -145,6 +147,7 @@ def test_old_files_are_never_read_and_a_failed_folder_is_kept(cli, values_only):
         ("--template bowl.awk --output bowl.awk -- echo {x}", "two of the call's files"),
         ("--template absent -- echo {x}", "absent: No such file"),
         ("--pattern ( -- echo {x}", "not a regular expression"),
+        ("-- echo 7 1 2", "never given x1, x2"),
         ("-- echo {x1} {X2}", "Write {x2}"),
         ("-- echo {x1} {x2:8.3f}", "Write {x2}"),
     ],
@@ -159,6 +162,24 @@ def test_placeholders_that_miss_the_variables_are_pointed_out(cli):
     cli("init run --variables variables")
     assert "could mean the variable x" in cli("run run --protocol plain -- echo {x}", code=1).err
     assert "never given x" in cli("run run --max-calls 1 --protocol plain -- echo {y} 1 1", code=3).err
+
+
+def test_an_argument_that_names_an_old_scratch_file_is_pointed_out(cli, values_only):
+    Path("scratch").write_text("")
+    os.utime("scratch", (0, 0))
+    Path("out").mkdir()
+    options = "--max-calls 3 --protocol plain --output out/{id}.txt"
+    script = 'echo {x1} >"$0"; cp "$0" "$1/{id}.txt"'
+    error = cli(f"run run {options} -- sh -c", script, "scratch", "out/", "{x2}", code=3).err
+    assert error.count("all calls share it") == 1
+    assert rows(cli)[0]["value"] == "0.5" and not any(Path("out").iterdir())
+
+
+def test_high_precision_numbers_keep_their_digits(cli):
+    third = "0." + "3" * 40
+    cli(f"init run --x0 {third} --digits 45 --values-only")
+    cli("run run --max-calls 1 --protocol plain -- echo {x}", code=3)
+    assert abs(Fraction(rows(cli)[0]["value"]) - Fraction(third)) < 1e-44
 
 
 def test_only_plain_has_placeholders(cli, started):

@@ -22,7 +22,7 @@ def starts():
 
 
 def test_each_worker_starts_once(cli, started):
-    log = """echo '{"event": "step", "value": 1}'; head -c 200000 /dev/zero >&2"""
+    log = """echo '{"step": 2, "value": 1}'; head -c 200000 /dev/zero >&2"""
     serve(cli, "--workers 2", f"{log}; {ANSWER}; {log}", code=0)
     assert cli.status()["bound"] <= 5 <= cli.status()["fun"] < 5 + 1e-4
     assert len(starts()) <= 2 < cli.status()["nfev"]
@@ -48,7 +48,7 @@ def test_a_process_that_retires_costs_no_call(cli, started, step):
 
 def test_a_repeated_answer_is_not_taken_for_the_next(cli, started):
     line = r"{\"id\": $n, \"failure\": \"at $n\"}"
-    serve(cli, "--max-calls 3", f'echo "{line}"; echo "{line}"')
+    serve(cli, "--max-calls 3", f'echo "...{line}"; echo "{line}"; echo "{line}"')
     assert [row["failure"] for row in rows(cli)] == ["at 1", "at 2", "at 3"]
 
 
