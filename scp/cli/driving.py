@@ -24,6 +24,7 @@ from scp.simulators.simulator import Reply, evaluate
 
 #: Until one answer has been of use, this many unreadable ones show a slip in the format.
 MAX_UNREADABLE = 2
+_SHOWN_LINES = 10
 
 
 class ProgramWork(Work):
@@ -38,7 +39,7 @@ class ProgramWork(Work):
         self._renewed = time.monotonic()
         self._retry = False
         self._has_answered = False
-        self._unreadable = 0
+        self._unreadable: list[str] = []
         self.evaluate = partial(evaluate, protocol, run.options)
         self.interrupted = False
 
@@ -57,12 +58,9 @@ class ProgramWork(Work):
         limit = min(limit for limit in (search.max_calls, self._max_calls, math.inf) if limit is not None)
         count = int(min(search.worth_asking(count + running), limit - search.nfev)) - running
         if count > 0 and self._unreadable and not self._has_answered:
-            if self._unreadable >= MAX_UNREADABLE and not running:
-                raise ValueError(
-                    f"Stopped, because {self._unreadable} calls were unreadable and none had an answer. "
-                    f"What came is shown above. Expected {self._expected}. Run again to go on"
-                )
-            count = min(count, MAX_UNREADABLE - self._unreadable - running)
+            if len(self._unreadable) >= MAX_UNREADABLE and not running:
+                raise ValueError(self._slip_in_the_format())
+            count = min(count, MAX_UNREADABLE - len(self._unreadable) - running)
         try:
             return self._run.ask(count, unless_done=not retry) if count > 0 else []
         except questions.NoFreePointError:
@@ -75,7 +73,8 @@ class ProgramWork(Work):
             return
         parts, failure = reply.parts, Evaluation(reply.parts).failure
         self._has_answered |= failure is None
-        self._unreadable += reply.unreadable
+        if reply.unreadable is not None and not self._has_answered:
+            self._unreadable.append(reply.unreadable)
         try:
             self._run.tell(question.x, parts, question.id, worker=worker, seconds=seconds)
         except BaseException:
@@ -92,6 +91,17 @@ class ProgramWork(Work):
 
     def after_error(self) -> None:
         self._stop.set()
+
+    def _slip_in_the_format(self) -> str:
+        came = [line[:300] for line in self._unreadable[-1].splitlines()[-_SHOWN_LINES:]] or ["(nothing)"]
+        return "\n".join(
+            [
+                f"Stopped after {len(self._unreadable)} unreadable calls. The last one ended in:",
+                *(f"    {line}" for line in came),
+                f"Expected: {self._expected}.",
+                "Mend the simulator or the options, and run again",
+            ]
+        )
 
     @contextmanager
     def _stopping_on_signals(self) -> Iterator[None]:

@@ -64,7 +64,7 @@ def run_simulator(
 ) -> None:
     """Drive a simulator to the end, without a shell. Run it again to resume.
 
-    json: COMMAND starts once for each point. It reads the line {"id": 7, "x": [...]},
+    json: for each point, COMMAND reads the line {"id": 7, "x": [...]}
     and prints the line {"value": v, "subgradient": [...]}.
 
     stream: the same lines, but each worker's process starts once.

@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, wait
 from typing import Any
 
 from scp.drivers.interrupts import InterruptShield
-from scp.drivers.workers import Call, Function, Workers
+from scp.drivers.workers import Call, Function, ParallelWorkers, Workers, timed
 
 _SECONDS_BETWEEN_LOOKS = 0.5
 
@@ -52,13 +52,36 @@ class Scheduler:
         An exception is raised only after the other calls have been told; Ctrl-C, after those that
         had finished.
         """
+        if isinstance(self.workers, ParallelWorkers):
+            self._run_on(self.workers, work, width, in_rounds)
+            return
+        # With nothing to wait for, keeping track of calls would cost half as much as a plain step.
+        while questions := work.ask(width, 0):
+            for question in questions:
+                outcome, seconds = timed(work.evaluate, question)
+                self.shield.protect(work.tell, question, outcome, 1, seconds)
+            work.after_answers()
+
+    def each(self, function: Function, arguments: Sequence[Any], receive: Callable[[Any], None]) -> None:
+        """Hand `receive` the outcome for each argument, in order."""
+        self.run(_Batch(function, arguments, receive), len(arguments) if self.workers.parallel else 1)
+
+    def gather(self, function: Function, arguments: Sequence[Any]) -> list[Any]:
+        outcomes: list[Any] = []
+        self.each(function, arguments, outcomes.append)
+        return outcomes
+
+    def close(self) -> None:
+        self.workers.close()
+
+    def _run_on(self, workers: ParallelWorkers, work: Work, width: int, in_rounds: bool) -> None:
         running: dict[int, Call] = {}  # by worker, the oldest first
         errors: list[Exception] = []
         try:
             while True:
                 try:
                     if not errors and not (in_rounds and running):
-                        self._start(work, running, width)
+                        self._start(workers, work, running, width)
                     if not running:
                         break
                     if not errors:
@@ -77,23 +100,12 @@ class Scheduler:
         if errors:
             raise errors[0]
 
-    def each(self, function: Function, arguments: Sequence[Any], receive: Callable[[Any], None]) -> None:
-        """Hand `receive` the outcome for each argument, in order."""
-        self.run(_Batch(function, arguments, receive), len(arguments) if self.workers.parallel else 1)
-
-    def gather(self, function: Function, arguments: Sequence[Any]) -> list[Any]:
-        outcomes: list[Any] = []
-        self.each(function, arguments, outcomes.append)
-        return outcomes
-
-    def close(self) -> None:
-        self.workers.close()
-
-    def _start(self, work: Work, running: dict[int, Call], width: int) -> None:
+    @staticmethod
+    def _start(workers: ParallelWorkers, work: Work, running: dict[int, Call], width: int) -> None:
         if len(running) < width:
             questions = work.ask(width - len(running), len(running))
             worker = 1
-            for call in self.workers.start(work.evaluate, questions):
+            for call in workers.start(work.evaluate, questions):
                 while worker in running:
                     worker += 1
                 running[worker] = call

@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import dataclass
@@ -43,22 +44,24 @@ class Call:
 
 
 class Workers:
-    """Runs each call at once, in this thread. `digits` is the precision that calls elsewhere need."""
+    """Where calls run, and at which precision. As such, it means the scheduler's own thread."""
 
     parallel = False
     digits: int | None = None
-
-    def start(self, function: Function, arguments: Sequence[Any]) -> Iterator[Call]:
-        for argument in arguments:
-            yield _finished_call(argument, _perform_or_catch(partial(_timed, function, argument)))
 
     def close(self) -> None:
         """Shut down a pool that was started here. The caller's executor stays the caller's."""
 
 
-class ExecutorWorkers(Workers):
+class ParallelWorkers(Workers, ABC):
     parallel = True
 
+    @abstractmethod
+    def start(self, function: Function, arguments: Sequence[Any]) -> Iterator[Call]:
+        """A call of `function` for each argument."""
+
+
+class ExecutorWorkers(ParallelWorkers):
     def __init__(self, executor: Executor, owned: bool = False) -> None:
         self._executor = executor
         self._owned = owned
@@ -102,10 +105,8 @@ class ExecutorWorkers(Workers):
             return _WORKER_DIED
 
 
-class MapWorkers(Workers):
+class MapWorkers(ParallelWorkers):
     """Runs each batch of calls through a function like `map` or `multiprocessing.Pool.map`."""
-
-    parallel = True
 
     def __init__(self, map_like: Callable[[Function, Sequence[Any]], Iterable[Any]]) -> None:
         self._map = map_like
@@ -114,7 +115,7 @@ class MapWorkers(Workers):
         tasks = [_task(function, argument, self.digits, dumps_by_value) for argument in arguments]
         replies = self._map(_perform_or_catch, tasks) if tasks else []
         for argument, reply in zip(arguments, replies, strict=True):
-            yield _finished_call(argument, reply)
+            yield Call(argument, partial(_opened, reply), failed=isinstance(reply, Exception))
 
 
 def workers_for(executor: Executor | Workers | None, digits: int | None) -> Workers:
@@ -144,7 +145,7 @@ def scipy_workers(workers: Any) -> Workers:
     return ExecutorWorkers(ProcessPoolExecutor(os.cpu_count() if workers == -1 else int(workers)), owned=True)
 
 
-def _timed(function: Function, argument: Any) -> Timed:
+def timed(function: Function, argument: Any) -> Timed:
     started = time.perf_counter()
     return function(argument), time.perf_counter() - started
 
@@ -153,8 +154,8 @@ def _task(
     function: Function, argument: Any, digits: int | None, dumps: Callable[[Any], bytes]
 ) -> Callable[[], Timed | Parcel]:
     if digits is None:
-        return partial(_timed, function, argument)
-    return partial(call_at_digits, digits, Parcel((partial(_timed, function), argument), dumps))
+        return partial(timed, function, argument)
+    return partial(call_at_digits, digits, Parcel((partial(timed, function), argument), dumps))
 
 
 def _perform(task: Callable[[], Any]) -> Any:
@@ -167,10 +168,6 @@ def _perform_or_catch(task: Callable[[], Any]) -> Any:
         return task()
     except Exception as error:
         return error
-
-
-def _finished_call(argument: Any, reply: Timed | Parcel | Exception) -> Call:
-    return Call(argument, partial(_opened, reply), None, isinstance(reply, Exception))
 
 
 def _opened(reply: Timed | Parcel | Exception) -> Timed:

@@ -30,6 +30,10 @@ class Traces:
     files: dict[str, str] = field(default_factory=dict)
     folder: Path | None = None
 
+    def answer_text(self) -> str:
+        """The end of the place where the answer should have been."""
+        return "\n".join(self.files.values()) if self.files else self.output
+
     def explain(self, cause: str, with_answer: bool = True) -> str:
         texts = {"the output": self.output, **self.files} if with_answer else {}
         texts["the error stream"] = self.errors

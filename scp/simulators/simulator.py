@@ -15,8 +15,8 @@ from scp.simulators.protocol import CallFailedError, Protocol, StoppedError, Tra
 @dataclass(frozen=True)
 class Reply:
     parts: list[Part]
-    #: The parts are a failure, because the answer was not in the protocol's form.
-    unreadable: bool = False
+    #: What came, if the parts are a failure because it was not in the protocol's form.
+    unreadable: str | None = None
 
 
 def evaluate(protocol: Protocol, options: Options, question: Question) -> Reply | None:
@@ -28,7 +28,8 @@ def evaluate(protocol: Protocol, options: Options, question: Question) -> Reply 
         _remove_folder(traces)
         return None
     except CallFailedError as error:
-        return Reply([Failure(traces.explain(f"The simulator {error}."))], isinstance(error, UnreadableError))
+        unreadable = traces.answer_text() if isinstance(error, UnreadableError) else None
+        return Reply([Failure(traces.explain(f"The simulator {error}."))], unreadable)
     except OSError:
         _remove_folder(traces)
         raise

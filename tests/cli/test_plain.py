@@ -190,8 +190,8 @@ def test_only_plain_has_placeholders(cli, started):
 
 @pytest.mark.parametrize("protocol", ["json", "stream", "plain", "dakota"])
 def test_a_slip_in_the_format_stops_the_run_after_two_calls(cli, started, protocol):
-    error = cli(f"run run --protocol {protocol} -- sh -c", "echo cost is 12", "{x}", code=1).err
-    assert re.search(r"cost is 12.*Error: .*Expected", error, re.S)
+    error = cli(f"run run --protocol {protocol} -- sh -c", "echo cost is 12; seq 99 >&2", "{x}", code=1).err
+    assert re.search(r"Error: .*cost is 12.*Expected", error, re.S)
     assert cli.status()["nfev"] == 2
 
 

@@ -67,6 +67,12 @@ def test_an_exception_inside_a_map_loses_no_other_answer():
     assert received == [6, 3]
 
 
+def test_one_worker_elsewhere_gives_the_same_run_as_none():
+    with ThreadPoolExecutor(1) as pool:
+        here, there = (scp.minimize(curved, np.zeros(3), executor=each, workers=1) for each in (None, pool))
+    assert here.nfev == there.nfev and np.array_equal(here.x, there.x)
+
+
 def squares(x):
     return 1 + ((x - TARGET) ** 2).sum()
 
