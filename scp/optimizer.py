@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
 
 from scp.arithmetic import Array
 from scp.problem.options import OPTION_NAMES, Options
@@ -101,7 +104,7 @@ class Optimizer:
     @property
     def max_calls(self) -> int | None:
         """The budget. Raise it to go on after the status `max_calls`."""
-        return self._search.max_calls
+        return (self._own if self._run is None else self._run.current_search()).max_calls
 
     @max_calls.setter
     def max_calls(self, budget: int | None) -> None:
@@ -112,7 +115,7 @@ class Optimizer:
 
     @property
     def done(self) -> bool:
-        return (self._own if self._run is None else self._run.search).status is not Status.running
+        return (self._own if self._run is None else self._run.current_search()).status is not Status.running
 
     @property
     def localizer(self) -> LocalizerView:
@@ -139,6 +142,30 @@ class Optimizer:
             self._own = self._own.told(x, answer)
         else:
             self._run.tell(x, answer)
+
+    def set(self, **options: Any) -> None:
+        """Change `bounds`, `constraints`, `radius`, `rtol`, `atol`, `noise` or `max_calls` of a recorded run.
+
+        Each value replaces the earlier one. Every answer is kept, and judged again under the new options.
+        """
+        given = {name: list(item) if isinstance(item, Iterator) else item for name, item in options.items()}
+        self._recorded("set").set_options(lambda _: given)
+
+    def retract(self, *calls: Any, undo: bool = False) -> None:
+        """Set aside these calls of a recorded run, numbered from 1. With `undo`, they count again.
+
+        They stay in the file and in `nfev`, but the result no longer rests on them.
+        """
+        numbers = [call for item in calls for call in (item if np.iterable(item) else [item])]
+        self._recorded("retract").retract(numbers, undo=undo)
+
+    def _recorded(self, method: str) -> Run:
+        if self._run is None:
+            raise ValueError(
+                f"{method} needs every answer, and only a run file keeps them all. "
+                "Create the optimizer with record=PATH"
+            )
+        return self._run
 
     def result(self) -> Result:
         """The result so far. On a run file, that of every answer in it, whichever process told it."""

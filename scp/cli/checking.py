@@ -6,15 +6,16 @@ from pathlib import Path
 
 from scp.cli.display import say, say_pairs
 from scp.cli.exit_codes import ExitCode
-from scp.cli.results import bound_text, shown_digits
+from scp.cli.results import bound_text, noise_line, shown_digits, summary, why_estimated
 from scp.cli.writing import output_file
 from scp.formats.wording import counted
+from scp.problem.options import Options
 from scp.problem.region import Region
 from scp.proof.certificate import Certificate
 from scp.runs.replica import Replica
 from scp.runs.run import Run
 from scp.runs.text import is_finite, number_text
-from scp.search import Result, start
+from scp.search import Result
 
 _FIRST_WINDOW = 1000
 
@@ -22,6 +23,8 @@ _FIRST_WINDOW = 1000
 def check_run(run: Run, save: Path | None) -> ExitCode:
     options = run.options
     result = run.result()
+    if result.estimated:
+        return _say_estimate(result, options)
     if result.certificate is None and options.memory == 0:
         result = replace(result, certificate=_certificate_from_file(run, result))
     certificate = result.certificate
@@ -42,20 +45,30 @@ def check_run(run: Run, save: Path | None) -> ExitCode:
         [
             ("bound", bound_text(bound, options.maximize, digits)),
             ("value", "none" if result.x is None else number_text(result.fun, digits)),
+            *noise_line(result),
             ("proof", counted(len(certificate.values) + len(certificate.separators), "cut")),
             ("region", _region_text(certificate.region, options.labels)),
         ]
     )
     shape = "concave" if options.maximize else "convex"
-    say(f"\nThis holds within the region, if the function is {shape} and the answers are true.")
+    true = "true to within the noise" if result.noise else "true"
+    say(f"\nThis holds within the region, if the function is {shape} and the answers are {true}.")
     return ExitCode.SUCCESS
+
+
+def _say_estimate(result: Result, options: Options) -> ExitCode:
+    """Exact arithmetic cannot turn a guess into a proof."""
+    say("There is no certificate to check: the bound is only an estimate.\n")
+    say_pairs(summary(result, options.maximize, options.digits))
+    say(f"\n{why_estimated(options)}")
+    return ExitCode.UNFINISHED
 
 
 def _certificate_from_file(run: Run, result: Result) -> Certificate | None:
     """With memory=0 the solver keeps no answers, but the file has them. The latest ones usually suffice."""
     window = _FIRST_WINDOW
     while True:
-        replica = Replica(start(replace(run.options, memory="auto")), run.start)
+        replica = Replica(replace(run.revision, options=replace(run.options, memory="auto")), run.start)
         for row in islice(run.rows(), max(result.nfev - window, 0), None):
             replica.replay(row)
         replica.search.max_calls = 0  # a run that has ended gives its sharpest bound

@@ -1,56 +1,36 @@
 """The commands. Each reads its options, calls one job and picks an exit code."""
 
 import json
-import re
-import shlex
 import sys
-from enum import StrEnum
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from scp import cones
 from scp.cli import evaluation_table
-from scp.cli.arguments import MAX_AT_ONCE, RunPath
+from scp.cli.amending import retract, set_options
+from scp.cli.arguments import MAX_AT_ONCE, Encoding, Mark, RunPath, decimal_mark, text_option
 from scp.cli.checking import check_run
+from scp.cli.creating import init
 from scp.cli.demo import run_demo
 from scp.cli.display import note, say
 from scp.cli.exit_codes import ExitCode
+from scp.cli.exporting import write_table
 from scp.cli.results import message_of, result_as_json, say_result
 from scp.cli.running import run_simulator
-from scp.cli.variables import option_number, read_variables, variables_from_options
 from scp.cli.writing import output_file
 from scp.formats import json_lines
 from scp.formats.reading import read_source
 from scp.formats.wording import counted
 from scp.problem.answers import Value
-from scp.problem.options import Options
 from scp.problem.status import Status
 from scp.runs.run import Run
 
 _LONG_IMPORT = 10_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-
-
-class DecimalMark(StrEnum):
-    point = "point"
-    comma = "comma"
-
-
-_MARKS = {DecimalMark.point: ".", DecimalMark.comma: ",", None: None}
-
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="The file's encoding, if it cannot be detected.")
-]
-Mark = Annotated[DecimalMark | None, Option(help="A table's decimal mark, if it cannot be detected.")]
-
-
-def _text(metavar: str, explanation: str) -> Any:
-    return Option(metavar=metavar, help=explanation)
 
 
 def _show_version(wanted: bool) -> None:
@@ -74,58 +54,7 @@ def demo() -> None:
     raise typer.Exit(ExitCode.of(run_demo().status))
 
 
-@app.command()
-def init(
-    path: RunPath,
-    x0: Annotated[str | None, Option("--x0", metavar="1,2,...", help="The first point.")] = None,
-    lower: Annotated[str | None, _text("0,0,...", "Lower limits; one number serves all variables.")] = None,
-    upper: Annotated[str | None, _text("5,5,...", "Upper limits; inf means none.")] = None,
-    variables: Annotated[Path | None, _text("FILE", "A table of name, start, lower and upper.")] = None,
-    radius: Annotated[str | None, _text("R", "A promise that an optimum lies this near the start.")] = None,
-    maximize: Annotated[bool, Option("--maximize", help="Maximise a concave function.")] = False,
-    values_only: Annotated[bool, Option("--values-only", help="Answers have no slopes.")] = False,
-    rtol: Annotated[str | None, _text("TOL", "Stop at this gap, relative to the value.")] = None,
-    atol: Annotated[str | None, _text("TOL", "Stop at this gap.")] = None,
-    max_calls: Annotated[int | None, Option(min=1, metavar="N", help="The run's budget of calls.")] = None,
-    noise: Annotated[str, _text("E", "How far a value may be off; 0 takes answers as exact.")] = "auto",
-    digits: Annotated[int | None, _text("N", "Compute with this many digits.")] = None,
-    cone: Annotated[str, _text("NAME", "A family such as ball or simplex, or a cone.")] = "auto",
-    step: Annotated[str, _text("RULE", "best or newton.")] = "best",
-    memory: Annotated[str, _text("N", "How many cuts are kept for reuse.")] = "auto",
-    seed: Annotated[int, _text("N", "The seed of anything random.")] = 0,
-    encoding: Encoding = None,
-    decimal: Mark = None,
-) -> None:
-    """Create a run file. An existing file is never overwritten."""
-    if variables is not None and (x0, lower, upper) == (None, None, None):
-        table = read_variables(read_source(variables, encoding, note), digits, _MARKS[decimal])
-    elif variables is None and x0 is not None:
-        table = variables_from_options(x0, lower, upper, digits)
-    else:
-        raise typer.BadParameter("give either --x0, with --lower and --upper if needed, or --variables")
-    numbers = {"radius": radius, "rtol": rtol, "atol": atol, "noise": None if noise == "auto" else noise}
-    options = {
-        "bounds": [[variable.lower, variable.upper] for variable in table],
-        "maximize": maximize,
-        "values_only": values_only,
-        "cone": cones.parse(cone) if "(" in cone else cone,
-        "step": step,
-        "memory": int(memory) if re.fullmatch(r"-?[0-9]{1,18}", memory) else memory,
-        "digits": digits,
-        "max_calls": max_calls,
-        "seed": seed,
-        **{
-            name: option_number(f"--{name}", text, digits)
-            for name, text in numbers.items()
-            if text is not None
-        },
-    }
-    names = [variable.name for variable in table] if variables else None
-    Run.create(path, Options.of([variable.start for variable in table], options, names))
-    say(f"Created {path} with {counted(len(table), 'variable')}.")
-    say(f"Next: scp-solver run {shlex.quote(str(path))} -- YOUR_SIMULATOR")
-
-
+app.command("init")(init)
 app.command("run")(run_simulator)
 
 
@@ -170,7 +99,7 @@ def tell(
     if json_lines.is_json(source):
         batch = list(json_lines.read_answers(source, run.options))
     else:
-        batch = list(evaluation_table.read_table(source, run.options, _MARKS[decimal]))
+        batch = list(evaluation_table.read_table(source, run.options, decimal_mark(decimal)))
     if len(batch) >= _LONG_IMPORT:
         note(f"Recording {len(batch):,} answers. Other commands on this run wait until that is done.")
     new, known = run.tell_all(batch)
@@ -185,6 +114,10 @@ def tell(
         note("There is no best point yet: every point with a value is outside the limits or cut off.")
 
 
+app.command("set")(set_options)
+app.command("retract")(retract)
+
+
 @app.command()
 def status(
     path: RunPath, as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
@@ -193,9 +126,10 @@ def status(
     run = Run.open(path)
     result, pending = run.result(), len(run.pending())
     if as_json:
-        say(json.dumps(result_as_json(result, run.options) | {"pending": pending}, allow_nan=False))
+        of_the_file = {"pending": pending, "retracted": sorted(run.revision.retracted)}
+        say(json.dumps(result_as_json(result, run.options) | of_the_file, allow_nan=False))
     else:
-        say_result(result, run.options, pending)
+        say_result(result, run.options, pending, retracted=run.revision.retracted)
 
 
 @app.command()
@@ -227,13 +161,13 @@ def export(
     """Write every evaluation as a CSV table, which `tell` can read."""
     run = Run.open(path)
     with output_file(output) as file:
-        evaluation_table.write_table(run, file)
+        write_table(run, file)
 
 
 @app.command()
 def check(
     path: RunPath,
-    save: Annotated[Path | None, _text("FILE", "Also write the certificate there, as JSON.")] = None,
+    save: Annotated[Path | None, text_option("FILE", "Also write the certificate there, as JSON.")] = None,
 ) -> None:
     """Recompute the bound from the recorded answers, in exact arithmetic."""
     raise typer.Exit(check_run(Run.open(path), save))

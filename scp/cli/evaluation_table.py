@@ -1,109 +1,85 @@
-"""The table of evaluations, which `export` writes and `tell` reads."""
+"""Reading the table of evaluations."""
 
-import csv
-from collections.abc import Collection, Iterator
+import json
+import re
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, TextIO
+from typing import Any
 
-from scp.cli.tables import BLANKS, Row, Table, as_text_cell, folded
+from scp.cli.table_layout import OCCASIONAL, Layout
+from scp.cli.tables import BLANKS, Row, Table
 from scp.formats.json_lines import question_id
 from scp.formats.reading import Source
-from scp.problem.answers import Failure, Separator, Value
+from scp.formats.wording import counted, quoted
+from scp.problem.answers import Failure, Separator, Sum, Value
+from scp.problem.codec import unpack
 from scp.problem.options import Options
-from scp.runs.evaluations import Evaluation, Part, entries
-from scp.runs.run import Run
-from scp.runs.text import portable, printable
+from scp.runs.evaluations import Evaluation, Part
 
 _ABSENT = BLANKS | {"nan"}  # MATLAB has no empty number
-
-
-class _Layout:
-    """The table's columns for one run. A vector's roles are like "x 0" and "subgradient 3"."""
-
-    def __init__(self, options: Options) -> None:
-        names, self.values_only = options.labels, options.values_only
-        self.x, self.subgradient, self.separator = (
-            [f"{vector} {index}" for index in range(len(names))]
-            for vector in ("x", "subgradient", "separator")
-        )
-        self.value_roles = ["value", *self.subgradient]
-        others: dict[str, list[str]] = {"value": ["value", "f", "fun", "objective"]}
-        for number, (role, name) in enumerate(zip(self.subgradient, names, strict=True), 1):
-            prefixes = ("subgradient_", "supergradient_", "gradient_", "grad_", "g_", "d_")
-            others[role] = [f"{prefix}{suffix}" for suffix in (name, number) for prefix in prefixes]
-        others["error"] = ["error"]
-        for number, (role, name) in enumerate(zip(self.separator, names, strict=True), 1):
-            others[role] = [f"separator_{name}", f"separator_{number}"]
-        others |= {"depth": ["depth"], "failure": ["failure"]}
-        # A variable may be called "depth" or "value". All the variables' headers then get a prefix.
-        taken = {"call", "id", *(folded(headers[0]) for headers in others.values())}
-        clash = any(folded(name) in taken for name in names)
-        self.roles = {"call": ["call"]}
-        for role, name in zip(self.x, names, strict=True):
-            self.roles[role] = [f"x_{name}", name] if clash else [name, f"x_{name}"]
-        self.roles |= others | {"id": ["id"]}
-
-    def lacks(self, found: Collection[str]) -> list[str]:
-        def touched(roles: list[str]) -> bool:
-            return any(role in found for role in roles)
-
-        needed = [] if "id" in found and not touched(self.x) else list(self.x)
-        if touched(self.separator):
-            needed += self.separator
-        if touched(self.value_roles) or not touched([*self.separator, "failure"]):
-            needed += ["value"] if self.values_only and not touched(self.subgradient) else self.value_roles
-        return [self.roles[role][0] for role in needed if role not in found]
-
-
-def write_table(run: Run, file: TextIO) -> None:
-    layout, digits = _Layout(run.options), run.options.digits
-    roles = [role for role in layout.roles if role != "id"]
-    if layout.values_only and not any(_has_slopes(row.evaluation()) for row in run.rows()):
-        roles = [role for role in roles if role not in layout.subgradient]
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow([as_text_cell(layout.roles[role][0]) for role in roles])
-    for row in run.rows():
-        evaluation = row.evaluation()
-        for part in evaluation.parts:
-            numbers: dict[str, Any] = dict(zip(layout.x, entries(evaluation.x), strict=True))
-            cells: dict[str, Any] = {"call": row.number}
-            if isinstance(part, Value):
-                if part.subgradient is not None:
-                    numbers |= zip(layout.subgradient, entries(part.subgradient), strict=True)
-                numbers |= {"value": entries(part.value)[0], "error": entries(part.error)[0]}
-            elif isinstance(part, Separator):
-                numbers |= zip(layout.separator, entries(part.normal), strict=True)
-                numbers["depth"] = entries(part.depth)[0]
-            else:
-                cells["failure"] = as_text_cell(printable(part.reason).strip() or "no reason given")
-            cells |= {role: portable(number, digits) for role, number in numbers.items()}
-            writer.writerow([cells.get(role, "") for role in roles])
-
-
-def _has_slopes(evaluation: Evaluation) -> bool:
-    return any(isinstance(part, Value) and part.subgradient is not None for part in evaluation.parts)
+_MARKS = {"yes": True, "true": True, "1": True, "1.0": True, "x": True}
+_MARKS |= dict.fromkeys([*_ABSENT, "no", "false", "0", "0.0"], False)
 
 
 def read_table(source: Source, options: Options, decimal: str | None) -> Iterator[Evaluation]:
     """The table's evaluations. Neighbouring rows with the same call and point are one evaluation."""
-    layout = _Layout(options)
+    layout = Layout(options)
     table = Table(source, layout.roles, layout.lacks)
     has_points = layout.x[0] in table.columns
-    current, current_call = None, None
-    for row in table.rows(text_roles={"failure", "call", "id"}, decimal=decimal):
+    group: list[tuple[Row, Evaluation]] = []
+    group_key, retracted = None, 0
+    for row in table.rows(text_roles={"failure", "call", "id", *OCCASIONAL}, decimal=decimal):
+        if _is_retracted(row):
+            retracted += 1
+            continue
         evaluation = _evaluation(row, layout, has_points, options.digits)
         call = row.cells.get("call") if has_points else evaluation.question
-        if current and call and (call, evaluation.x) == (current_call, current.x):
-            current = replace(current, parts=current.parts + evaluation.parts)
+        belongs = (call, evaluation.x) == group_key and (call or _part_number(row) not in (None, 1))
+        if group and not belongs:
+            yield _joined(group)
+            group = []
+        group.append((row, evaluation))
+        group_key = call, evaluation.x
+    if group:
+        yield _joined(group)
+    if retracted:
+        source.note(f"{source.name}: leaving out {counted(retracted, 'row')} marked as retracted.")
+
+
+def _joined(group: list[tuple[Row, Evaluation]]) -> Evaluation:
+    """One evaluation from its rows, of which those numbered 1, 2, ... are the parts of a sum."""
+    parts: list[Part] = []
+    sums: list[list[Value]] = []
+    for row, evaluation in group:
+        first, *others = evaluation.parts
+        number = _part_number(row)
+        if number is None:
+            parts += evaluation.parts
             continue
-        if current:
-            yield current
-        current, current_call = evaluation, call
-    if current:
-        yield current
+        if number == 1:
+            sums.append([])
+        if not sums or number != len(sums[-1]) + 1:
+            raise ValueError(
+                f"{row.place}: part {number} does not follow part {number - 1} of the same call and point"
+            )
+        if not isinstance(first, Value):
+            raise ValueError(f"{row.place}: part {number} has no value")
+        sums[-1].append(first)
+        parts += others
+    return replace(group[0][1], parts=[*map(_sum_of, sums), *parts])
 
 
-def _evaluation(row: Row, layout: _Layout, has_points: bool, digits: int | None) -> Evaluation:
+def _sum_of(terms: list[Value]) -> Sum:
+    payloads = [term.payload for term in terms]
+    return Sum(
+        [term.value for term in terms],
+        [term.subgradient for term in terms],
+        [term.error for term in terms],
+        payloads if any(payload is not None for payload in payloads) else None,
+    )
+
+
+def _evaluation(row: Row, layout: Layout, has_points: bool, digits: int | None) -> Evaluation:
     def vector(roles: list[str]) -> list[Any]:
         return [row.number(role, digits) for role in roles]
 
@@ -113,6 +89,11 @@ def _evaluation(row: Row, layout: _Layout, has_points: bool, digits: int | None)
     def filled(*roles: str) -> bool:
         return any(row.cells.get(role, "").lower() not in _ABSENT for role in roles)
 
+    def slopes() -> list[Any] | None:
+        if _part_number(row) is not None:  # sparse: an empty cell is 0
+            return [row.number(role, digits) if role in row.cells else 0 for role in layout.subgradient]
+        return None if layout.values_only and not filled(*layout.subgradient) else vector(layout.subgradient)
+
     x = vector(layout.x) if has_points else None
     parts: list[Part] = []
     # On its own, even "NaN" is the reason of a failure.
@@ -121,10 +102,8 @@ def _evaluation(row: Row, layout: _Layout, has_points: bool, digits: int | None)
             raise ValueError(f"{row.place}: both a value and a failure; leave one of them empty")
         parts.append(Failure(row.cells["failure"]))
     elif filled(*layout.value_roles):
-        slopes = (
-            None if layout.values_only and not filled(*layout.subgradient) else vector(layout.subgradient)
-        )
-        parts.append(Value(row.number("value", digits), slopes, optional("error")))
+        payload = _payload(row) if filled("payload") else None
+        parts.append(Value(row.number("value", digits), slopes(), optional("error"), payload))
     if filled(*layout.separator):
         parts.append(Separator(vector(layout.separator), optional("depth")))
     if not parts:
@@ -134,3 +113,26 @@ def _evaluation(row: Row, layout: _Layout, has_points: bool, digits: int | None)
     except ValueError as error:
         raise ValueError(f"{row.place}: {error}") from None
     return Evaluation(parts, x, question, row.place)
+
+
+def _is_retracted(row: Row) -> bool:
+    mark = row.cells.get("retracted", "")
+    if mark.lower() not in _MARKS:
+        raise ValueError(f"{row.at('retracted')}: expected yes or an empty cell, not {quoted(mark)}")
+    return _MARKS[mark.lower()]
+
+
+def _part_number(row: Row) -> int | None:
+    text = row.cells.get("part", "")
+    if text.lower() in _ABSENT:
+        return None
+    if (match := re.fullmatch(r"([1-9][0-9]{0,8})([.,]0*)?", text)) is None:
+        raise ValueError(f"{row.at('part')}: parts are numbered from 1, not {quoted(text)}")
+    return int(match[1])
+
+
+def _payload(row: Row) -> Any:
+    try:
+        return unpack(json.loads(row.cells["payload"]))
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError):
+        raise ValueError(f"{row.at('payload')}: this is not a payload as `export` writes it") from None

@@ -2,8 +2,10 @@
 
 import dataclasses
 import decimal
+from collections.abc import Collection
 from typing import Any
 
+from scp.cli.changes import calls_text
 from scp.cli.display import say, say_pairs
 from scp.formats.wording import counted, for_command_line
 from scp.problem.options import Options
@@ -12,6 +14,17 @@ from scp.runs.text import is_finite, number_text, portable
 from scp.search import Result
 
 _SHOWN_DIGITS = 12
+
+_REMEDIES = {
+    Status.precision_limit: "`scp-solver set` changes tolerances and constraints, and keeps every answer.",
+    Status.radius_too_small: "`scp-solver set RUN --radius R`, or `--radius none`, keeps every answer.",
+    Status.unbounded: "`scp-solver set` adds limits and constraints, and keeps every answer.",
+    Status.infeasible: "`scp-solver set` changes limits and constraints, and keeps every answer.",
+    Status.not_convex: "`scp-solver set` takes --noise, and `scp-solver retract` sets aside a wrong answer.",
+}
+_OTHER_DIGITS = (
+    "Other --digits need a new run, which takes over with: scp-solver export OLD | scp-solver tell NEW"
+)
 
 
 def bound_text(bound: Any, maximize: bool, digits: int) -> str:
@@ -35,25 +48,50 @@ def shown_digits(digits: int | None) -> int:
 def message_of(result: Result) -> str:
     """The result's message, with advice for the command line in place of advice for Python."""
     message = for_command_line(result.message)
-    if result.status in (Status.precision_limit, Status.radius_too_small, Status.unbounded):
-        return f"{message} A new run can take over the answers: scp-solver export OLD | scp-solver tell NEW"
-    return message
+    remedies = [_REMEDIES.get(result.status), _OTHER_DIGITS if "--digits" in message else None]
+    return " ".join([message, *filter(None, remedies)])
 
 
-def summary(result: Result, maximize: bool, digits: int | None) -> list[tuple[str, str]]:
+def why_estimated(options: Options) -> str:
+    if options.values_only:
+        return (
+            "The bound rests on slopes from differences of values. A proof needs the simulator's own slopes."
+        )
+    return (
+        "The bound rests on noise that was inferred from contradictions between answers. For a proof, say "
+        "how far a value may be off: `scp-solver set RUN --noise E`."
+    )
+
+
+def noise_line(result: Result) -> list[tuple[str, str]]:
+    return [("noise", f"{number_text(result.noise, 3)} allowed for")] if result.noise else []
+
+
+def summary(
+    result: Result, maximize: bool, digits: int | None, retracted: Collection[int] = ()
+) -> list[tuple[str, str]]:
     value, bound, gap = figures(result, maximize, shown_digits(digits))
+    doubt = " (estimated)" if result.estimated and is_finite(result.bound) else ""
     return [
         ("status", result.status.value),
         ("value", value),
-        ("bound", bound),
-        ("gap", gap),
+        ("bound", bound + doubt),
+        ("gap", gap + doubt),
+        *noise_line(result),
         ("calls", str(result.nfev)),
+        *([("retracted", calls_text(retracted))] if retracted else []),
     ]
 
 
-def say_result(result: Result, options: Options, pending: int = 0, message: str | None = None) -> None:
+def say_result(
+    result: Result,
+    options: Options,
+    pending: int = 0,
+    message: str | None = None,
+    retracted: Collection[int] = (),
+) -> None:
     waiting = [("pending", counted(pending, "question"))] if pending else []
-    say_pairs(summary(result, options.maximize, options.digits) + waiting)
+    say_pairs(summary(result, options.maximize, options.digits, retracted) + waiting)
     if result.x is not None:
         say("")
         numbers = [number_text(entry, shown_digits(options.digits)) for entry in result.x]

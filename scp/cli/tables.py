@@ -45,11 +45,14 @@ class Row:
     headers: Mapping[str, str]
     notation: Notation
 
+    def at(self, role: str) -> str:
+        return f"{self.place}, column {quoted(self.headers[role])}"
+
     def number(self, role: str, digits: int | None) -> float | str:
         try:
             return self.notation.parse(self.cells.get(role, ""), digits)
         except ValueError as error:
-            raise ValueError(f"{self.place}, column {quoted(self.headers[role])}: {error}") from None
+            raise ValueError(f"{self.at(role)}: {error}") from None
 
 
 class Table:
@@ -89,7 +92,9 @@ class Table:
             yield Row(self._source.at(line), cells, headers, notation)
 
     def _lines(self) -> Iterator[str]:
-        return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", self._source.text))
+        """With their own ends, which are part of the text inside a quoted cell."""
+        text = self._source.verbatim or self._source.text
+        return (match[0] for match in re.finditer(r"[^\r\n]*+(?:\r*\n|\r)|[^\r\n]+", text))
 
     def _find_header(
         self, lacks: Callable[[Collection[str]], list[str]]

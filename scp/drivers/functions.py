@@ -12,9 +12,9 @@ from scp.search import Result
 
 
 def _continue_or_start(x0: Any, *, record: str | os.PathLike[str], **options: Any) -> Optimizer:
-    from scp.runs.run import Run
+    from scp.runs.resuming import open_or_create
 
-    return recording_to(Run.open_or_create(record, Options.of(x0, options)))
+    return recording_to(open_or_create(record, Options.of(x0, options)))
 
 
 def minimize(

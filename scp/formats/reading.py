@@ -35,6 +35,8 @@ class Source:
     name: str
     text: str
     note: Callable[[str], None]
+    #: The text with the line ends that it came with.
+    verbatim: str | None = None
 
     def at(self, line: int) -> str:
         return f"{self.name}, line {line}"
@@ -55,7 +57,7 @@ def read_source(path: Path | None, encoding: str | None, note: Callable[[str], N
         raise ValueError(f"{name} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB; split it")
     # Joining files leaves byte-order marks inside; DOS programs end theirs with Ctrl-Z.
     text = _decode(name, raw, encoding, note).replace("\ufeff", "").rstrip("\x1a")
-    source = Source(name, re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, note)
+    source = Source(name, re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, note, text)
     _check_lines(source)
     return source
 

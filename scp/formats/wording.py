@@ -7,11 +7,11 @@ from scp.problem.messages import worded
 _TERMS = {
     **{name: f"--{name}" for name in ("digits", "maximize", "noise", "rtol", "atol", "radius")},
     "separators": "separators",
-    "equalities": "linear constraints",
+    "equalities": "--constraint",
     "go_on": "`scp-solver run`, or `ask` and `tell`, continue it.",
-    "more_calls": "`scp-solver run` with a larger --max-calls goes on.",
+    "more_calls": "`scp-solver run` or `set` with a larger --max-calls goes on.",
     "more_digits": "",
-    "after_mending": " `scp-solver run` tries again.",
+    "after_mending": " `scp-solver set` changes the limits, and `scp-solver run` tries again.",
     "compute_precisely": "and print them all",
 }
 

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import Arithmetic
+from scp.problem.linear_rows import LinearRow
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ def _pack_library_type(item: Any) -> Any:
         return {"numpy": [item.dtype.name, np.format_float_scientific(item)]}
     if isinstance(item, np.integer | np.bool_):
         return pack(item.item())
+    if isinstance(item, LinearRow):
+        return {"row": pack([item.length, item.terms, item.relation, item.limit])}
     if isinstance(item, Decimal):
         return {"decimal": str(item)}
     if hasattr(item, "_mpf_"):
@@ -181,6 +184,7 @@ _BUILDERS: dict[str, Callable[[Any], Any]] = {
     "mpf": _mpf,
     "fraction": lambda parts: Fraction(*parts),
     "sparse": _sparse,
+    "row": lambda parts: LinearRow(*parts),
     "Bounds": lambda parts: _scipy_optimize().Bounds(*parts),
     "LinearConstraint": lambda parts: _scipy_optimize().LinearConstraint(*parts),
     "array": lambda parts: np.array(parts[2], dtype=parts[0]).reshape(parts[1]),

@@ -11,15 +11,25 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 
-FORMAT = 1
+from scp.migrations import run_format_2
+from scp.runs import locks
+
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"SCPr")
 LOCK_PATIENCE_SECONDS = 1800
 
+_LOCK_ERRORS = (
+    sqlite3.SQLITE_IOERR_LOCK,
+    sqlite3.SQLITE_IOERR_RDLOCK,
+    sqlite3.SQLITE_IOERR_CHECKRESERVEDLOCK,
+)
+_ALTERED_SCHEMA = ("no such table", "no such column", "table ", "unsupported file format")
+
 _SCHEMA = """
 CREATE TABLE run (
-    settings TEXT NOT NULL,
+    settings TEXT NOT NULL,  -- before any amendment
     checksum INTEGER NOT NULL,
     budget INTEGER,
     paused_at INTEGER  -- the limit of the last `scp-solver run --max-calls`
@@ -30,11 +40,23 @@ CREATE TABLE answers (
     answer TEXT NOT NULL,
     asked INTEGER NOT NULL,  -- whether anything was asked since the answer before
     progress TEXT NOT NULL,  -- the best value and the bound after this answer
-    checksum INTEGER NOT NULL,  -- CRC-32 of these columns, chained to the row before
+    checksum INTEGER NOT NULL,  -- CRC-32 of these columns, chained to the answer or amendment before
     fingerprint BLOB NOT NULL,
     time REAL NOT NULL
 );
 CREATE INDEX answers_by_fingerprint ON answers (fingerprint);
+CREATE TABLE amendments (
+    number INTEGER PRIMARY KEY,
+    after INTEGER NOT NULL,  -- the number of answers before it
+    change TEXT NOT NULL,
+    checksum INTEGER NOT NULL,  -- in one chain with the answers
+    time REAL NOT NULL
+);
+CREATE TABLE timings (
+    answer INTEGER PRIMARY KEY REFERENCES answers,
+    worker INTEGER,
+    seconds REAL
+);
 CREATE TABLE questions (
     id INTEGER PRIMARY KEY,
     x TEXT NOT NULL,
@@ -102,16 +124,26 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
                 f"{path} has format {version}, which is newer than the format {FORMAT} that this "
                 "scp-solver reads. Upgrade scp-solver."
             )
+        if version == 1:
+            (run_format_2.migrate if write else run_format_2.read_as_migrated)(connection)
         yield connection
+
+
+def address_of(path: PurePath) -> str:
+    """SQLite refuses file://server/share, and takes a Windows share as file:////server/share."""
+    address = path.as_uri()
+    if not address.startswith("file:///"):
+        address = address.replace("file://", "file:////", 1)
+    return f"{address}?mode=rw{locks.sqlite_option()}"
 
 
 @contextmanager
 def _connected(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
-    address = f"{path.absolute().as_uri()}?mode=rw"
+    address = address_of(path.absolute())
     try:
         with closing(sqlite3.connect(address, uri=True, timeout=0.5, isolation_level=None)) as connection:
             connection.text_factory = lambda raw: raw.decode(errors="replace")  # checksums find the damage
-            _begin(connection, write)
+            _begin(connection, path, write)
             yield connection
             connection.execute("COMMIT")
     except sqlite3.Error as error:
@@ -120,24 +152,32 @@ def _connected(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
         raise damaged(path, "its schema is unreadable") from error
 
 
-def _begin(connection: sqlite3.Connection, write: bool) -> None:
+def _begin(connection: sqlite3.Connection, path: Path, write: bool) -> None:
     # SQLite's own wait is deaf to Ctrl-C, so it is kept short and repeated.
     deadline = time.monotonic() + LOCK_PATIENCE_SECONDS
     while True:
         try:
             connection.execute("PRAGMA synchronous = EXTRA")
             connection.execute("PRAGMA fullfsync = ON")
+            connection.execute("PRAGMA temp_store = MEMORY")
             connection.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
             connection.execute("PRAGMA schema_version")  # takes a reader's lock
             return
         except sqlite3.OperationalError as error:
-            if _primary_code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+            is_busy = _primary_code(error) == sqlite3.SQLITE_BUSY
+            if _code(error) in _LOCK_ERRORS or (is_busy and locks.are_missing(path.parent)):
+                raise RunFileError(f"{path} {locks.ADVICE}") from error
+            if not is_busy or time.monotonic() > deadline:
                 raise
             connection.rollback()
 
 
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0)
+
+
 def _primary_code(error: sqlite3.Error) -> int:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return _code(error) & 0xFF
 
 
 def _explained(path: Path, error: sqlite3.Error) -> RunFileError:
@@ -151,4 +191,6 @@ def _explained(path: Path, error: sqlite3.Error) -> RunFileError:
         sqlite3.SQLITE_BUSY: f"has been locked by another process for {LOCK_PATIENCE_SECONDS} s.",
         sqlite3.SQLITE_TOOBIG: "cannot store an answer of over 1 GB. Use a smaller payload.",
     }.get(_primary_code(error))
-    return RunFileError(f"{path} {problem}") if problem else damaged(path, error)
+    if _primary_code(error) == sqlite3.SQLITE_CORRUPT or str(error).startswith(_ALTERED_SCHEMA):
+        return damaged(path, error)
+    return RunFileError(f"{path} {problem or f'cannot be used: SQLite reports {str(error)!r}.'}")

@@ -5,16 +5,18 @@ from __future__ import annotations
 import hashlib
 import json
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from scp.arithmetic import arithmetic_for, to_fraction
-from scp.problem.answers import Failure, Separator, Value
+from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.codec import pack, pack_vector, to_json, unpack
+from scp.runs.summands import summands
 
-Part = Value | Separator | Failure
+Part = Value | Sum | Separator | Failure
 
 
 @dataclass(frozen=True)
@@ -59,17 +61,27 @@ def _encode_part(part: Part) -> dict[str, Any]:
         return {"failure": str(part.reason)}
     if isinstance(part, Separator):
         return {"separator": pack_vector(part.normal), "depth": pack(part.depth)}
+    if isinstance(part, Sum):
+        data = {name: pack_vector(getattr(part, name)) for name in ("values", "subgradients", "errors")}
+        if part.payloads is not None:
+            data["payloads"] = [_packed_payload(payload) for payload in part.payloads]
+        return data
     data = {
         "value": pack(part.value),
         "subgradient": pack_vector(part.subgradient),
         "error": pack(part.error),
     }
-    if part.payload is not None:
-        try:
-            data["payload"] = pack(part.payload)
-        except (TypeError, RecursionError) as error:
-            warnings.warn(f"The answer is recorded without its payload: {error}.", stacklevel=1)
+    if (payload := _packed_payload(part.payload)) is not None:
+        data["payload"] = payload
     return data
+
+
+def _packed_payload(payload: Any) -> Any:
+    try:
+        return pack(payload)
+    except (TypeError, RecursionError) as error:
+        warnings.warn(f"The answer is recorded without its payload: {error}.", stacklevel=1)
+        return None
 
 
 def decode(x: str, answer: str) -> Evaluation:
@@ -82,18 +94,20 @@ def _decode_part(data: dict[str, Any]) -> Part:
         return Failure(fields["failure"])
     if "separator" in fields:
         return Separator(fields["separator"], fields["depth"])
-    return Value(**fields)
+    return Sum(**fields) if "values" in fields else Value(**fields)
 
 
 def with_payloads_of(original: Evaluation, decoded: Evaluation) -> Evaluation:
     """`decoded`, carrying the caller's own payload objects, stored or not."""
-    parts = [
-        replace(part, payload=source.payload)
-        if isinstance(part, Value) and isinstance(source, Value)
-        else part
-        for part, source in zip(decoded.parts, original.parts, strict=True)
-    ]
-    return replace(decoded, parts=parts)
+
+    def restored(part: Part, source: Part) -> Part:
+        if isinstance(part, Value) and isinstance(source, Value):
+            return replace(part, payload=source.payload)
+        if isinstance(part, Sum) and isinstance(source, Sum) and not isinstance(source.payloads, Iterator):
+            return replace(part, payloads=source.payloads)
+        return part
+
+    return replace(decoded, parts=list(map(restored, decoded.parts, original.parts)))
 
 
 def entries(vector: Any) -> list[Any]:
@@ -120,6 +134,12 @@ def fingerprint(x: Any, parts: list[Part], digits: int | None) -> bytes:
         if isinstance(part, Value):
             slopes = [] if part.subgradient is None else [part.subgradient]
             content += ["value", canonical(part.value, part.error, *slopes)]
+        elif isinstance(part, Sum):
+            content += ["sum", str(len(terms := summands(part, len(entries(x)))))]
+            content += [
+                f"{list(term.slopes)} {canonical([term.value, term.error, *term.slopes.values()])}"
+                for term in terms
+            ]
         elif isinstance(part, Separator):
             content += ["separator", canonical(part.depth, part.normal)]
         else:

@@ -9,29 +9,34 @@ from typing import Any
 from scp.arithmetic import to_fraction
 from scp.runs import answer_log, questions
 from scp.runs.evaluations import Evaluation, fingerprint
+from scp.runs.revision import Revision
 
 
 def locate(
-    connection: sqlite3.Connection, path: Path, digits: int | None, told: Evaluation, before: int
-) -> Evaluation | None:
-    """The evaluation with its point filled in, or None if the file had it with `before` answers."""
+    connection: sqlite3.Connection, path: Path, revision: Revision, told: Evaluation, before: int
+) -> tuple[Evaluation, set[int]]:
+    """The evaluation with its point filled in, and the calls that it repeats: none if it is new."""
+    digits = revision.options.digits
     if told.question is None:
-        known = answer_log.holds(connection, fingerprint(told.x, told.parts, digits), last=before)
-        return None if known else told
+        same = answer_log.numbers_with(connection, fingerprint(told.x, told.parts, digits), last=before)
+        # An old file that is told again must not bring back what was retracted. A new question may.
+        if same <= revision.retracted and questions.is_open(connection, fingerprint(told.x, [], digits)):
+            return told, set()
+        return told, same
     asked, answer = questions.look_up(connection, path, told.question)
     if told.x is None:
         told = replace(told, x=asked)
     elif not is_rounding_of(told.x, asked):
         raise ValueError(f'question {told.question} was asked at another point; give "id" or "x" alone')
     if answer is None:
-        return told
-    if answer_log.holds(connection, fingerprint(told.x, told.parts, digits), last=answer):
-        return None
-    if not answer_log.failed(connection, answer):
+        return told, set()
+    same = answer_log.numbers_with(connection, fingerprint(told.x, told.parts, digits), last=answer)
+    if not (same or answer in revision.retracted or answer_log.failed(connection, answer)):
         raise ValueError(
-            f'question {told.question} has another answer; to add this one, give "x" and no "id"'
+            f"question {told.question} has another answer, call {answer}. To replace that, retract it "
+            'first; to add this one, give "x" and no "id"'
         )
-    return told
+    return told, same
 
 
 def is_rounding_of(x: Any, asked: Any) -> bool:

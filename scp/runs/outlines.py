@@ -14,7 +14,6 @@ from scp.arithmetic import to_fraction
 from scp.runs.evaluations import entries
 from scp.runs.replica import Replica
 from scp.runs.run import Run
-from scp.search import searcher
 
 MAX_CALLS = 5000
 _SIDES = 64
@@ -31,7 +30,7 @@ class Course:
 
 
 def replay(run: Run, calls: set[int]) -> Course:
-    replica = Replica(searcher.start(run.options), run.start)
+    replica = Replica(run.revision, run.start)
     course = Course({}, [])
     if 0 in calls:
         course.outlines[0] = _outline(replica.search.localizer)

@@ -22,6 +22,8 @@ from scp.runs.answer_log import checksum
 
 # A process on another machine cannot be looked up. It counts as dead after this long a silence.
 LEASE_SECONDS = 60
+# The place of `starttime` in /proc/PID/stat, counted from the field after the name.
+_START_TICKS = 19
 
 
 class NoFreePointError(ValueError):
@@ -34,7 +36,17 @@ class Question(NamedTuple):
 
 
 def this_process() -> str:
-    return to_json([platform.node(), os.getpid(), psutil.Process().create_time()])
+    return to_json([platform.node(), os.getpid(), _start_mark(os.getpid())])
+
+
+def _start_mark(process_id: int) -> str | float:
+    """What tells a process from a later one with its id. On Linux, `create_time` moves with the clock."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        after_name = Path(f"/proc/{process_id}/stat").read_bytes().rpartition(b")")[2].split()
+    except OSError:
+        return psutil.Process(process_id).create_time()
+    return f"{boot} {int(after_name[_START_TICKS])}"
 
 
 def _is_held(holder: str | None, last_seen: float) -> bool:
@@ -45,7 +57,11 @@ def _is_held(holder: str | None, last_seen: float) -> bool:
         if machine != platform.node():
             return time.time() - last_seen < LEASE_SECONDS
         process = psutil.Process(process_id)
-        return abs(process.create_time() - started) < 2 and process.status() != psutil.STATUS_ZOMBIE
+        if isinstance(started, str):
+            is_same = _start_mark(process_id) == started
+        else:
+            is_same = abs(process.create_time() - started) < 2
+        return is_same and process.status() != psutil.STATUS_ZOMBIE
     except (psutil.Error, ValueError, TypeError):
         return False
 
@@ -53,6 +69,10 @@ def _is_held(holder: str | None, last_seen: float) -> bool:
 def _open_at(connection: sqlite3.Connection, fingerprint: bytes) -> list[tuple[int, str | None, float]]:
     query = "SELECT id, holder, time FROM questions WHERE fingerprint = ? AND answer IS NULL"
     return connection.execute(query, (fingerprint,)).fetchall()
+
+
+def is_open(connection: sqlite3.Connection, fingerprint: bytes) -> bool:
+    return bool(_open_at(connection, fingerprint))
 
 
 def is_free(connection: sqlite3.Connection, fingerprint: bytes, *, ignoring: str | None) -> bool:

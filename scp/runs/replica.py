@@ -1,17 +1,20 @@
-"""The search after some number of a run's answers."""
+"""The search after some number of a run's answers, under one revision of the run."""
 
 from __future__ import annotations
 
 import sqlite3
 import time
 import warnings
+from functools import cached_property
 from pathlib import Path
 
 from scp.accuracy import PrecisionWarning
-from scp.problem.options import Options
-from scp.runs import database, snapshot
-from scp.runs.answer_log import Position, Row
-from scp.runs.evaluations import Evaluation
+from scp.problem.domain import Domain
+from scp.problem.inputs import read_point
+from scp.runs import snapshot
+from scp.runs.answer_log import Page, Position, Row
+from scp.runs.evaluations import Evaluation, fingerprint
+from scp.runs.revision import Revision
 from scp.search import Searcher, start
 
 # A snapshot is due when opening the file would otherwise repeat this much work.
@@ -20,18 +23,18 @@ SNAPSHOT_SECONDS = 1.0
 
 
 class Replica:
-    def __init__(self, search: Searcher, position: Position) -> None:
-        self.search = search
+    def __init__(self, revision: Revision, position: Position, search: Searcher | None = None) -> None:
+        self.revision = revision
         self.position = position
+        self.search = start(revision.options) if search is None else search
         self.unsaved_answers = 0
         self._unsaved_seconds = 0.0
 
     @classmethod
-    def load(cls, path: Path, options: Options, first: Position) -> Replica:
+    def load(cls, connection: sqlite3.Connection, revision: Revision, first: Position) -> Replica:
         """The file's snapshot if it can be used; else the search before any answer."""
-        with database.transaction(path) as connection:
-            saved = snapshot.read(connection)
-        return cls(*saved) if saved else cls(start(options), first)
+        search, position = snapshot.read(connection, revision) or (None, first)
+        return cls(revision, position, search)
 
     def take(self, evaluation: Evaluation, asked: bool) -> None:
         started = time.perf_counter()
@@ -42,12 +45,46 @@ class Replica:
             self._unsaved_seconds += time.perf_counter() - started
         self.unsaved_answers += 1
 
-    def replay(self, row: Row) -> None:
-        with warnings.catch_warnings(action="ignore", category=PrecisionWarning):  # once is enough
-            self.take(row.evaluation(), bool(row.asked))
-        self.position = Position(row.number, row.checksum)
+    def replay_page(self, page: Page) -> None:
+        for row in page.rows:
+            self.replay(row)
+        self.position = page.end
 
-    def save_if_due(self, connection: sqlite3.Connection) -> None:
-        if self.unsaved_answers >= SNAPSHOT_ANSWERS or self._unsaved_seconds >= SNAPSHOT_SECONDS:
-            snapshot.write(connection, self.search, self.position)
-            self.unsaved_answers, self._unsaved_seconds = 0, 0.0
+    def replay(self, row: Row) -> None:
+        restart = self.revision.restart
+        with warnings.catch_warnings(action="ignore", category=PrecisionWarning):  # once is enough
+            if restart is not None and row.number <= restart.after:
+                self._recall(row)
+            else:
+                self.take(row.evaluation(), bool(row.asked))
+
+    def _recall(self, row: Row) -> None:
+        """Take an answer that was given before the run was amended."""
+        evaluation, digits = row.evaluation(), self.revision.options.digits
+        # A failure says nothing about a domain that no longer holds its point.
+        is_moot = evaluation.failure is not None and not self.allows(evaluation.x)
+        if is_moot or row.number in self.revision.retracted:
+            self.search.nfev += 1  # the call was paid for, and later ones keep their numbers
+            return
+        # The answer to another search's question may teach this one nothing, which is no sign of a stall.
+        if row.asked and fingerprint(self.search.ask(), [], digits) != fingerprint(evaluation.x, [], digits):
+            self.search.withdraw_question()
+        self.take(evaluation, asked=False)
+
+    def allows(self, x: object) -> bool:
+        """Whether the point meets the limits and the constraints."""
+        arithmetic = self.search.settings.arithmetic
+        with arithmetic.context():
+            return self._domain.holds(read_point("x", x, None, arithmetic))
+
+    @cached_property
+    def _domain(self) -> Domain:
+        return Domain(self.search.settings)
+
+    @property
+    def is_due_for_snapshot(self) -> bool:
+        return self.unsaved_answers >= SNAPSHOT_ANSWERS or self._unsaved_seconds >= SNAPSHOT_SECONDS
+
+    def save(self, path: Path) -> None:
+        self.unsaved_answers, self._unsaved_seconds = 0, 0.0
+        snapshot.write(path, self.search, self.position)

@@ -1,7 +1,7 @@
 """Ask and tell on a run file.
 
-Each operation is one transaction that first catches up with what other processes have told. The
-search in memory therefore always equals a replay of the file; when a transaction fails half way,
+Each operation is one transaction that first catches up with what other processes have told or
+amended. The search in memory therefore always equals a replay of the file; when a transaction fails half way,
 it is dropped and rebuilt.
 """
 
@@ -9,25 +9,28 @@ from __future__ import annotations
 
 import os
 import sqlite3
+import warnings
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from scp.problem.codec import pack, to_json
 from scp.problem.inputs import read_integer
+from scp.problem.messages import Message
 from scp.problem.options import Options
 from scp.problem.reading import answer_parts
 from scp.problem.settings import MAX_BATCH, read_budget
 from scp.problem.status import Status
-from scp.runs import answer_log, database, evaluations, questions
-from scp.runs.answer_log import Position, Row
+from scp.runs import answer_log, database, evaluations, questions, timings
+from scp.runs.answer_log import Amendment, Position, Row
 from scp.runs.evaluations import Evaluation, fingerprint
 from scp.runs.matching import locate
 from scp.runs.questions import Question
 from scp.runs.replica import Replica
-from scp.search import Result, Searcher, start
+from scp.runs.revision import Change, Revision
+from scp.search import Result, Searcher
 
 PathLike = str | os.PathLike[str]
 _LONG_REPLAY = 1000
@@ -36,7 +39,8 @@ _LONG_REPLAY = 1000
 class Run:
     def __init__(self, path: PathLike, stored_settings: str) -> None:
         self.path = Path(path).absolute()
-        self.options = Options.from_json(stored_settings)
+        #: The run as it was created, and as of this object's last operation.
+        self.original = self.revision = Revision(Options.from_json(stored_settings))
         self.start = Position(0, answer_log.checksum(stored_settings))
         self._stored_settings = stored_settings
         self._replica: Replica | None = None
@@ -45,19 +49,21 @@ class Run:
     def reference(self) -> list[Any]:
         """Plain data that names the file, and how far `search` has read it."""
         position = getattr(self._replica, "position", self.start)
-        return [str(self.path), self._stored_settings, *position]
+        amendments = map(list, getattr(self._replica, "revision", self.original).amendments)
+        return [str(self.path), self._stored_settings, position.number, position.checksum, *amendments]
 
     @classmethod
     def from_reference(cls, reference: list[Any], search: Searcher) -> Run:
-        path, stored_settings, *position = reference
+        path, stored_settings, number, checksum, *amendments = reference
         run = cls(path, stored_settings)
-        run._replica = Replica(search, Position(*position))
+        run.revision = run.original.with_all(map(Amendment._make, amendments))
+        run._replica = Replica(run.revision, Position(number, checksum, len(amendments)), search)
         return run
 
     @classmethod
     def create(cls, path: PathLike, options: Options) -> Run:
         run = cls(path, options.to_json())
-        run._replica = Replica(start(run.options), run.start)
+        run._replica = Replica(run.revision, run.start)
         with database.creating(run.path) as connection:
             row = (run._stored_settings, run.start.checksum, _storable(run.search.max_calls))
             connection.execute("INSERT INTO run VALUES (?, ?, ?, NULL)", row)
@@ -76,25 +82,28 @@ class Run:
             raise database.damaged(path, "its settings have been altered")
         run = cls(path, row[0])
         deque(run.rows(), maxlen=0)
+        with database.transaction(path) as connection:
+            run._read_amendments(connection)
         return run
 
-    @classmethod
-    def open_or_create(cls, path: PathLike, options: Options) -> Run:
-        if not Path(path).exists():
-            return cls.create(path, options)
-        run = cls.open(path)
-        if differences := run.options.differences(Options.from_json(options.to_json())):
-            raise ValueError(f"{path} was recorded with other values of {', '.join(differences)}")
-        run.set_budget(options.max_calls)
-        return run
+    @property
+    def options(self) -> Options:
+        return self.revision.options
 
     @property
     def search(self) -> Searcher:
         """The search as of this object's last operation. It is for reading only."""
         return (self._replica or self._load()).search
 
+    def current_search(self) -> Searcher:
+        """The search after all that is in the file now, unless the file is gone."""
+        with suppress(FileNotFoundError), self._synchronised():
+            pass
+        return self.search
+
     def rows(self) -> Iterator[Row]:
-        return answer_log.rows_after(self.path, self.start)
+        """Every answer, retracted or not."""
+        return (row for page in answer_log.pages_after(self.path, self.start) for row in page.rows)
 
     def result(self) -> Result:
         with self._synchronised() as (_, replica):
@@ -107,10 +116,29 @@ class Run:
         finally:
             search.max_calls = budget
 
+    def set_options(self, options: Callable[[Options], Mapping[str, Any]]) -> Change:
+        """Change options. The function gets the present ones, which no other process can change meanwhile."""
+        return self._amend(lambda search: self.revision.setting(options(self.options), search.max_calls))
+
+    def retract(self, calls: Iterable[Any], *, undo: bool = False) -> Change:
+        return self._amend(lambda search: self.revision.retracting(calls, search.nfev, undo))
+
+    def _amend(self, change_for: Callable[[Searcher], Change]) -> Change:
+        """Log a change, and replay the answers under it. If either fails, the file stays as it was."""
+        with self._synchronised(write=True) as (connection, replica):
+            change = change_for(replica.search)
+            if change == Change():
+                return change
+            if "max_calls" in change.options:
+                _store_budget(connection, change.options["max_calls"])
+            answer_log.append_amendment(connection, replica.position, change.to_json())
+            self._replica = replica = self._caught_up(connection, replica)
+        replica.save(self.path)
+        return change
+
     def set_budget(self, max_calls: int | None) -> None:
         with self._synchronised(write=True) as (connection, replica):
-            replica.search.max_calls = read_budget(max_calls)
-            connection.execute("UPDATE run SET budget = ?, paused_at = NULL", (_storable(max_calls),))
+            replica.search.max_calls = _store_budget(connection, max_calls)
 
     def pause_at(self, calls: int | None) -> None:
         """Report `max_calls` while the run has just this many answers. A smaller budget is raised."""
@@ -119,8 +147,14 @@ class Run:
             connection.execute(query, {"calls": _storable(calls)})
 
     def pending(self) -> list[Question]:
+        """The questions that await an answer, unless an amendment has put them out of bounds."""
         with database.transaction(self.path) as connection:
-            return questions.pending(connection, self.path)
+            held = questions.pending(connection, self.path)
+            self._read_amendments(connection)
+        if not held or self.revision.restart is None:
+            return held
+        with self._synchronised() as (_, replica):
+            return [question for question in held if replica.allows(question.x)]
 
     def renew_questions(self) -> None:
         with database.transaction(self.path, write=True) as connection:
@@ -171,18 +205,27 @@ class Run:
 
     def tell_all(self, batch: Iterable[Evaluation]) -> tuple[int, int]:
         """Record all or none. Returns how many were new, and how many the file held already."""
-        new = known = 0
+        repeated = []
         with self._synchronised(write=True) as (connection, replica):
             before = replica.position.number
             for evaluation in batch:
                 try:
-                    located = locate(connection, self.path, self.options.digits, evaluation, before)
-                    if located:
+                    located, same = locate(connection, self.path, self.revision, evaluation, before)
+                    if same:
+                        repeated.append(same)
+                    else:
                         self._record(connection, replica, located)
                 except (ValueError, TypeError) as error:
-                    raise ValueError(f"{evaluation.source}: {error}") from None
-                new, known = new + bool(located), known + (not located)
-        return new, known
+                    raise ValueError(
+                        Message("{at}: {fault}", at=evaluation.source, fault=_text_of(error))
+                    ) from None
+        if aside := sorted({max(same) for same in repeated if same <= self.revision.retracted}):
+            warnings.warn(
+                f"What was told again stays retracted, as call {aside[0]}{' and others' * (len(aside) > 1)}. "
+                "`scp-solver retract --undo` lets a call count again.",
+                stacklevel=2,
+            )
+        return replica.position.number - before, len(repeated)
 
     def _record(self, connection: sqlite3.Connection, replica: Replica, told: Evaluation) -> None:
         x, answer = evaluations.encode(told)
@@ -195,44 +238,69 @@ class Run:
         mark = fingerprint(stored.x, stored.parts, digits)
         replica.position = answer_log.append(connection, replica.position, content, mark)
         questions.close(connection, told.question, fingerprint(stored.x, [], digits), replica.position.number)
+        timings.record(connection, replica.position.number, told)
+
+    def _read_amendments(self, connection: sqlite3.Connection) -> None:
+        later = answer_log.amendments_after(connection, self.path, len(self.revision.amendments))
+        self.revision = self.revision.with_all(later)
 
     def _load(self) -> Replica:
-        replica = Replica.load(self.path, self.options, self.start)
-        for row in answer_log.rows_after(self.path, replica.position):
-            replica.replay(row)
-        if replica.unsaved_answers >= _LONG_REPLAY:
-            with suppress(database.RunFileError), database.transaction(self.path, write=True) as connection:
-                replica.save_if_due(connection)
+        """Most of a long replay is done here, outside any transaction."""
         with database.transaction(self.path) as connection:
-            self._catch_up(connection, replica)
-        self._replica = replica
+            self._read_amendments(connection)
+            replica = Replica.load(connection, self.revision, self.start)
+        for page in answer_log.pages_after(self.path, replica.position):
+            replica.replay_page(page)
+        with database.transaction(self.path) as connection:
+            self._replica = replica = self._caught_up(connection, replica)
+        if replica.unsaved_answers >= _LONG_REPLAY:
+            replica.save(self.path)
         return replica
 
-    def _catch_up(self, connection: sqlite3.Connection, replica: Replica) -> None:
-        if answer_log.position_at(connection, replica.position.number) != replica.position:
+    def _caught_up(self, connection: sqlite3.Connection, replica: Replica) -> Replica:
+        position = replica.position
+        if answer_log.position_at(connection, position.number, position.amendments) != position:
             raise database.RunFileError(f"{self.path} was replaced while it was in use. Open it again.")
-        while page := answer_log.page_after(connection, self.path, replica.position):
-            for row in page:
-                replica.replay(row)
+        self._read_amendments(connection)
+        if replica.revision.restart != self.revision.restart:
+            replica = Replica.load(connection, self.revision, self.start)
+        replica.revision = self.revision
+        while (
+            page := answer_log.page_after(connection, self.path, replica.position)
+        ).end != replica.position:
+            replica.replay_page(page)
         budget, self._paused_at = connection.execute("SELECT budget, paused_at FROM run").fetchone()
         replica.search.max_calls = budget
+        return replica
 
     @contextmanager
     def _synchronised(self, *, write: bool = False) -> Iterator[tuple[sqlite3.Connection, Replica]]:
         replica = self._replica or self._load()
-        calls = None
+        calls, revision = None, self.revision
         try:
             with database.transaction(self.path, write=write) as connection:
-                self._catch_up(connection, replica)
-                calls = replica.search.nfev
+                self._replica = replica = self._caught_up(connection, replica)
+                calls, revision = replica.search.nfev, self.revision
                 yield connection, replica
-                if replica.search.nfev != calls:
-                    replica.save_if_due(connection)
         except BaseException as error:
             refused = isinstance(error, ValueError | TypeError) and replica.search.nfev == calls
+            self.revision = revision
             if not refused:
                 self._replica = None
             raise
+        if replica.search.nfev != calls and replica.is_due_for_snapshot:
+            replica.save(self.path)
+
+
+def _text_of(error: Exception) -> str:
+    """An error's text, which stays a `Message` if it is one."""
+    return error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
+
+
+def _store_budget(connection: sqlite3.Connection, max_calls: Any) -> int | None:
+    budget = read_budget(max_calls)
+    connection.execute("UPDATE run SET budget = ?, paused_at = NULL", (_storable(budget),))
+    return budget
 
 
 def _storable(calls: int | None) -> int | None:

@@ -3,12 +3,14 @@
 import json
 import sqlite3
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from scp.migrations import load_state, state_1
 from scp.problem.codec import pack, to_json, unpack
-from scp.runs import answer_log
+from scp.runs import answer_log, database
 from scp.runs.answer_log import Position
+from scp.runs.revision import Revision
 from scp.search import Searcher, saving
 
 
@@ -30,17 +32,25 @@ def load(text: str) -> Searcher:
     return load_state(document["state"], unpack(document["payloads"]))
 
 
-def write(connection: sqlite3.Connection, search: Searcher, position: Position) -> None:
-    text = dump(search)
-    row = position.number, text, answer_log.checksum(text, start=position.checksum)
-    connection.execute("DELETE FROM snapshot")
-    connection.execute("INSERT INTO snapshot VALUES (?, ?, ?)", row)
+def write(path: Path, search: Searcher, position: Position) -> None:
+    """A cache never blocks an answer: it has a transaction of its own, and may be too large to keep."""
+    with suppress(OSError, MemoryError, OverflowError):
+        text = dump(search)
+        row = position.number, text, answer_log.checksum(text, start=position.checksum)
+        with database.transaction(path, write=True) as connection:
+            if not answer_log.amendments_after(connection, path, position.amendments):
+                connection.execute("DELETE FROM snapshot")
+                connection.execute("INSERT INTO snapshot VALUES (?, ?, ?)", row)
 
 
-def read(connection: sqlite3.Connection) -> tuple[Searcher, Position] | None:
-    """None if there is no snapshot, or it is damaged, belongs to other answers, or is of a later version."""
+def read(connection: sqlite3.Connection, revision: Revision) -> tuple[Searcher, Position] | None:
+    """None if there is no snapshot, or it is damaged, belongs to another log, or is of a later version."""
     row = connection.execute("SELECT number, state, checksum FROM snapshot").fetchone()
-    if row is None or (position := answer_log.position_at(connection, row[0])) is None:
+    # One that is older than an amendment fails the checksum, or lies before it.
+    amendments = revision.amendments
+    if row is None or (position := answer_log.position_at(connection, row[0], len(amendments))) is None:
+        return None
+    if amendments and position.number < amendments[-1].after:
         return None
     _, text, checksum = row
     with suppress(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError):

@@ -73,6 +73,9 @@ class Search:
         self.asked = self.ever_asked = True
         return [self.arithmetic.export(point) for point in points]
 
+    def withdraw_question(self) -> None:
+        self.asked = False
+
     def told(self, x: Any, answer: Any) -> "Search":
         """After an error this search is as it was. Otherwise it is spent, and the one returned goes on."""
         quick_step = self._quick_step

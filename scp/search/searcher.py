@@ -28,6 +28,9 @@ class Searcher(Protocol):
     def worth_asking(self, workers: int | None) -> int:
         """How many of the next questions, open ones included, these workers should get; None for any."""
 
+    def withdraw_question(self) -> None:
+        """The next answer is not one to what was just asked."""
+
     def told(self, x: Any, answer: Any) -> "Searcher":
         """The searcher that carries on. After an error, this one is as it was."""
 

@@ -45,6 +45,9 @@ class ValuesOnlySearch:
         """The rest of the open stencils, and as many whole further ones as these workers can take at once."""
         return self.survey.worth_asking(workers)
 
+    def withdraw_question(self) -> None:
+        """Asking has changed nothing."""
+
     def told(self, x: Any, answer: Any) -> "ValuesOnlySearch":
         successor = copy.copy(self)
         successor.nfev, successor.survey = self.nfev + 1, copy.copy(self.survey)

@@ -1,0 +1,84 @@
+"""An amendment in words."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from scp.arithmetic.exact import to_extended
+from scp.formats.constraint_text import constraint_text
+from scp.formats.wording import listed
+from scp.problem.linear_rows import linear_rows
+from scp.problem.options import Options
+from scp.runs.evaluations import entries
+from scp.runs.history import Number
+from scp.runs.revision import Change
+from scp.runs.text import number_text
+
+_MOST_LINES = 12
+
+
+def change_lines(change: Change, before: Options) -> list[str]:
+    after, lines = replace(before, **change.options), []
+    for name, value in change.options.items():
+        if name == "bounds":
+            lines += _shortened(list(_moved_limits(before, after)))
+        elif name == "constraints":
+            lines += _shortened(list(_changed_constraints(before, after)))
+        elif name == "max_calls":
+            lines.append("Dropped the budget." if value is None else f"Set the budget to {value:,} calls.")
+        else:
+            old, new = (_option_text(name, getattr(side, name)) for side in (before, after))
+            lines.append(f"Changed {name} from {old} to {new}.")
+    for verb, calls in (("Retracted", change.retract), ("Restored", change.restore)):
+        if calls:
+            lines.append(f"{verb} {calls_text(calls)}.")
+    return lines
+
+
+def calls_text(calls: Iterable[int]) -> str:
+    """Such as "calls 3, 7-12"."""
+    numbers, spans = sorted(calls), []
+    for _, group in itertools.groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
+        first, *rest = (call for _, call in group)
+        spans.append(f"{first}-{rest[-1]}" if rest else str(first))
+    return f"call{'s' * (len(numbers) > 1)} {listed(spans)}"
+
+
+def exact_limits(options: Options) -> tuple[list[Number], list[Number]]:
+    """The lower limits and the upper ones, infinite where there is none."""
+    lower, upper = (
+        [missing if entries(limit)[0] is None else to_extended(entries(limit)[0]) for limit in side]
+        for side, missing in zip(options.limits, (-math.inf, math.inf), strict=True)
+    )
+    return lower, upper
+
+
+def _moved_limits(before: Options, after: Options) -> Iterator[str]:
+    for side, olds, news in zip(("lower", "upper"), exact_limits(before), exact_limits(after), strict=True):
+        for label, old, new in zip(after.labels, olds, news, strict=True):
+            if old != new:
+                move = f"from {number_text(old, 12)} to {number_text(new, 12)}"
+                yield f"Moved the {side} limit of {label} {move}."
+
+
+def _changed_constraints(before: Options, after: Options) -> Iterator[str]:
+    old, new = (
+        dict.fromkeys(constraint_text(row, side.labels) for row in linear_rows(side.constraints))
+        for side in (before, after)
+    )
+    yield from (f"Dropped the constraint {text}." for text in old if text not in new)
+    yield from (f"Added the constraint {text}." for text in new if text not in old)
+    yield from (f"Kept the constraint {text}." for text in new if text in old)
+
+
+def _option_text(name: str, value: Any) -> str:
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return "none" if name == "radius" else "auto"
+    return number_text(entries(value)[0], 12)
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    more = len(lines) - _MOST_LINES
+    return lines if more <= 1 else [*lines[:_MOST_LINES], f"... and {more:,} more."]

@@ -1,0 +1,86 @@
+"""A run's options and retracted calls, as its amendments have left them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from scp.problem.codec import pack, to_json, unpack
+from scp.problem.inputs import read_integer
+from scp.problem.options import OPTION_NAMES, Options
+from scp.runs.answer_log import Amendment
+
+AMENDABLE = ("bounds", "constraints", "radius", "rtol", "atol", "noise", "max_calls")
+
+
+@dataclass(frozen=True)
+class Change:
+    """New values of some options, calls that are set aside, and calls that count again."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    retract: list[int] = field(default_factory=list)
+    restore: list[int] = field(default_factory=list)
+
+    @property
+    def restarts_search(self) -> bool:
+        """Only the budget can change under a search that goes on."""
+        return bool(self.retract or self.restore or self.options.keys() - {"max_calls"})
+
+    def to_json(self) -> str:
+        options = {name: pack(value) for name, value in self.options.items()}
+        fields = {"options": options, "retract": self.retract, "restore": self.restore}
+        return to_json({name: content for name, content in fields.items() if content})
+
+    @classmethod
+    def from_json(cls, text: str) -> Change:
+        data = json.loads(text)
+        options = {name: unpack(value) for name, value in data.pop("options", {}).items()}
+        return cls(options, **data)
+
+
+@dataclass(frozen=True)
+class Revision:
+    options: Options
+    retracted: frozenset[int] = frozenset()
+    amendments: tuple[Amendment, ...] = ()
+    #: The last amendment after which the search started anew, and was told the earlier answers again.
+    restart: Amendment | None = None
+
+    def with_all(self, amendments: Iterable[Amendment]) -> Revision:
+        return [self, *self.each_after(amendments)][-1]
+
+    def each_after(self, amendments: Iterable[Amendment]) -> Iterator[Revision]:
+        revision = self
+        for amendment in amendments:
+            change = Change.from_json(amendment.change)
+            revision = Revision(
+                replace(revision.options, **change.options),
+                revision.retracted.union(change.retract).difference(change.restore),
+                (*revision.amendments, amendment),
+                amendment if change.restarts_search else revision.restart,
+            )
+            yield revision
+
+    def setting(self, options: Mapping[str, Any], budget: int | None) -> Change:
+        """The change to these options, without those that have their values already."""
+        for name in options.keys() - set(AMENDABLE):
+            problem = "cannot change during a run" if name in ("x0", *OPTION_NAMES) else "is not an option"
+            raise TypeError(f"{name} {problem}; set takes {', '.join(AMENDABLE)}")
+        wanted = Change.from_json(Change(options).to_json()).options
+        changed = self.options.differences(replace(self.options, **wanted))
+        if wanted.get("max_calls", budget) != budget:
+            changed.append("max_calls")
+        return Change({name: wanted[name] for name in changed})
+
+    def retracting(self, calls: Iterable[Any], total: int, undo: bool) -> Change:
+        """The change that sets these calls aside, or with `undo` lets them count again."""
+        numbers = {read_integer("a call's number", call, 1) for call in calls}
+        if not numbers:
+            raise ValueError("no call is named; calls are numbered from 1")
+        if max(numbers) > total:
+            raise ValueError(f"there is no call {max(numbers)}: the run has {total}, numbered from 1")
+        if undo:
+            return Change(restore=sorted(numbers & self.retracted))
+        return Change(retract=sorted(numbers - self.retracted))
