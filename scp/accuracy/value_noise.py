@@ -39,6 +39,10 @@ class ValueNoise:
             if len(self.examples) < TELLING_VALUES and value not in self.examples:
                 self.examples = [*self.examples, value]
 
+    def is_surprised_by(self, value: Scalar, slack: Scalar, terms: Scalar) -> bool:
+        """Whether the slack is more negative than the noise allows, from more noise or a concave function."""
+        return not self.takes_as_exact and bool(-2 * slack > _SURPRISE * self.of(value, terms))
+
     def see_stencil(self, values: Array, slack: Scalar, terms: Scalar) -> None:
         """Noise shows as a negative slack, which convexity forbids, or as a grid after cancellation."""
         self.stencils += 1
@@ -55,7 +59,7 @@ class ValueNoise:
         return max((size + terms) * precision, self.declared, self._printed(value), self._sighted(size))
 
     def _printed(self, value: Scalar) -> Scalar:
-        if self.format.significant < TELLING_DIGITS and len(self.examples) < TELLING_VALUES:
+        if self.format.significant <= TELLING_DIGITS and len(self.examples) < TELLING_VALUES:
             return 0
         return self.format.half_unit(self.arithmetic.array([value]), self.arithmetic)[0]
 

@@ -37,7 +37,7 @@ class Agenda:
         return None
 
     def add(self, stencil: Stencil) -> None:
-        self.open = [*self.open, stencil]
+        self.open = sorted([*self.open, stencil], key=lambda each: not each.is_worth_finishing)
 
     def update(self, old: Stencil, new: Stencil | None) -> None:
         if new is not None and old in self.shelved and new.is_worth_finishing:

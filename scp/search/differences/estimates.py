@@ -80,8 +80,8 @@ class Estimates:
     def noise_at(self, plane: Plane) -> Scalar:
         return max(self.noise.of(plane.value, plane.terms), plane.error)
 
-    def overshoot(self, plane: Plane, center: Array, axes: Array) -> Scalar:
-        return plane.overshoot(self.noise_at(plane), center, axes, self.arithmetic)
+    def overshoot(self, plane: Plane, center: Array, axes: Array, wary: bool = False) -> Scalar:
+        return plane.overshoot(self.noise_at(plane), center, axes, self.arithmetic, wary)
 
     def model(self) -> Halfspaces:
         return self.coordinates.of_cuts([cut for cut in self.cuts if cut.is_value])
@@ -177,8 +177,11 @@ class Estimates:
     def cut_short(self, frame: Array) -> "Estimates":
         """A twin whose search has ended for want of calls, with planes that are fit for a bound."""
         twin = copy.copy(self)
-        errors, _ = self.shortfalls(frame)
-        twin.search = self.search.revised(errors, self.atol) if errors else copy.copy(self.search)
+        twin.search = copy.copy(self.search)
+        for _ in range(_REVIEWS):
+            if not (errors := twin.shortfalls(frame)[0]):
+                break
+            twin.search = twin.search.revised(errors, self.atol)
         twin.search.max_calls = 0
         return twin
 
@@ -196,7 +199,9 @@ class Estimates:
         ]
         move, axes = analytic_center(model.joined(allowed).rows, np.concatenate(spare), frame, arithmetic)
         values = [cut for cut in self.cuts if cut.is_value]
-        needed = [(cut, self.overshoot(self.planes[cut.call], best.base + move, axes)) for cut in values]
+        needed = [
+            (cut, self.overshoot(self.planes[cut.call], best.base + move, axes, True)) for cut in values
+        ]
         errors = {cut.call: error * _HEADROOM for cut, error in needed if cut.error < error < math.inf}
         shares = np.column_stack([move, axes]) / self.coordinates.widths(self.box)[:, None]
         return errors, arithmetic.row_norms(shares).max()

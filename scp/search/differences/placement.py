@@ -29,6 +29,8 @@ _FIRST_REACH, _FIRST_HEIGHT = 0.05, 0.1
 _AFTER_STRAIGHT, _AFTER_BENT, _LEAST_STRETCH, _MOST_STRETCH = 1.3, 0.5, 0.3, 10.0
 #: A stencil is at least this many times as wide as the rounding of its points.
 _LEAST_ROUNDINGS = 8
+#: A stencil that is to confirm noise differs in size by this factor.
+_CONTRAST = 8
 _HALVINGS = 60
 #: The share of the promised fall that a plane may leave standing.
 _USEFUL = 0.7
@@ -51,6 +53,9 @@ class Placement:
         allowed = self.coordinates.allowed(estimates.cuts)
         height, noise = self.fit_frame(request.target, allowed, estimates)
         wanted = arithmetic.sqrt(noise / height) * self.stretch * request.size
+        if request.surprise is not None:
+            earlier = request.surprise[1]
+            wanted = earlier * _CONTRAST if earlier * _CONTRAST <= _LONGEST_RATIO else earlier / _CONTRAST
         ratio = max(min(wanted, arithmetic.scalar(_LONGEST_RATIO)), self._least_ratio(request.target))
         sidestep = min(ratio * (_SIDESTEP * size * 4**request.attempt), arithmetic.scalar(_LONGEST_SIDESTEP))
         aside = arithmetic.array(rng.normal(size=size) / math.sqrt(size)) * sidestep
@@ -58,7 +63,7 @@ class Placement:
         vertices = base + arithmetic.array(regular_simplex(size, rng)) @ self.frame.T * ratio
         points = np.array([self.coordinates.lift(y) for y in (base, *vertices)])
         return Stencil(
-            request, self.frame, height, noise, bool(wanted >= _LONGEST_RATIO), points,
+            request, self.frame, height, noise, ratio, points,
             values=[None] * len(points), moves=[0] * len(points), error=noise * 0, rounding=points[0] * 0,
         )  # fmt: skip
 
@@ -96,7 +101,7 @@ class Placement:
     def learn(self, stencil: Stencil, slack: Scalar, noise: Scalar) -> None:
         if slack > 3 * noise:
             self.stretch = max(self.stretch * _AFTER_BENT, _LEAST_STRETCH)
-        elif slack <= noise * 1.01 and not stencil.is_longest:
+        elif abs(slack) <= noise * 1.01 and stencil.ratio < _LONGEST_RATIO:
             self.stretch = min(self.stretch * _AFTER_STRAIGHT, _MOST_STRETCH)
 
     def second_try(self, stencil: Stencil, plane: Plane, estimates: Estimates) -> float | None:
@@ -104,7 +109,9 @@ class Placement:
         best, noise, attempt = estimates.best, estimates.noise_at(plane), stencil.request.attempt
         error = estimates.local_error(plane, stencil.frame)
         rise = self.arithmetic.norm(plane.slope @ stencil.frame)
-        is_bent, is_lost = plane.slack > 3 * noise, not error < rise / 16
+        is_bent = plane.slack > 3 * noise
+        # At first, a bend may be noise that has not shown yet, and then the rise is mostly noise too.
+        is_lost = not error < rise / (1024 if is_bent else 16)
         if best is not None:
             gain = best.value - plane.value
             # It serves if it improves on the best point, or takes away some of the fall that was promised.
@@ -115,7 +122,9 @@ class Placement:
             return 1 / 3 if attempt < (3 if is_lost else 0 if best is None else 1) else None
         if best is not None:
             return 1 if noise > 4 * stencil.noise and not attempt else None
-        return (1 if noise > 4 * stencil.noise else 100) if is_lost and not stencil.is_longest else None
+        return (
+            (1 if noise > 4 * stencil.noise else 100) if is_lost and stencil.ratio < _LONGEST_RATIO else None
+        )
 
     def is_local(self, plane: Plane, values: list[Scalar], estimates: Estimates) -> bool:
         """Whether points that happen to surround one another are close enough to show a slope."""

@@ -12,7 +12,7 @@ the base measures the harm done by curvature and by kinks alike. Noise in the va
 import contextlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,11 +46,20 @@ class Plane:
     def at(self, y: Array) -> Scalar:
         return self.value + (y - self.base) @ self.slope
 
-    def overshoot(self, noise: Scalar, center: Array, axes: Array, arithmetic: Arithmetic) -> Scalar:
-        """How far the plane may pass above the function, in the ellipsoid with this centre and these axes."""
+    def with_rounding(self, rounding: Array) -> "Plane":
+        """Points that come back rounded by this much cannot resolve the function any better."""
+        return replace(self, error=self.error + abs(self.slope) @ rounding)
+
+    def overshoot(
+        self, noise: Scalar, center: Array, axes: Array, arithmetic: Arithmetic, wary: bool = False
+    ) -> Scalar:
+        """How far the plane may pass above the function, in the ellipsoid with this centre and these axes.
+
+        The `wary` estimate also allows for a kink that the noise hides.
+        """
         leverage = arithmetic.norm((self.tilts @ np.column_stack([center - self.base, axes])).ravel())
         # The worst case is a kink that cuts off a single vertex.
-        bent = max(self.slack - noise, noise * 0) * math.sqrt(len(self.base) + 1)
+        bent = max(self.slack + (noise if wary else -noise), noise * 0) * math.sqrt(len(self.base) + 1)
         return (_NOISE_MARGIN * noise + bent) * (1 + leverage)
 
     def state(self) -> dict[str, Any]:

@@ -14,8 +14,10 @@ from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.problem.region import GROWTH, MAX_GROWTHS, SearchBox
 from scp.search.differences.estimates import Estimates
 
-#: A change of this many tolerances is real.
-_CHANGE = 4
+#: A change of this many times the noise is real, and a rise of this many tolerances shows the variable's size.
+_CHANGE, _RISE = 4, 16
+#: A variable is in doubt if the model is level along it for this share of the way across the region.
+_LEVEL_SHARE = 1 / 32
 _MOST_GROWTH = 10_000
 
 
@@ -28,35 +30,41 @@ class Probes:
         #: The open question along the last of them, in the user's variables, and how far out it is.
         self.question: Array | None = None
         self.distance: Scalar = 0
+        #: How far out the value has been seen to differ, if anywhere.
+        self.changed_at: Scalar = 0
 
     def begin(self, estimates: Estimates) -> None:
-        """Take up a side of the region that the model's level set reaches along an axis, if one is left."""
+        """Take up an open side of a variable along which the model is level, if one is left."""
         best, box, axes = estimates.best, estimates.box, estimates.coordinates.axes
         if best is None or self.question is not None or estimates.search.settings.radius is not None:
             return
         model = estimates.model()
-        spare = model.spare(best.base) + best.value + _CHANGE * estimates.tolerance
-        for side, is_open in ((1, box.open_upper), (-1, box.open_lower)):
-            for axis in map(int, np.flatnonzero(is_open[axes])):
-                half = box.half[axes[axis]]
-                if [axis, side] not in self.tried and (model.rows[:, axis] * (side * half) <= spare).all():
-                    self.tried, self.distance = [*self.tried, [axis, side]], half / GROWTH
-                    self._go_farther(estimates)
+        spare = model.spare(best.base) + best.value + estimates.tolerance
+        rises = model.rows * (box.half[axes] * _LEVEL_SHARE)
+        is_level = (rises <= spare[:, None]).all(axis=0) | (-rises <= spare[:, None]).all(axis=0)
+        for axis in map(int, np.flatnonzero(is_level)):
+            for side, is_open in ((1, box.open_upper), (-1, box.open_lower)):
+                if is_open[axes[axis]] and [axis, side] not in self.tried:
+                    self.tried, self.distance, self.changed_at = [*self.tried, [axis, side]], 0, 0
+                    self._go_to(box.half[axes[axis]], estimates)
                     if self.question is not None:
                         return
 
     def see(self, value: Scalar | None, estimates: Estimates) -> None:
-        """Take the answer to the question. If the value has changed, widen the region to reach it."""
+        """Go farther until the value has clearly risen. Then widen the region to where it has changed."""
         best, box, self.question = estimates.best, estimates.box, None
-        if value is None or best is None:
-            return
-        if abs(value - best.value) <= _CHANGE * estimates.tolerance:
-            self._go_farther(estimates)
-            return
+        assert best is not None
+        change, tolerance = _CHANGE * estimates.noise_at(best), estimates.tolerance
+        if value is not None and abs(value - best.value) > change:
+            self.changed_at = self.distance
+        if value is not None and value <= best.value + _RISE * tolerance:
+            # Between two equal values, a convex function dips by at most their noise times this factor.
+            factor = GROWTH if self.changed_at else tolerance / change if change else _MOST_GROWTH
+            self._go_to(self.distance * min(max(factor, GROWTH), _MOST_GROWTH), estimates)
         half, axis = box.half.copy(), estimates.coordinates.axes[self.tried[-1][0]]
-        half[axis] = max(half[axis], 2 * self.distance)
-        wider = SearchBox(box.domain, box.center, half, box.growths)
-        estimates.widen(wider)
+        if self.question is None and self.changed_at > half[axis]:
+            half[axis] = self.changed_at
+            estimates.widen(SearchBox(box.domain, box.center, half, box.growths))
 
     def is_at(self, x: Array, arithmetic: Arithmetic) -> bool:
         return self.question is not None and bool(may_be_rounded_from(x, self.question[None], arithmetic)[0])
@@ -66,7 +74,7 @@ class Probes:
         if self.question is not None:
             self.tried, self.question = self.tried[:-1], None
 
-    def _go_farther(self, estimates: Estimates) -> None:
+    def _go_to(self, distance: Scalar, estimates: Estimates) -> None:
         best, coordinates, (axis, side) = estimates.best, estimates.coordinates, self.tried[-1]
         assert best is not None
         allowed = coordinates.allowed(estimates.cuts)
@@ -76,9 +84,7 @@ class Probes:
             [size * GROWTH**MAX_GROWTHS, *(allowed.spare(best.base)[rates > 0] / rates[rates > 0])]
         )
         if self.distance * 2 < farthest:
-            # Between two equal values, a convex function dips by at most the noise times their ratio.
-            clear = estimates.tolerance / (estimates.noise_at(best) or estimates.tolerance or 1)
-            self.distance = min(self.distance * min(max(clear, 2 * GROWTH), _MOST_GROWTH), farthest)
+            self.distance = min(distance, farthest)
             y = best.base.copy()
             y[axis] += side * self.distance
             self.question = coordinates.lift(y)

@@ -20,9 +20,11 @@ class Request:
     attempt: int = 0
     #: A factor on the usual size of the stencil.
     size: float = 1.0
+    #: The negative slack and the ratio of the attempt before, if this one is to confirm that as noise.
+    surprise: list[Scalar] | None = None
 
     def again(self, factor: float) -> "Request":
-        return replace(self, attempt=self.attempt + 1, size=self.size * factor)
+        return replace(self, attempt=self.attempt + 1, size=self.size * factor, surprise=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +34,8 @@ class Stencil:
     #: How much the function is expected to vary across the frame, and the noise that was expected.
     height: Scalar
     noise: Scalar
-    #: A longer one would leave the frame's neighbourhood.
-    is_longest: bool
+    #: Its size, as a share of the frame.
+    ratio: Scalar
     #: Rows in the user's variables, the base first. A point that came back rounded stands as it was told.
     points: Array
     values: list[Scalar | None]
@@ -56,7 +58,8 @@ class Stencil:
         """Even though the search has moved on. A spare with few answers would only hold up the next step."""
         if self.request.purpose == "spare":
             return 2 * len(self.waiting) < len(self.values)
-        return self.is_started or self.request.attempt > 0 or self.request.purpose == "check"
+        request = self.request
+        return self.is_started or bool(request.attempt or request.surprise) or request.purpose == "check"
 
     def answered(self, place: int, x: Array, value: Scalar, error: Scalar) -> "Stencil":
         values = [value if index == place else each for index, each in enumerate(self.values)]

@@ -116,9 +116,10 @@ class Survey:
         self.placement.note_rounding(filled)
         plane = self._fit(filled.points, filled.values, filled.error)
         if plane is not None:
-            plane = replace(
-                plane, error=plane.error + abs(plane.slope) @ self.coordinates.point(filled.rounding)
-            )
+            plane = plane.with_rounding(self.coordinates.point(filled.rounding))
+            if self._needs_confirming(filled, plane):
+                self._open(replace(filled.request, surprise=[plane.slack, filled.ratio]))
+                return
             self.placement.learn(filled, plane.slack, self.estimates.noise_at(plane))
         factor = 100 if plane is None else self.placement.second_try(filled, plane, self.estimates)
         if factor is not None and filled.request.attempt < _MOST_ATTEMPTS:
@@ -156,9 +157,11 @@ class Survey:
         if (places := strays.around_latest(self.coordinates, estimates.box)) is None:
             return None
         points, values, error = strays.take(places)
-        plane = self._fit(points, values, error, learns=False)
+        plane = self._fit(points, values, error)
         if plane is not None and self.placement.is_local(plane, values, estimates):
             strays.remove(places)
+            if estimates.noise.is_surprised_by(plane.value, plane.slack, plane.terms):
+                estimates.noise.see_stencil(self.arithmetic.array(values), plane.slack, plane.terms)
             allowed = self.coordinates.allowed(estimates.cuts)
             height, _ = self.placement.fit_frame(plane.base, allowed, estimates)
             if self.lead is not None and self.lead[1] in values:
@@ -166,13 +169,22 @@ class Survey:
             self._tell_plane(plane, points[0], self.placement.frame, height, Request(plane.base, "spare"))
         return None
 
-    def _fit(self, points: Array, values: list[Any], error: Scalar, learns: bool = True) -> Plane | None:
-        levels = self.arithmetic.array(values)
+    def _fit(self, points: Array, values: list[Any], error: Scalar) -> Plane | None:
         inner = np.array([self.coordinates.point(x) for x in points])
-        plane = fit_plane(inner, levels, error, self.arithmetic)
-        if plane is not None and learns:
-            self.estimates.noise.see_stencil(levels, plane.slack, plane.terms)
-        return plane
+        return fit_plane(inner, self.arithmetic.array(values), error, self.arithmetic)
+
+    def _needs_confirming(self, stencil: Stencil, plane: Plane) -> bool:
+        """Learn the noise from a stencil. A negative slack that follows the stencil's size is no noise."""
+        noise, slack = self.estimates.noise, plane.slack
+        if stencil.request.surprise is not None:
+            earlier, earlier_ratio = stencil.request.surprise
+            if 1 / 4 < slack / (earlier * (stencil.ratio / earlier_ratio) ** 2) < 4:
+                return False
+            slack = min(slack, earlier)
+        elif noise.is_surprised_by(plane.value, slack, plane.terms):
+            return True
+        noise.see_stencil(self.arithmetic.array(stencil.values), slack, plane.terms)
+        return False
 
     def _tell_plane(self, plane: Plane, x: Array, frame: Array, height: Scalar, request: Request) -> None:
         self._settle_lead(request)
