@@ -119,6 +119,7 @@ class Search:
         store.latest, parts.tolerance.atol = amended(store.latest), atol
         parts.region.box, parts.safeguard.stalls = box or parts.region.box, 0
         if errors or box:
+            parts.tolerance.idle = 0
             store.judge_again(parts.accuracy)
             parts.prover.withdraw()
             parts.safeguard.restart(store, parts.region.box, thorough=True)

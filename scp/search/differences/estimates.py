@@ -29,7 +29,7 @@ from scp.search.search import Search
 #: A plane that is lowered again gets this many times what it needs, so that it seldom happens.
 _HEADROOM = 1.5
 #: An overshoot of this many times the expected one is not the fault of differences.
-_UNEXPLAINED = 30
+_UNEXPLAINED = 5
 _REVIEWS = 40
 #: Errors are seldom as large as they may be, and a plane that is too low slows the search.
 _LOCAL_SHARE = 0.5
@@ -117,10 +117,10 @@ class Estimates:
             if (excess := other.at(plane.base) - plane.value) > cut.error:
                 expected = self.overshoot(other, plane.base, frame)
                 errors[cut.call] = max(2 * excess, expected)
-                suspect = other.base if self._is_unexplained(excess, expected, plane) else suspect
+                suspect = other.base if self._is_unexplained(excess, other, plane) else suspect
         for other in self.planes.values():
             if (excess := plane.at(other.base) - other.value) > error:
-                if self._is_unexplained(excess, self.overshoot(plane, other.base, frame), other):
+                if self._is_unexplained(excess, plane, other):
                     suspect = plane.base
                     if is_check:
                         # Left as it is, the search finds the contradiction and reports it.
@@ -134,7 +134,8 @@ class Estimates:
         self.follow_goal(height)
         return None if is_check else suspect
 
-    def _is_unexplained(self, excess: Scalar, expected: Scalar, witness: Plane) -> bool:
+    def _is_unexplained(self, excess: Scalar, plane: Plane, witness: Plane) -> bool:
+        expected = self.overshoot(plane, witness.base, plane.base[:, None] * 0, wary=True)
         return bool(excess > _UNEXPLAINED * (expected + self.noise_at(witness) + abs(witness.slack)))
 
     def follow_goal(self, height: Scalar) -> None:
@@ -200,7 +201,7 @@ class Estimates:
         move, axes = analytic_center(model.joined(allowed).rows, np.concatenate(spare), frame, arithmetic)
         values = [cut for cut in self.cuts if cut.is_value]
         needed = [
-            (cut, self.overshoot(self.planes[cut.call], best.base + move, axes, True)) for cut in values
+            (cut, self.overshoot(self.planes[cut.call], best.base + move, axes, wary=True)) for cut in values
         ]
         errors = {cut.call: error * _HEADROOM for cut, error in needed if cut.error < error < math.inf}
         shares = np.column_stack([move, axes]) / self.coordinates.widths(self.box)[:, None]

@@ -14,7 +14,7 @@ from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.problem.region import GROWTH, MAX_GROWTHS, SearchBox
 from scp.search.differences.estimates import Estimates
 
-#: A change of this many times the noise is real, and a rise of this many tolerances shows the variable's size.
+#: A change of this many times the noise is real. A rise of this many tolerances shows the variable's size.
 _CHANGE, _RISE = 4, 16
 #: A variable is in doubt if the model is level along it for this share of the way across the region.
 _LEVEL_SHARE = 1 / 32
