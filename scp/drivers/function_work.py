@@ -11,7 +11,7 @@ from scp.drivers.numbers import Array
 from scp.drivers.scheduler import Scheduler, Work
 from scp.drivers.slopes import Differences
 from scp.drivers.undefined import with_failures
-from scp.optimizer import Optimizer
+from scp.optimizer import Optimizer, tell_call
 from scp.problem.settings import MAX_BATCH
 from scp.search import Result
 from scp.search.differences.report import as_estimate
@@ -79,9 +79,8 @@ class FunctionWork(Work):
     def tell(self, x: Array, outcome: Any, worker: int, seconds: float | None) -> None:
         is_infeasible = isinstance(outcome, Infeasible)
         self.calls, self.infeasible_points = self.calls + 1, self.infeasible_points + is_infeasible
-        self.optimizer.tell(
-            x, outcome.separators if is_infeasible else with_failures(outcome, self._maximize)
-        )
+        answer = outcome.separators if is_infeasible else with_failures(outcome, self._maximize)
+        tell_call(self.optimizer, x, answer, worker, seconds)
 
     def after_answers(self) -> None:
         if self.points > self._reported or self.finished():

@@ -12,6 +12,7 @@ import psutil
 import pytest
 import typer.core
 
+import scp
 from scp.cli import main
 from scp.formats import json_input, json_lines
 from scp.problem.options import Options
@@ -227,6 +228,18 @@ def test_the_parts_of_a_sum_are_read(cli):
     assert json.loads(line)["parts"] == [{"error": 0} | term for term in terms]
     cli("init run --x0 0,0 --values-only")
     assert one_call(cli, f"echo '{line}'")["value"] == "0.3"
+
+
+def test_a_program_may_answer_part_by_part(cli, started):
+    Path("parts.awk").write_text(
+        r"""{ gsub(/.*\[|\].*/, ""); split($0, x, ","); a = x[1] - 1; b = x[2] - 2
+        part = "{\"value\": %.17g, \"subgradient\": [%d, %d]}"
+        printf "{\"parts\": [" part ", ", 2 + (a > 0 ? a : -a), (a > 0 ? 1 : -1), 0
+        printf part "]}\n", 3 + (b > 0 ? b : -b), 0, (b > 0 ? 1 : -1) }"""
+    )
+    cli("run run -- awk -f parts.awk")
+    assert cli.status()["bound"] <= 5 == pytest.approx(cli.status()["fun"], rel=1e-6)
+    assert isinstance(next(Run.open("run").rows()).evaluation().parts[0], scp.Sum)
 
 
 def test_a_mended_simulator_continues_a_failed_run(cli, started):

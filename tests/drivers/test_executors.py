@@ -74,7 +74,7 @@ def test_the_budget_is_exact(threads, budget):
     assert result.nfev == len(oracle.points) == budget
 
 
-@pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: (np.nan, [0, 0, 0])])
+@pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: (1.0, [0, 0])])
 def test_a_fault_at_one_point_loses_no_other_answer(threads, fault):
     with pytest.raises((ZeroDivisionError, ValueError)) as caught:
         scp.minimize(lambda x: curved(x) if x.any() else fault(), np.zeros(3), bounds=BOX, executor=threads)

@@ -1,9 +1,11 @@
 import multiprocessing
 import os
 import pickle
+import sqlite3
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 
 import mpmath
@@ -144,3 +146,15 @@ def test_a_worker_may_die_in_loky():
         oracle = partial(needs_its_setting, lambda x: dies_at_the_origin(x))
         result = scp.minimize(oracle, np.zeros(3), bounds=BOX, executor=pool)
     assert result.success and result.fun == pytest.approx(curved(TARGET)[0], rel=1e-6)
+
+
+def test_a_run_file_gets_each_calls_worker_and_duration(tmp_path):
+    def slow(x):
+        time.sleep(0.01)
+        return curved(x)
+
+    with ThreadPoolExecutor(2) as pool:
+        scp.minimize(slow, np.zeros(3), executor=pool, workers=2, max_calls=4, record=tmp_path / "run")
+    with closing(sqlite3.connect(tmp_path / "run")) as connection:
+        recorded = connection.execute("SELECT worker, seconds >= 0.01 FROM timings").fetchall()
+    assert recorded == [(1, 1), (2, 1), (1, 1), (2, 1)]
