@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
+from scp.problem.inputs import Bfloat16
 from scp.problem.messages import Message
 
 #: A number with fewer significant bits than this may well be exact, like 3 or "0.125".
@@ -72,10 +73,11 @@ class PrecisionWatch:
 
 
 def _float_bits(number: Any) -> float:
-    return np.finfo(type(number)).nmant + 1 if type(number) in _FLOAT_TYPES else math.inf
+    return _BITS_OF_TYPE.get(type(number), math.inf)
 
 
-_FLOAT_TYPES = frozenset({float, np.float16, np.float32, np.float64, np.longdouble})
+_FLOAT_TYPES = (float, np.float16, np.float32, np.float64, np.longdouble)
+_BITS_OF_TYPE: dict[type, int] = {kind: np.finfo(kind).nmant + 1 for kind in _FLOAT_TYPES} | {Bfloat16: 8}
 
 
 def _gradient_bits(entries: Array) -> float:
@@ -84,7 +86,7 @@ def _gradient_bits(entries: Array) -> float:
         return math.inf
     if entries.dtype == np.float64:
         return math.inf if (entries.astype(np.float32) == entries).all() else 53
-    rounded = (entry for entry in entries if type(entry) in _FLOAT_TYPES and entry * 256 % 1)
+    rounded = (entry for entry in entries if type(entry) in _BITS_OF_TYPE and entry * 256 % 1)
     return min(map(_float_bits, rounded), default=math.inf)
 
 

@@ -11,6 +11,7 @@ from scp.drivers.numbers import Array, all_finite, as_array
 from scp.drivers.slopes import Differences
 from scp.problem.answers import Failure, Separator
 from scp.problem.inputs import LARGEST_COORDINATE
+from scp.problem.reading import portable
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def evaluate(
             failure = failure or Failure(f"{constraint.name} is violated, and has no finite slope")
     if separators:
         return Infeasible([_in_range(each) for each in separators])
-    return failure or oracle(x.copy())
+    return failure or portable(oracle(x.copy()))
 
 
 def _separators(

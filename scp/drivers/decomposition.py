@@ -27,6 +27,7 @@ from scp.drivers.solving import check_callback, checked_digits, solve
 from scp.drivers.workers import workers_for
 from scp.optimizer import Optimizer
 from scp.problem.answers import Failure, Value
+from scp.problem.inputs import as_numpy
 from scp.problem.status import Status
 from scp.search import Result
 
@@ -89,7 +90,7 @@ def decompose(
     digits = checked_digits(options.get("digits"))
     with working_digits(digits), closing(Scheduler(workers_for(executor, digits))) as scheduler:
         dual = _Dual(solvers, limits, sense, maximize, digits, scheduler)
-        start = np.zeros(len(dual.limits)) if x0 is None else x0
+        start = np.zeros(len(dual.limits)) if x0 is None else as_numpy(x0)
         if np.size(start) != len(dual.limits):
             raise ValueError(f"x0 has {np.size(start)} prices, but there are {len(dual.limits)} limits")
         options = {"certify": True, **options, "bounds": [_PRICE_BOUNDS[each] for each in dual.senses]}
@@ -192,6 +193,7 @@ def _copy(part: Any) -> Any:
         return {key: _copy(entry) for key, entry in part.items()}
     if isinstance(part, tuple | list):
         return (list if isinstance(part, list) else tuple)(map(_copy, part))
+    part = as_numpy(part)
     return part.copy() if hasattr(part, "copy") else part
 
 

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from scp.arithmetic import arithmetic_for, to_fraction
 from scp.problem.constraints import read_bounds
+from scp.problem.inputs import as_numpy
 
 Array = NDArray[Any]
 
 
 def as_array(numbers: Any, digits: int | None, name: str) -> Array:
     """A fresh array of floats, or with `digits` of mpf at the global precision."""
+    numbers = as_numpy(numbers)
     if hasattr(numbers, "toarray"):
         numbers = numbers.toarray()
     elif hasattr(numbers, "tolist") and not isinstance(numbers, np.ndarray | np.generic):

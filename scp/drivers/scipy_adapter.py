@@ -15,7 +15,7 @@ from scp.drivers.undefined import with_failures
 from scp.drivers.workers import scipy_workers
 from scp.optimizer import Optimizer
 from scp.problem.answers import Failure
-from scp.problem.inputs import LARGEST_VALUE
+from scp.problem.inputs import LARGEST_VALUE, as_numpy
 from scp.problem.options import OPTION_NAMES
 from scp.problem.status import Status
 from scp.search import Result
@@ -114,7 +114,7 @@ class _Objective:
     args: tuple[Any, ...]
 
     def __call__(self, x: Array) -> Any:
-        value = self.fun(x.copy(), *self.args)
+        value = as_numpy(self.fun(x.copy(), *self.args))
         if self.jac is True:
             if not isinstance(value, tuple | list) or len(value) != 2:
                 raise TypeError("with jac=True, fun must return (value, gradient)")
@@ -157,7 +157,7 @@ def _one_pair_each(bounds: Any, dimension: int) -> Any:
     """SciPy takes any iterable of pairs, and lets a single pair serve all variables."""
     if bounds is None or hasattr(bounds, "lb"):
         return bounds
-    pairs = list(bounds)
+    pairs = list(as_numpy(bounds))
     return (pairs * dimension if len(pairs) == 1 else pairs) or None
 
 

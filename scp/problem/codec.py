@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import Arithmetic
+from scp.problem.inputs import Bfloat16, as_numpy
 from scp.problem.linear_rows import LinearRow
 
 
@@ -36,6 +37,8 @@ def pack(item: Any) -> Any:
     """`item` in terms of JSON's types. Raises TypeError for what cannot be stored."""
     if item is None or isinstance(item, bool | str):
         return item
+    if isinstance(item, Bfloat16):
+        return {"bfloat16": pack(float(item))}
     if isinstance(item, float):
         return float(item) if math.isfinite(item) else {"float": str(float(item))}
     if isinstance(item, int):
@@ -50,6 +53,8 @@ def pack(item: Any) -> Any:
 
 
 def _pack_library_type(item: Any) -> Any:
+    if isinstance(item := as_numpy(item), Bfloat16):
+        return pack(item)
     if isinstance(item, np.floating):
         return {"numpy": [item.dtype.name, np.format_float_scientific(item)]}
     if isinstance(item, np.integer | np.bool_):
@@ -83,6 +88,7 @@ def _pack_library_type(item: Any) -> Any:
 
 def pack_vector(vector: Any) -> Any:
     """Like `pack`, but an ordinary vector becomes an ordinary list."""
+    vector = as_numpy(vector)
     if isinstance(vector, np.ndarray) and vector.ndim == 1 and vector.dtype in (np.float64, object):
         vector = vector.tolist()
     return pack(vector)
@@ -176,6 +182,7 @@ def _scipy_optimize() -> Any:
 
 _BUILDERS: dict[str, Callable[[Any], Any]] = {
     "float": float,
+    "bfloat16": Bfloat16,
     "int": lambda text: int(text, 16),
     "tuple": tuple,
     "dict": dict,

@@ -12,9 +12,45 @@ from scp.problem.messages import Message
 LARGEST_COORDINATE = 1e100
 LARGEST_VALUE = 1e200
 
+_PLAIN_TYPES = frozenset({float, int, str, np.float64, type(None)})
+_TORCH_FLOATS = ("torch.float16", "torch.float32", "torch.float64")
+
+
+class Bfloat16(float):
+    """A number that was held with 8 significant bits. NumPy has no such type."""
+
+
+def as_numpy(given: Any) -> Any:
+    """`given`, with the arrays of JAX, PyTorch, pandas and the like as NumPy's, in lists and tuples too.
+
+    The number type is kept, since it shows how accurate an answer is. Whatever is no such array is
+    returned as it is.
+    """
+    kind = type(given)
+    if kind in (list, tuple):
+        return given if _PLAIN_TYPES.issuperset(map(type, given)) else kind(map(as_numpy, given))
+    if isinstance(given, np.ndarray | np.generic):
+        is_extension = given.dtype.type.__module__ == "ml_dtypes"
+        return _widened(given.astype(np.float32), given.dtype) if is_extension else given
+    if not hasattr(kind, "__array__") or hasattr(kind, "toarray"):
+        return given
+    if hasattr(kind, "detach"):  # PyTorch
+        tensor = given.detach().cpu().to_dense()
+        if tensor.is_floating_point() and str(tensor.dtype) not in _TORCH_FLOATS:
+            return _widened(tensor.float().numpy(force=True), tensor.dtype)
+        given = tensor.numpy(force=True)
+    # A copy, because the library may write into its memory again.
+    return as_numpy(np.asarray(given).copy()[()])
+
+
+def _widened(numbers: Any, original_type: Any) -> Any:
+    """Float32 holds the numbers of a type that NumPy lacks, but would claim too many digits for them."""
+    return np.frompyfunc(Bfloat16, 1, 1)(numbers) if str(original_type).endswith("bfloat16") else numbers[()]
+
 
 def as_entries(name: str, given: Any) -> Array:
     """The user's numbers, unconverted, in an array of whatever shape they have."""
+    given = as_numpy(given)
     if hasattr(given, "toarray"):
         given = given.toarray()
     elif hasattr(given, "rows") and hasattr(given, "tolist"):  # mpmath.matrix
@@ -23,7 +59,8 @@ def as_entries(name: str, given: Any) -> Array:
         raise ValueError(f"{name} has masked entries")
     try:
         # Left to itself, NumPy would turn a list of integers and floats, or of strings, into one type.
-        return np.array(given, dtype=object) if isinstance(given, list | tuple) else np.asarray(given)
+        keeps_types = isinstance(given, list | tuple | Bfloat16)
+        return np.array(given, dtype=object) if keeps_types else np.asarray(given)
     except ValueError:
         raise ValueError(f"{name} must be a regular array of numbers") from None
 
@@ -94,6 +131,7 @@ def read_nonnegative(name: str, given: Any, arithmetic: Arithmetic) -> Scalar:
 
 
 def read_integer(name: str, given: Any, lowest: int, highest: int | None = None) -> int:
+    given = as_numpy(given)
     whole = isinstance(given, numbers.Integral) or (isinstance(given, float) and given.is_integer())
     if isinstance(given, bool) or not whole:
         raise TypeError(f"{name} must be an integer, not {given!r}")

@@ -11,6 +11,7 @@ import numpy as np
 
 from scp import cones
 from scp.problem.codec import pack, pack_vector, to_json, unpack
+from scp.problem.inputs import as_numpy
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ OPTION_NAMES = tuple(field.name for field in fields(Options) if field.name not i
 
 def read_once(name: str, item: Any) -> Any:
     """An option with its iterators read out. As in SciPy, a limit in `bounds` may be an array of size 1."""
-    item = list(item) if isinstance(item, Iterator) else item
+    item = as_numpy(list(item) if isinstance(item, Iterator) else item)
     if name != "bounds":
         return item
     if isinstance(item, np.ndarray) and item.shape[1:] == (2, 1):

@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 from scp.arithmetic import Arithmetic, Array
 from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.cuts import Cut
-from scp.problem.inputs import convert_finite, number_entry, read_nonnegative, read_point, vector_entries
+from scp.problem.inputs import (
+    as_numpy,
+    convert_finite,
+    number_entry,
+    read_nonnegative,
+    read_point,
+    vector_entries,
+)
 from scp.problem.summands import read_sum
 
 
@@ -40,6 +47,14 @@ def read_answer(
         cuts = [replace(cut, feasible=False) for cut in cuts]
     reason = next((str(part.reason)[:500] for part in parts if isinstance(part, Failure)), "")
     return Reading(point, cuts, [given for _, given in read], reason)
+
+
+def portable(answer: Any) -> Any:
+    """The answer in NumPy's arrays. A tensor that tracks gradients cannot leave its process."""
+    if type(answer) in (Value, Sum, Separator):
+        numbers = {name: item for name, item in vars(answer).items() if not name.startswith("payload")}
+        return replace(answer, **{name: as_numpy(item) for name, item in numbers.items()})
+    return list(map(portable, answer)) if type(answer) is list else as_numpy(answer)
 
 
 def is_bare_number(answer: Any) -> bool:

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import arithmetic_for
+from scp.problem.inputs import as_numpy
 
 
 def weighted_mean(payloads: list[Any], weights: list[Fraction], digits: int | None) -> Any:
     """Average numbers and arrays, dense or sparse, and lists, tuples and dicts of them."""
+    payloads = as_numpy(payloads)
     first = payloads[0]
     if any(payload is None for payload in payloads):
         raise ValueError("an answer in the certificate has no payload; tell scp.Value(..., payload=...)")
