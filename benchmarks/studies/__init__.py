@@ -1,6 +1,6 @@
 """The studies, each a few named parts."""
 
-from benchmarks.studies import calls, cones, growth, memory, scale, steps
+from benchmarks.studies import calls, cones, growth, memory, scale, steps, values
 
 STUDIES = {
     "calls": {"yardstick": calls.YARDSTICK, "wide": calls.WIDE},
@@ -12,5 +12,6 @@ STUDIES = {
         "large": scale.LARGE,
     },
     "cones": {"published": cones.PART, "classical": cones.CLASSICAL, "memory": memory.PART},
+    "values": {"peers": values.PART},
     "growth": {"table": growth.PART},
 }
