@@ -22,7 +22,7 @@ from scp.search.differences.stencil import Request, Stencil
 _LONGEST_RATIO = 0.25
 #: The search likes to ask right on a kink, so the base lies this many stencils a variable to one side,
 #: but no more than this share of the frame.
-_SIDESTEP, _LONGEST_SIDESTEP = 100, 0.3
+_SIDESTEP, _LONGEST_SIDESTEP = 10, 0.15
 #: The first frame's share of the region, and its height as a share of the first value.
 _FIRST_REACH, _FIRST_HEIGHT = 0.05, 0.1
 #: The factors on `stretch` after a stencil that was straight and one that was bent, and its range.
