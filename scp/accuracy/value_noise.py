@@ -15,6 +15,9 @@ _RECENT = 10
 _KEPT_SIGHTINGS = 32
 #: A sighting counts if it is this many times what is believed.
 _SURPRISE = 2
+#: A stencil bears noise out if it shows more than one part in this many of it.
+_FAINT = 16
+_MOST_DOUBTS = 2
 #: A point that comes back keeps at least three digits, or three decimals.
 _COARSEST_SHARE, _COARSEST_PLACE = 5e-3, 5e-4
 
@@ -32,6 +35,8 @@ class ValueNoise:
         self.stencils = 0
         #: Each is the size of a stencil's values, the noise that they showed, and the stencil's number.
         self.sightings: list[list[Any]] = []
+        #: The least value at which a stencil has borne the sightings out, and how often they were dropped.
+        self.borne_out_at, self.doubts = arithmetic.inf, 0
 
     def see_value(self, value: Scalar, as_given: Any) -> None:
         if value and not self.takes_as_exact:
@@ -51,6 +56,19 @@ class ValueNoise:
             shown = max(shown, self.arithmetic.scalar(_binary_grid(values) / 2))
         if shown > _SURPRISE * self.of(size, terms) and not self.takes_as_exact:
             self.sightings = [*self.sightings[1 - _KEPT_SIGHTINGS :], [size, shown, self.stencils]]
+        if self.sightings and shown * _FAINT > self._sighted(size):
+            self.borne_out_at = min(self.borne_out_at, values[0])
+
+    def drop_if_remote(self, value: Scalar, terms: Scalar, reach: Scalar) -> bool:
+        """Forget noise that counts for this value, but has shown only more than `reach` above it.
+
+        It may belong to that place alone, as where a formula is about to overflow. If not, it shows again.
+        """
+        counts = self.sightings and self._sighted(abs(value)) >= self.of(value, terms)
+        if not counts or self.borne_out_at <= value + reach or self.doubts >= _MOST_DOUBTS:
+            return False
+        self.sightings, self.borne_out_at, self.doubts = [], self.arithmetic.inf, self.doubts + 1
+        return True
 
     def of(self, value: Scalar, terms: Scalar = 0) -> Scalar:
         """How far this value may be off. `terms` is |g|·|x|, by which the rounding of x is multiplied."""
@@ -80,11 +98,13 @@ class ValueNoise:
             "examples": self.examples,
             "stencils": self.stencils,
             "sightings": self.sightings,
+            "doubts": [self.borne_out_at, self.doubts],
         }
 
     def load(self, state: Mapping[str, Any]) -> None:
         self.format, self.examples = Format(**state["format"]), state["examples"]
         self.stencils, self.sightings = state["stencils"], state["sightings"]
+        self.borne_out_at, self.doubts = state["doubts"]
 
 
 def may_be_rounded_from(x: Array, questions: Array, arithmetic: Arithmetic) -> Array:

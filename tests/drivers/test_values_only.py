@@ -108,13 +108,14 @@ def test_least_squares_with_a_polynomial_of_degree_seven():
     assert_solved(result, np.linalg.lstsq(powers, heights)[1][0])
 
 
-def test_a_log_loss_that_is_nan_far_out():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_log_loss_that_is_noisy_far_out_and_nan_beyond(seed):
     def loss(weight):
         chance = 1 / (1 + np.exp(-50 * weight))
         return -(np.array([1, 1, 0]) * np.log(chance) + np.array([0, 0, 1]) * np.log(1 - chance)).sum()
 
     with np.errstate(all="ignore"):
-        assert_solved(scp.minimize(loss, [0.73], values_only=True), np.log(27 / 4))
+        assert_solved(scp.minimize(loss, [0.73], values_only=True, seed=seed), np.log(27 / 4))
 
 
 def test_a_start_whose_neighbours_have_no_value():

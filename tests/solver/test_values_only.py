@@ -110,6 +110,21 @@ def test_values_from_a_run_with_other_settings_are_not_paid_for_again(alone):
     assert_solved(optimizer)
 
 
+@pytest.mark.parametrize(
+    ("limits", "optimum"),
+    [
+        ({"bounds": [(4, 5)] * 3}, height(np.full(3, 4))),
+        ({"constraints": LinearConstraint([1, 0, 0], 1.3, 1.3)}, 3),
+    ],
+)
+def test_values_outside_new_limits_do_no_harm(limits, optimum, alone):
+    optimizer = started(**limits)
+    for x, value in alone:
+        optimizer.tell(x, value)
+    finish(optimizer)
+    assert_solved(optimizer, optimum, 2e-6 * optimum)
+
+
 def test_points_that_were_not_asked_give_a_head_start(alone):
     optimizer = started()
     for x in [*np.random.default_rng(0).uniform(-5, 5, (20, 3)), TARGET, TARGET, [9, 9, 9]]:

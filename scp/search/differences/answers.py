@@ -11,6 +11,7 @@ from scp.problem.settings import Settings
 
 @dataclass(frozen=True)
 class Observation:
+    call: int
     x: Array
     #: In the sign of minimisation; None at a point that failed or is not feasible.
     value: Scalar | None
@@ -25,7 +26,7 @@ def _has_slopes(part: Any) -> bool:
     return isinstance(part, Sum) or (isinstance(part, Value) and part.subgradient is not None)
 
 
-def observe(x: Any, answer: Any, settings: Settings) -> Observation:
+def observe(x: Any, answer: Any, settings: Settings, call: int = 0) -> Observation:
     """Raises for whatever is wrong with the answer."""
     length, arithmetic = len(settings.x0), settings.arithmetic
     try:
@@ -42,5 +43,7 @@ def observe(x: Any, answer: Any, settings: Settings) -> Observation:
     separators = [part for part in parts if isinstance(part, Separator)]
     for cut, given in zip(reading.cuts, reading.given, strict=True):
         if cut.feasible and cut.is_value:
-            return Observation(reading.x, cut.level, given.level, cut.error, separators, None)
-    return Observation(reading.x, None, None, 0, separators, None if separators else Failure(reading.reason))
+            return Observation(call, reading.x, cut.level, given.level, cut.error, separators, None)
+    return Observation(
+        call, reading.x, None, None, 0, separators, None if separators else Failure(reading.reason)
+    )

@@ -41,6 +41,11 @@ class Coordinates:
     def lift(self, y: Array) -> Array:
         return np.clip(self.space.lift(self._among(y, self._start)), self.domain.lower, self.domain.upper)
 
+    def reaches(self, x: Array) -> bool:
+        """Whether x meets the equalities. Elsewhere, a value is not that of `point(x)`."""
+        y = self.space.point(x)
+        return bool((abs(self.space.lift(y) - x) <= self.space.magnitude(y) * self.domain.slack).all())
+
     def normal(self, slope: Array) -> Array:
         """A subgradient in the user's variables that has this slope."""
         zeros = self.arithmetic.zeros

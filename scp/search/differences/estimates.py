@@ -100,10 +100,10 @@ class Estimates:
         return self.overshoot(plane, (self.best or plane).base, frame) * _LOCAL_SHARE
 
     def add(
-        self, plane: Plane, x: Array, frame: Array, height: Scalar, call: int, is_check: bool
+        self, plane: Plane, x: Array, frame: Array, height: Scalar, call: int, purpose: str
     ) -> Array | None:
         """Tell a plane. If one contradicts convexity, return the point at which to measure it again."""
-        best, error = self.best, self.local_error(plane, frame)
+        best, error, is_check = self.best, self.local_error(plane, frame), purpose == "check"
         if best is not None:
             self.goal.count(best.value, self.noise_at(best), best.value - plane.value, error, height)
         # What is small beside the tolerance costs nothing, and spares a later revision.
@@ -128,7 +128,8 @@ class Estimates:
                 error = 2 * excess
         if errors:
             self.search = self.search.revised(errors, self.atol)
-        self.tell(x, Value(plane.value, self.coordinates.normal(plane.slope), error), call, asked=True)
+        answer = Value(plane.value, self.coordinates.normal(plane.slope), error)
+        self.tell(x, answer, call, asked=purpose != "stray")
         live = {cut.call for cut in (*self.cuts, self.search.parts.store.best) if cut and cut.is_value}
         self.planes = {key: each for key, each in {**self.planes, call: plane}.items() if key in live}
         self.follow_goal(height)
@@ -163,12 +164,19 @@ class Estimates:
             if errors:
                 reach = extent
                 self.search = self.search.revised(errors, self.atol)
+            elif self._rests_on_remote_noise(best):
+                self.goal.tighten()
+                self.follow_goal(0)
             elif status is Status.precision_limit and self.goal.ease(best.value, self.noise_at(best)):
                 self.follow_goal(0)
             else:
                 return reach
         self.is_unsettled = self.search.status is Status.optimal
         return reach
+
+    def _rests_on_remote_noise(self, best: Plane) -> bool:
+        is_eased = self.tolerance > self.goal.asked(best.value)
+        return is_eased and self.noise.drop_if_remote(best.value, best.terms, 2 * self.tolerance)
 
     def widen(self, box: SearchBox) -> None:
         self.goal.tighten()

@@ -37,13 +37,14 @@ class ValuesOnlySearch:
     def ask(self, k: int | None = None) -> Any:
         count = 1 if k is None else read_integer("k", k, 1, MAX_BATCH)
         with self.arithmetic.context():
-            points = list(itertools.islice(_different(self.survey.questions(count)), count))
+            questions = self.survey.planner.questions(self.survey.estimates, count)
+            points = list(itertools.islice(_different(questions), count))
         points = [self.arithmetic.export(point) for point in points]
         return points[0] if k is None else points
 
     def worth_asking(self, workers: int | None) -> int:
         """The rest of the open stencils, and as many whole further ones as these workers can take at once."""
-        return self.survey.worth_asking(workers)
+        return self.survey.planner.worth_asking(workers)
 
     def withdraw_question(self) -> None:
         """Asking has changed nothing."""
@@ -52,7 +53,7 @@ class ValuesOnlySearch:
         successor = copy.copy(self)
         successor.nfev, successor.survey = self.nfev + 1, copy.copy(self.survey)
         with self.arithmetic.context():
-            successor._take(observe(x, answer, self.settings))
+            successor._take(observe(x, answer, self.settings, successor.nfev))
         return successor
 
     def _take(self, seen: Observation) -> None:
@@ -62,7 +63,7 @@ class ValuesOnlySearch:
         margin = survey.estimates.tolerance if survey.is_probe(seen.x) else 0
         if counts and seen.value < self.fun - margin:
             self.x, self.fun = seen.x, seen.value
-        survey.take(seen, self.nfev)
+        survey.take(seen)
         self.verdict = self._judge()
 
     def _judge(self) -> Verdict:
@@ -87,7 +88,7 @@ class ValuesOnlySearch:
         estimates, verdict, sign = self.survey.estimates, self.standing, -1 if self.settings.maximize else 1
         with self.arithmetic.context():
             if verdict.status in (Status.max_calls, Status.oracle_failed):
-                estimates = estimates.cut_short(self.survey.placement.frame)
+                estimates = estimates.cut_short(self.survey.planner.placement.frame)
             return result_of(estimates, verdict, self.x, self.fun, self.nfev, sign)
 
     def state(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ class Request:
 
     target: Array
     #: "step" for the search's question, "spare" for one that keeps further workers busy, "lead" for a better
-    #: value that has no plane, "check" for a plane that contradicts convexity.
+    #: value that has no plane, "check" for a plane that contradicts convexity, "stray" if nobody asked.
     purpose: str = "step"
     attempt: int = 0
     #: A factor on the usual size of the stencil.

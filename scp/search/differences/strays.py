@@ -26,18 +26,22 @@ class Strays:
         self.points: list[Array] = []
         self.values: list[Scalar] = []
         self.errors: list[Scalar] = []
+        self.latest: list[Array] = []
         self.count = 0
         #: How often in a row the same point has come again.
         self.repeats = 0
 
+    def see(self, x: Array) -> bool:
+        """Return whether the point differs from the latest ones."""
+        is_new = not any((x == other).all() for other in self.latest)
+        self.count, self.repeats = self.count + 1, 0 if is_new else self.repeats + 1
+        self.latest = [*self.latest[1 - self.needed :], x] if is_new else self.latest
+        return is_new
+
     def add(self, x: Array, value: Scalar, error: Scalar) -> None:
-        self.count += 1
-        is_known = any((x == other).all() for other in self.points[-self.needed :])
-        self.repeats = self.repeats + 1 if is_known else 0
-        if not is_known:
-            self.points = [*self.points[1 - self.capacity :], x]
-            self.values = [*self.values[1 - self.capacity :], value]
-            self.errors = [*self.errors[1 - self.capacity :], error]
+        self.points = [*self.points[1 - self.capacity :], x]
+        self.values = [*self.values[1 - self.capacity :], value]
+        self.errors = [*self.errors[1 - self.capacity :], error]
 
     def around_latest(self, coordinates: Coordinates, box: SearchBox) -> list[int] | None:
         """The places of the points nearest the latest one, if one lies at their centre. That comes first."""
@@ -62,7 +66,9 @@ class Strays:
         self.errors = [self.errors[i] for i in kept]
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("points", "values", "errors", "count", "repeats")}
+        return {
+            name: getattr(self, name) for name in ("points", "values", "errors", "latest", "count", "repeats")
+        }
 
     def load(self, state: Mapping[str, Any]) -> None:
         vars(self).update(state)

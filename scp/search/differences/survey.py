@@ -1,7 +1,7 @@
-"""Collects values into stencils, turns full stencils into planes, and plans the next ones."""
+"""Collects values into stencils, and turns full stencils into planes."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,33 +11,27 @@ from scp.arithmetic import Array, Scalar
 from scp.problem.answers import Failure
 from scp.problem.settings import Settings
 from scp.problem.status import Status
-from scp.search.differences.agenda import Agenda
 from scp.search.differences.answers import Observation
 from scp.search.differences.estimates import Estimates
-from scp.search.differences.placement import Placement
 from scp.search.differences.plane import Plane, fit_plane
-from scp.search.differences.probes import Probes
+from scp.search.differences.planner import Planner
 from scp.search.differences.stencil import Request, Stencil
 from scp.search.differences.strays import Strays
 
-_PARTS = ("estimates", "placement", "agenda", "strays", "probes")
+_PARTS = ("estimates", "planner", "strays")
 #: A stencil is given up when one of its points has no value this many times, and a request after this many.
 _MOST_MOVES, _MOST_ATTEMPTS = 3, 6
+#: The factors on a stencil's size after its points were too close to tell apart, and after they had no value.
+_AFTER_COLLAPSE, _AFTER_FAILURE = 100, 1 / 16
 
 
 class Survey:
     """Call it inside the arithmetic's context, on a copy."""
 
     def __init__(self, settings: Settings) -> None:
-        self.arithmetic, self.seed = settings.arithmetic, settings.seed
-        self.estimates = Estimates(settings)
+        self.arithmetic, self.estimates = settings.arithmetic, Estimates(settings)
         self.coordinates = self.estimates.coordinates
-        self.placement, self.agenda, self.probes = Placement(self.estimates), Agenda(), Probes()
-        self.strays = Strays(self.coordinates.size)
-        #: A point and its value, which is better than any that has a plane.
-        self.lead: list[Any] | None = None
-        #: The latest call, and the one at which the search last changed.
-        self.call = self.planned_at = 0
+        self.planner, self.strays = Planner(self.estimates, settings.seed), Strays(self.coordinates.size)
 
     def __copy__(self) -> "Survey":
         twin = object.__new__(Survey)
@@ -47,127 +41,115 @@ class Survey:
     @property
     def goes_on(self) -> bool:
         status = self.estimates.search.status
-        has_loose_ends = self.probes.question is not None or self.agenda.has("lead", "check")
-        return status is Status.running or (has_loose_ends and status is not Status.not_convex)
-
-    def worth_asking(self, workers: int | None) -> int:
-        needed = (
-            each for each in self.agenda.open if each.is_worth_finishing or each.request.purpose != "spare"
-        )
-        count = sum(len(each.waiting) for each in needed) + (self.probes.question is not None)
-        if workers is None or not count:
-            return count or workers or 1
-        whole = self.coordinates.size + 2
-        return workers if workers <= count else count + (workers - count) // whole * whole
-
-    def questions(self, count: int) -> Iterator[Array]:
-        """Those that are planned; then stencils about further points, for `count` workers."""
-        if self.probes.question is not None:
-            yield self.probes.question
-        yield from self.agenda.questions()
-        search = copy.copy(self.estimates.search)
-        if (self.estimates.best is None and not self.agenda.open) or not self.coordinates.size:
-            yield from map(self.arithmetic.array, search.ask(count))
-            return
-        first = sum(each.request.purpose in ("step", "spare") for each in self.agenda.open)
-        targets = search.ask(first + count // (self.coordinates.size + 2) + 1)
-        for number, x in enumerate(targets[first:], first):
-            request = Request(self.coordinates.point(self.arithmetic.array(x)), "spare")
-            rng = np.random.default_rng([self.seed, self.planned_at, number, 1])
-            yield from copy.copy(self.placement).place(request, self.estimates, rng).points
-        yield from map(self.arithmetic.array, search.ask(count))
+        return status is Status.running or (self.planner.has_loose_ends and status is not Status.not_convex)
 
     def is_probe(self, x: Array) -> bool:
-        return self.probes.is_at(x, self.arithmetic)
+        return self.planner.probes.is_at(x, self.arithmetic)
 
-    def take(self, seen: Observation, call: int) -> None:
-        estimates, self.call = self.estimates, call
-        search, lead = estimates.search, self.lead
+    def take(self, seen: Observation) -> None:
+        estimates, planner = self.estimates, self.planner
+        search, lead = estimates.search, planner.lead
         if seen.value is not None:
             estimates.noise.see_value(seen.value, seen.as_given)
             estimates.goal.see(seen.value)
-        found = self.agenda.find(seen.x, self.arithmetic)
+        found = planner.agenda.find(seen.x, self.arithmetic)
         is_probe = found is None and self.is_probe(seen.x)
         if seen.separators:
-            estimates.tell(
-                seen.x, seen.separators, call, asked=seen.value is None and not (found and found[1])
-            )
+            is_vertex = found is not None and found[1] > 0
+            estimates.tell(seen.x, seen.separators, seen.call, asked=seen.value is None and not is_vertex)
         if is_probe:
-            self.probes.see(seen.value, estimates)
+            planner.probes.see(seen.value, estimates)
+
         if found and seen.value is not None:
             self._fill(*found, seen)
         elif found:
-            self._step_aside(*found, seen.failure)
+            self._step_aside(*found, seen)
         elif seen.value is not None:
-            self._keep_stray(seen.x, seen.value, seen.error)
+            self._keep_stray(seen)
         elif seen.failure and not is_probe:
-            estimates.tell(seen.x, seen.failure, call, asked=True)
-        is_busy = any(stencil.is_worth_finishing for stencil in self.agenda.open)
-        has_news = estimates.search is not search or (self.lead is not lead and not is_busy)
-        if has_news or is_probe or not self.agenda.open:
-            self._plan()
+            estimates.tell(seen.x, seen.failure, seen.call, asked=True)
+
+        is_busy = any(stencil.is_worth_finishing for stencil in planner.agenda.open)
+        has_news = estimates.search is not search or (planner.lead is not lead and not is_busy)
+        if has_news or is_probe or not planner.agenda.open:
+            # Strays other than x0 suggest that several workers are busy.
+            planner.plan(estimates, with_spare=self.strays.count > 1)
 
     def _fill(self, stencil: Stencil, place: int, seen: Observation) -> None:
         filled = stencil.answered(place, seen.x, seen.value, seen.error)
-        self.agenda.update(stencil, filled if filled.waiting else None)
+        self.planner.agenda.update(stencil, filled if filled.waiting else None)
         self.strays.repeats = 0
-        if filled.waiting:
-            return
-        self.placement.note_rounding(filled)
-        plane = self._fit(filled.points, filled.values, filled.error)
+        if not filled.waiting:
+            self._finish(filled, seen.call)
+
+    def _finish(self, stencil: Stencil, call: int) -> None:
+        """Tell the stencil's plane, or measure it again."""
+        estimates, planner, request = self.estimates, self.planner, stencil.request
+        planner.placement.note_rounding(stencil)
+        plane = self._fit(stencil.points, stencil.values, stencil.error)
+        factor: float | None = _AFTER_COLLAPSE
         if plane is not None:
-            plane = plane.with_rounding(self.coordinates.point(filled.rounding))
-            if self._needs_confirming(filled, plane):
-                self._open(replace(filled.request, surprise=[plane.slack, filled.ratio]))
+            plane = plane.with_rounding(self.coordinates.point(stencil.rounding))
+            if self._needs_confirming(stencil, plane):
+                planner.open(replace(request, surprise=[plane.slack, stencil.ratio]), estimates)
                 return
-            self.placement.learn(filled, plane.slack, self.estimates.noise_at(plane))
-        factor = 100 if plane is None else self.placement.second_try(filled, plane, self.estimates)
-        if factor is not None and filled.request.attempt < _MOST_ATTEMPTS:
-            self._open(filled.request.again(factor))
+            planner.placement.learn(stencil, plane.slack, estimates.noise_at(plane))
+            factor = planner.placement.second_try(stencil, plane, estimates)
+        if factor is not None and request.attempt < _MOST_ATTEMPTS:
+            planner.open(request.again(factor), estimates)
         elif plane is None:
-            self._give_up(filled, Failure("the points of a difference were too close to tell apart"))
+            planner.close(request)
+            failure = Failure("the points of a difference were too close to tell apart")
+            estimates.tell(stencil.points[0], failure, call, asked=True)
         else:
-            self._tell_plane(plane, filled.points[0], filled.frame, filled.height, filled.request)
+            self._tell_plane(plane, stencil.points[0], stencil.frame, stencil.height, request, call)
 
-    def _step_aside(self, stencil: Stencil, place: int, failure: Failure | None) -> None:
-        """A point has no value. Unless the search needs to know, a nearby one will do."""
-        request = stencil.request
-        if (place or stencil.is_started) and stencil.moves[place] + 1 < _MOST_MOVES:
-            return self.agenda.update(stencil, stencil.avoiding(place))
-        self.agenda.update(stencil, None)
+    def _step_aside(self, stencil: Stencil, place: int, seen: Observation) -> None:
+        """A point has no value. A nearby one will do, unless nothing has been spent on the stencil yet."""
+        planner, request = self.planner, stencil.request
+        may_move = (place or stencil.is_started) and stencil.moves[place] + 1 < _MOST_MOVES
+        planner.agenda.update(stencil, stencil.avoiding(place) if may_move else None)
+        if may_move:
+            return
         if request.purpose in ("lead", "check") and request.attempt < _MOST_ATTEMPTS:
-            self._open(request.again(1 / 16))
-        else:
-            self._give_up(stencil, failure, place)
-        return None
+            planner.open(request.again(_AFTER_FAILURE), self.estimates)
+            return
+        planner.close(request)
+        if seen.failure is not None:
+            self.estimates.tell(seen.x, seen.failure, seen.call, asked=True)
 
-    def _give_up(self, stencil: Stencil, failure: Failure | None, place: int = 0) -> None:
-        self._settle_lead(stencil.request)
-        if failure is not None:
-            self.estimates.tell(stencil.points[place], failure, self.call, asked=True)
-
-    def _keep_stray(self, x: Array, value: Scalar, error: Scalar) -> None:
-        estimates, strays, y = self.estimates, self.strays, self.coordinates.point(x)
+    def _keep_stray(self, seen: Observation) -> None:
+        estimates, planner, y = self.estimates, self.planner, self.coordinates.point(seen.x)
+        is_new = self.strays.see(seen.x)
+        if not self.coordinates.reaches(seen.x):
+            return
         if not self.coordinates.size:
-            level = Plane(y, value, y, value * 0, self.arithmetic.zeros((1, 0)), error)
-            return self._tell_plane(level, x, self.placement.frame, value * 0, Request(y))
-        strays.add(x, value, error)
-        if estimates.is_improved_by(value) and estimates.search.domain.holds(x):
-            self.lead = [y, value] if self.lead is None or value < self.lead[1] else self.lead
-        if (places := strays.around_latest(self.coordinates, estimates.box)) is None:
-            return None
-        points, values, error = strays.take(places)
+            level = Plane(
+                y, seen.value, y, self.arithmetic.scalar(0), self.arithmetic.zeros((1, 0)), seen.error
+            )
+            self._tell_plane(level, seen.x, planner.placement.frame, 0, Request(y), seen.call)
+            return
+        if estimates.is_improved_by(seen.value) and estimates.search.domain.holds(seen.x):
+            planner.follow(y, seen.value)
+        if is_new:
+            self.strays.add(seen.x, seen.value, seen.error)
+            self._look_for_stencil(seen.call)
+
+    def _look_for_stencil(self, call: int) -> None:
+        estimates, planner, placement = self.estimates, self.planner, self.planner.placement
+        if (places := self.strays.around_latest(self.coordinates, estimates.box)) is None:
+            return
+        points, values, error = self.strays.take(places)
         plane = self._fit(points, values, error)
-        if plane is not None and self.placement.is_local(plane, values, estimates):
-            strays.remove(places)
-            if estimates.noise.is_surprised_by(plane.value, plane.slack, plane.terms):
-                estimates.noise.see_stencil(self.arithmetic.array(values), plane.slack, plane.terms)
-            allowed = self.coordinates.allowed(estimates.cuts)
-            height, _ = self.placement.fit_frame(plane.base, allowed, estimates)
-            if self.lead is not None and self.lead[1] in values:
-                self.lead = None
-            self._tell_plane(plane, points[0], self.placement.frame, height, Request(plane.base, "spare"))
-        return None
+        if plane is None or not placement.is_local(plane, values, estimates):
+            return
+        self.strays.remove(places)
+        if estimates.noise.is_surprised_by(plane.value, plane.slack, plane.terms):
+            estimates.noise.see_stencil(self.arithmetic.array(values), plane.slack, plane.terms)
+        if planner.lead is not None and planner.lead[1] in values:
+            planner.lead = None
+        height, _ = placement.fit_frame(plane.base, self.coordinates.allowed(estimates.cuts), estimates)
+        self._tell_plane(plane, points[0], placement.frame, height, Request(plane.base, "stray"), call)
 
     def _fit(self, points: Array, values: list[Any], error: Scalar) -> Plane | None:
         inner = np.array([self.coordinates.point(x) for x in points])
@@ -186,53 +168,17 @@ class Survey:
         noise.see_stencil(self.arithmetic.array(stencil.values), slack, plane.terms)
         return False
 
-    def _tell_plane(self, plane: Plane, x: Array, frame: Array, height: Scalar, request: Request) -> None:
-        self._settle_lead(request)
-        suspect = self.estimates.add(plane, x, frame, height, self.call, request.purpose == "check")
-        if suspect is not None and not self.agenda.has("check"):
-            self._open(Request(suspect, "check"))
-
-    def _settle_lead(self, request: Request) -> None:
-        if request.purpose == "lead" and self.lead is not None and (self.lead[0] == request.target).all():
-            self.lead = None
-
-    def _plan(self) -> None:
-        estimates, agenda = self.estimates, self.agenda
-        self.placement.reach_out(estimates.review(self.placement.frame))
-        agenda.shelve_outdated()
-        self.planned_at = self.call
-        if self.lead is not None and not estimates.is_improved_by(self.lead[1]):
-            self.lead = None
-        if self.lead is not None and not agenda.has("lead"):
-            self._open(Request(self.lead[0], "lead"))
-        if estimates.search.status in (Status.optimal, Status.precision_limit) and not agenda.has(
-            "lead", "check"
-        ):
-            self.probes.begin(estimates)
-        if estimates.search.status is not Status.running:
-            return
-        self.probes.drop()
-        if estimates.best is None or not self.coordinates.size or not all(s.is_started for s in agenda.open):
-            return
-        # Strays show that several workers are busy. They may start on a spare before the step is finished.
-        targets = copy.copy(estimates.search).ask(2 if self.strays.count > 1 else 1)
-        for x, purpose in zip(targets, ("step", "spare"), strict=False):
-            stencil = self._open(Request(self.coordinates.point(self.arithmetic.array(x)), purpose))
-            if purpose == "step":
-                estimates.search = estimates.search.asking_at(stencil.points[0])
-
-    def _open(self, request: Request) -> Stencil:
-        placement = copy.copy(self.placement) if request.purpose == "spare" else self.placement
-        rng = np.random.default_rng([self.seed, self.call, len(self.agenda.open)])
-        stencil = placement.place(request, self.estimates, rng)
-        self.agenda.add(stencil)
-        return stencil
+    def _tell_plane(
+        self, plane: Plane, x: Array, frame: Array, height: Scalar, request: Request, call: int
+    ) -> None:
+        self.planner.close(request)
+        suspect = self.estimates.add(plane, x, frame, height, call, request.purpose)
+        if suspect is not None and not self.planner.agenda.has("check"):
+            self.planner.open(Request(suspect, "check"), self.estimates)
 
     def state(self) -> dict[str, Any]:
-        own = {"lead": self.lead, "call": self.call, "planned_at": self.planned_at}
-        return own | {name: getattr(self, name).state() for name in _PARTS}
+        return {name: getattr(self, name).state() for name in _PARTS}
 
     def load(self, state: Mapping[str, Any]) -> None:
-        self.lead, self.call, self.planned_at = state["lead"], state["call"], state["planned_at"]
         for name in _PARTS:
             getattr(self, name).load(state[name])
