@@ -5,6 +5,7 @@ from typing import Any
 from scp import cones
 from scp.accuracy import PrecisionWarning
 from scp.drivers import decompose, maximize, minimize, scipy_method
+from scp.drivers.replies import Ray
 from scp.migrations.old_names import keep_old_names
 from scp.optimizer import Optimizer, resume
 from scp.problem.answers import Failure, Separator, Sum, Value
@@ -18,6 +19,7 @@ __all__ = [
     "Failure",
     "Optimizer",
     "PrecisionWarning",
+    "Ray",
     "Region",
     "Result",
     "Separator",
@@ -38,6 +40,7 @@ for _class in (
     Failure,
     Optimizer,
     PrecisionWarning,
+    Ray,
     Region,
     Result,
     Separator,

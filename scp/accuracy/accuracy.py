@@ -10,12 +10,14 @@ import numpy as np
 from scp.accuracy.formats import SINGLE, AnswerFormat, repeats_exactly, text_rounding
 from scp.accuracy.inference import Contradiction, InferredNoise
 from scp.accuracy.number_types import PrecisionWatch
+from scp.accuracy.part_formats import common_format, of_each_type, watched_parts
 from scp.accuracy.rounding import HiddenTerms, rounding_of, size_of
 from scp.arithmetic import Array, Scalar
 from scp.problem.cuts import Cut
 from scp.problem.messages import brief
 from scp.problem.pickling import shallow_twin
 from scp.problem.reading import AsGiven, Reading
+from scp.problem.rows import mapped, row_of
 from scp.problem.settings import Settings
 
 #: A separator may pass beyond a feasible point by this share of its rise towards it.
@@ -33,6 +35,8 @@ class Accuracy:
         self.types = PrecisionWatch(arithmetic)
         self.hidden = HiddenTerms(arithmetic, len(settings.x0))
         self.values, self.separators = AnswerFormat(), AnswerFormat()
+        #: For a sum, the formats of the watched parts. `values` is then what they have in common.
+        self.parts: list[AnswerFormat] = []
         self.inferred = InferredNoise(arithmetic.scalar(0))
         #: A value has had all its digits, and nothing has shown noise.
         self.looks_exact = self.takes_as_exact
@@ -68,15 +72,28 @@ class Accuracy:
         cuts, warning = [], None
         for cut, given in zip(reading.cuts, reading.given, strict=True):
             size = size_of(cut)
-            precision, due = self.types.judge(cut.x, given.level, given.normal, size)
+            precision, due = self._precision(cut, given, size)
             # A zero subgradient in full precision is a proof as it stands.
             exact = precision == self.arithmetic.eps and not cut.normal.any()
-            rounding = rounding_of(size, self.arithmetic.eps if self._is_noise(precision) else precision)
-            cut.rounding, cut.precision = rounding * (not exact), precision
+            unit = self.arithmetic.eps if self._is_noise(precision) else precision
+            cut.rounding, cut.precision = rounding_of(size, unit) * (not exact), precision
+            if cut.summands is not None:
+                sizes = abs(cut.summands.levels) + abs(cut.summands.normals) @ abs(cut.x)
+                cut.summands = replace(cut.summands, rounding=rounding_of(sizes, unit))
+                cut.rounding = cut.summands.rounding.sum()
             self.see(cut, given, earlier)
             cuts.append(cut)
             warning = warning or due
         return [self.judge(cut) for cut in cuts], warning
+
+    def _precision(self, cut: Cut, given: AsGiven, size: Scalar) -> tuple[Scalar, str | None]:
+        if cut.summands is None:
+            return self.types.judge(cut.x, given.level, given.normal, size)
+        verdicts = [
+            self.types.judge(cut.x, given.level[part] or 0, row_of(given.normal, part), size)
+            for part in of_each_type(given.level, given.normal)
+        ]
+        return max(precision for precision, _ in verdicts), next((due for _, due in verdicts if due), None)
 
     def see(self, cut: Cut, given: AsGiven, earlier: Iterable[Cut]) -> None:
         if cut.is_value:
@@ -86,12 +103,30 @@ class Accuracy:
         if not cut.is_value:
             self.separators = self.separators.seeing(cut, given, self.arithmetic)
             return
-        before, self.values = self.values, self.values.seeing(cut, given, self.arithmetic)
-        if self.values is not before or not self.looks_exact:
+        before = self.values
+        if cut.summands is not None:
+            self._see_parts(cut, given, list(earlier))
+        elif (values := before.seeing(cut, given, self.arithmetic)) is not before or not self.looks_exact:
+            self.values = values
             if self.values.normal_format(True) and not self.estimated and repeats_exactly(cut, earlier):
                 self.values = replace(self.values, normals_are_exact=True)
             self._note_exactness()
         self.inferred.see(self.judge(cut) if self.inferred.suspect else cut)
+
+    def _see_parts(self, cut: Cut, given: AsGiven, earlier: list[Cut]) -> None:
+        watched, seen = watched_parts(cut.part_count), []
+        for part, kind in zip(watched, self.parts or [AnswerFormat()] * len(watched), strict=True):
+            own = cut.of_part(part)
+            kind = kind.seeing(own, AsGiven(given.level[part], row_of(given.normal, part)), self.arithmetic)
+            if (normals := kind.normal_format(True)) and not self.estimated:
+                doubt = normals.half_unit(own.normal, self.arithmetic)
+                others = (
+                    replace(other.of_part(part), slope_noise=doubt) for other in earlier if other.summands
+                )
+                kind = replace(kind, normals_are_exact=repeats_exactly(own, others))
+            seen.append(kind)
+        self.parts, self.values = seen, common_format(seen)
+        self._note_exactness()
 
     def _note_exactness(self) -> None:
         exact = self.values.levels_are_full and self.values.normal_format(True) is None
@@ -103,17 +138,42 @@ class Accuracy:
         return bool(sure and precision > self.arithmetic.eps and not self.takes_as_exact)
 
     def judge(self, cut: Cut) -> Cut:
-        """The cut with the noise that is now believed."""
+        """The cut with the noise that is now believed. A mixed cut is never judged, but made anew."""
+        if cut.summands is not None or cut.mix is not None:
+            return self._judge_sum(cut)
         noise, slope_noise = self._visible_noise(cut)
         if cut.is_value:
             noise = max(noise, self.declared) + self.inferred.in_value(cut.level)
-            if self.inferred.in_slopes:
-                slope_noise = abs(cut.normal) * self.inferred.in_slopes + (
-                    0 if slope_noise is None else slope_noise
-                )
+            slope_noise = self._with_inferred(slope_noise, cut.normal)
         if slope_noise is None and cut.slope_noise is None and noise == cut.noise:
             return cut
         return replace(cut, noise=noise, slope_noise=slope_noise)
+
+    def _judge_sum(self, cut: Cut) -> Cut:
+        """The total is as noisy as its parts together. Declared noise is the total's."""
+        summands, belief = cut.summands, (self.belief, self.types.warned)
+        if summands is None or summands.belief == belief:
+            return cut
+        kind, precision = self.values, self._type_precision(cut)
+        sizes = abs(summands.levels) + abs(summands.normals) @ abs(cut.x)
+        noise = self._in_levels(kind, precision, summands.levels, sizes) + self.inferred.in_value(
+            summands.levels
+        )
+        slope_noise = mapped(
+            summands.normals,
+            lambda entries: self._with_inferred(self._in_slopes(kind, precision, entries), entries),
+        )
+        return replace(
+            cut,
+            noise=self.declared + noise.sum(),
+            slope_noise=None if slope_noise is None else slope_noise.sum(axis=0),
+            summands=replace(summands, noise=noise, slope_noise=slope_noise, belief=belief),
+        )
+
+    def _with_inferred(self, slope_noise: Array | None, normal: Array) -> Array | None:
+        if not self.inferred.in_slopes:
+            return slope_noise
+        return abs(normal) * self.inferred.in_slopes + (0 if slope_noise is None else slope_noise)
 
     def _type_precision(self, cut: Cut) -> Scalar:
         """The precision of a coarser type that the cut was given in, or has been through; else 0."""
@@ -122,20 +182,40 @@ class Accuracy:
         return max(precision, self.arithmetic.scalar(SINGLE)) if kind.single_levels else precision
 
     def _visible_noise(self, cut: Cut) -> tuple[Scalar, Array | None]:
-        arithmetic, kind = self.arithmetic, self.values if cut.is_value else self.separators
-        precision = self._type_precision(cut)
+        kind, precision = self.values if cut.is_value else self.separators, self._type_precision(cut)
         if self.looks_exact and cut.is_value and not precision:
-            return arithmetic.scalar(0), None
+            return self.arithmetic.scalar(0), None
+        noise = self._in_levels(kind, precision, self.arithmetic.array([cut.level]), size_of(cut))[0]
+        return noise, self._in_slopes(kind, precision, cut.normal)
+
+    def _in_levels(self, kind: AnswerFormat, precision: Scalar, levels: Array, sizes: Any) -> Array:
         # Arithmetic in a coarse type rounds x and every term, not only the result.
-        noise = rounding_of(size_of(cut), precision) if precision else arithmetic.scalar(0)
-        if kind.levels_are_short:
-            noise = noise + kind.levels.half_unit(arithmetic.array([cut.level]), arithmetic)[0]
-        normals = kind.normal_format(on_their_own=cut.is_value)
+        noise = self.arithmetic.zeros(len(levels)) + (rounding_of(sizes, precision) if precision else 0)
+        return noise + kind.levels.half_unit(levels, self.arithmetic) if kind.levels_are_short else noise
+
+    def _in_slopes(self, kind: AnswerFormat, precision: Scalar, entries: Array) -> Array | None:
+        normals = kind.normal_format(on_their_own=kind is self.values)
         if normals is None:
             coarse = precision and not kind.normals_are_exact and kind.fraction_digits
-            return noise, abs(cut.normal) * precision if coarse else None
+            return abs(entries) * precision if coarse else None
         precision = max(precision, SINGLE * normals.is_single)
-        return noise, normals.half_unit(cut.normal, arithmetic) + abs(cut.normal) * precision
+        return normals.half_unit(entries, self.arithmetic) + abs(entries) * precision
+
+    def reconcile_parts(self, cut: Cut, witness: Cut) -> Cut:
+        """`reconcile` for two told sums, part by part. The worst part speaks for all."""
+        if cut.summands is None or witness.summands is None or not witness.feasible:
+            return cut
+        while True:
+            cut, witness, belief = self.judge(cut), self.judge(witness), self.belief
+            assert cut.summands is not None and witness.summands is not None
+            excess = cut.summands.floors_at(witness.x) - witness.summands.ceilings - 2 * self.declared
+            if not excess[part := int(excess.argmax())] > 0:
+                return cut
+            # A part may be the small difference of terms that are as large as the total's.
+            if not self.hidden.is_rounding(cut, witness, excess[part]):
+                self.reconcile(cut.of_part(part), witness.of_part(part))
+            if self.belief == belief:
+                return cut.with_parts_lowered(np.maximum(excess, self.arithmetic.scalar(0)))
 
     def reconcile(self, cut: Cut, witness: Cut) -> Cut:
         """The cut, lowered if it passes above the witness's value or beyond its point.
@@ -152,7 +232,7 @@ class Accuracy:
         )
         if not excess > 0:
             return cut
-        if self.hidden.is_rounding(cut, witness, excess):
+        if cut.mix is not None or self.hidden.is_rounding(cut, witness, excess):
             return cut.lowered(excess)
         return (
             self.judge(cut)
@@ -171,6 +251,7 @@ class Accuracy:
             return False
         if found.excess <= by_text and not (values.levels_are_full or values.levels_are_rounded):
             self.values = values.with_short_levels()
+            self.parts = [kind if kind.levels_are_full else kind.with_short_levels() for kind in self.parts]
             return False
         return self.inferred.explain(found, is_harmless=found.excess <= by_rounding)
 
@@ -208,11 +289,13 @@ class Accuracy:
             "hidden": self.hidden.state(),
             "values": self.values.state(),
             "separators": self.separators.state(),
+            "parts": [kind.state() for kind in self.parts],
             "inferred": self.inferred.state(),
         }
 
     def load(self, state: Mapping[str, Any]) -> None:
         self.types.load(state["types"])
+        self.parts = [AnswerFormat.load(kind) for kind in state.get("parts", ())]
         self.hidden.load(state["hidden"])
         self.inferred.load(state["inferred"])
         self.values, self.separators = (

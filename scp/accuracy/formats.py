@@ -69,7 +69,7 @@ class Format:
     decimals: int = _NO_DECIMALS
     single: bool = True
 
-    def holding(self, digits: Digits) -> "Format":
+    def holding(self, digits: "Digits | Format") -> "Format":
         significant, decimals = max(self.significant, digits.significant), max(self.decimals, digits.decimals)
         return Format(significant, decimals, self.single and digits.single)
 

@@ -90,7 +90,7 @@ class InferredNoise:
             return
         wanted = suspect.check_point()
         if abs(cut.x - wanted).max() <= abs(wanted - suspect.witness.x).max():
-            self._read_check(suspect, cut)
+            self._read_check(suspect, cut.of_part(suspect.cut.part))
         elif suspect.age >= _PATIENCE:
             self._decide_by_size(suspect)
         else:

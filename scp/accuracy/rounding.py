@@ -40,7 +40,10 @@ class HiddenTerms:
         self.root = arithmetic.zeros(length)
 
     def see(self, cut: Cut) -> None:
-        self.first, self.scale = self.first or replace(cut, payload=None), self.scale or abs(cut.level)
+        self.first, self.scale = (
+            self.first or replace(cut, payload=None, summands=None),
+            self.scale or abs(cut.level),
+        )
         turn = abs(cut.normal - self.first.normal)
         if (rise := turn @ abs(cut.x - self.first.x)) > 0:
             self.root = np.maximum(self.root, turn / self.arithmetic.sqrt(rise))

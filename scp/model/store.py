@@ -1,5 +1,6 @@
 """The stored cuts, and the best point."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,6 +13,8 @@ from scp.problem.domain import Domain
 
 #: A new cut is compared with this many of the values that it passes farthest above.
 _WITNESSES = 3
+#: A sum goes once it has been unused for this many answers, or for as many as hold this many slopes.
+_IDLE_SUMS, _IDLE_ENTRIES = 20, 200_000
 
 
 def default_capacity(variables: int) -> int:
@@ -28,6 +31,9 @@ class CutStore:
 
     With no capacity it keeps only `best` and `latest`. Arrays are replaced, never changed in place, so a
     shallow copy is a snapshot.
+
+    For a sum, mixed cuts stand before the told ones. They take none of the capacity, and go as soon as a
+    step has not used them.
     """
 
     _COLUMNS = ("slopes", "told_intercepts", "scales", "is_value", "points", "ceilings", "last_used")
@@ -65,16 +71,69 @@ class CutStore:
     def add(self, cut: Cut, accuracy: Accuracy) -> Cut:
         """Compare a cut with the others, store it, and return it as stored."""
         if self.capacity:
-            cut = self._add_row(cut, accuracy)
+            cut = self._add_row(cut if cut.summands is None else self._compare_parts(cut, accuracy), accuracy)
         else:
             for other in filter(None, (self.best, self.latest)):
-                accuracy.reconcile(other, cut)
-                cut = accuracy.reconcile(cut, other)
+                accuracy.reconcile(accuracy.reconcile_parts(other, cut), cut)
+                cut = accuracy.reconcile(accuracy.reconcile_parts(cut, other), other)
         self.note(cut, self.domain.holds(cut.x))
         self.is_noisy = self.is_noisy or cut.is_noisy or accuracy.estimated
         self._lower_at_best_point()
         self.estimated = accuracy.estimated
         return cut
+
+    def check_part_count(self, cuts: list[Cut]) -> None:
+        """Raise ValueError unless all values, stored and new, have as many parts."""
+        known = self.best or next((cut for cut in (self.latest, *self.cuts) if cut and cut.is_value), None)
+        counts = [cut.part_count for cut in (known, *cuts) if cut and cut.is_value]
+        for count in counts:
+            if count != counts[0]:
+                raise ValueError(
+                    f"the number of parts has changed from {counts[0]} to {count}. Every Sum of a run needs "
+                    "the same parts in the same order, and a plain value counts as one part"
+                )
+
+    def add_mixed(self, cuts: list[Cut]) -> None:
+        if not cuts:
+            return
+        rows = [self._row(cut, self.space.point(cut.x), self.space.slopes(cut.normal)) for cut in cuts]
+        for name, entries in zip(self._COLUMNS, zip(*rows, strict=True), strict=True):
+            setattr(self, name, np.concatenate([np.array(entries), getattr(self, name)]))
+        self.cuts = [*cuts, *self.cuts]
+        # They count as unused until a program gives them weight.
+        self.last_used[: len(cuts)] -= 1
+        self._lower_at_best_point()
+
+    def _compare_parts(self, cut: Cut, accuracy: Accuracy) -> Cut:
+        self._drop_idle_sums()
+        for row, other in enumerate(self.cuts):
+            if other.summands is not None:
+                cut = accuracy.reconcile_parts(cut, other)
+                if (lowered := accuracy.reconcile_parts(other, cut)) is not other:
+                    self._replace_row(row, lowered)
+        return cut
+
+    def _drop_idle_sums(self) -> None:
+        """A told sum is in use as long as a mixed cut that draws on it is."""
+        idle = self.clock - self.last_used
+        # Judging makes new summands, but leaves their levels.
+        in_use = {id(source.levels) for row in np.flatnonzero(idle == 0) for source in self.cuts[row].sources}
+        keep = np.ones(len(self.cuts), dtype=bool)
+        for row, cut in enumerate(self.cuts):
+            if cut.mix is not None:
+                keep[row] = idle[row] == 0
+            elif cut.summands is not None:
+                idle[row] *= id(cut.summands.levels) not in in_use
+                patience = max(_IDLE_SUMS, _IDLE_ENTRIES // max(cut.summands.normals.size, 1))
+                keep[row] = idle[row] < patience or self._is_best(cut)
+        self.last_used = self.clock - idle
+        self._keep(keep)
+
+    def _keep(self, rows: Array) -> None:
+        if not rows.all():
+            self.cuts = list(itertools.compress(self.cuts, rows))
+            for name in self._COLUMNS:
+                setattr(self, name, getattr(self, name)[rows])
 
     def note(self, cut: Cut, in_domain: bool) -> None:
         self.latest = cut
@@ -83,6 +142,7 @@ class CutStore:
 
     def judge_again(self, accuracy: Accuracy) -> bool:
         """Give every cut the allowances that are now believed. Return whether any has grown."""
+        self._keep(np.array([cut.mix is None for cut in self.cuts], dtype=bool))
         before, self.estimated = self.cuts, accuracy.estimated
         self.best, self.latest = (cut and accuracy.judge(cut) for cut in (self.best, self.latest))
         self.cuts = [accuracy.judge(cut) for cut in self.cuts]
@@ -133,14 +193,16 @@ class CutStore:
             for row in _worst(excess):
                 self._replace_row(row, accuracy.reconcile(self.cuts[row], cut))
         self.clock += 1
-        scale = unit_scale(slope, self.arithmetic)
-        row_data = slope, self._intercept(cut), scale, cut.is_value, y, self._ceiling(cut), self.clock
-        leaving = self._leaving()
+        row_data, leaving = self._row(cut, y, slope), self._leaving()
         self.cuts = [*self.cuts[:leaving], *self.cuts[leaving + 1 :], cut]
         for name, entry in zip(self._COLUMNS, row_data, strict=True):
             column = getattr(self, name)
             setattr(self, name, np.concatenate([column[:leaving], column[leaving + 1 :], [entry]]))
         return cut
+
+    def _row(self, cut: Cut, y: Array, slope: Array) -> tuple[Any, ...]:
+        scale = unit_scale(slope, self.arithmetic)
+        return slope, self._intercept(cut), scale, cut.is_value, y, self._ceiling(cut), self.clock
 
     def _replace_row(self, row: int, cut: Cut) -> None:
         self.cuts, self.told_intercepts = list(self.cuts), self.told_intercepts.copy()
@@ -153,10 +215,11 @@ class CutStore:
         return cut.ceiling if cut.feasible else self.arithmetic.inf
 
     def _leaving(self) -> int:
-        if len(self.cuts) < self.capacity:
+        mixed = next((row for row, cut in enumerate(self.cuts) if cut.mix is None), 0)
+        if len(self.cuts) - mixed < self.capacity:
             return len(self.cuts)
-        oldest = map(int, np.argsort(self.last_used, kind="stable"))
-        return next((row for row in oldest if not self._is_best(self.cuts[row])), 0)
+        oldest = map(int, mixed + np.argsort(self.last_used[mixed:], kind="stable"))
+        return next((row for row in oldest if not self._is_best(self.cuts[row])), mixed)
 
     def _is_best(self, cut: Cut) -> bool:
         best = self.best

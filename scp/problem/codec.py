@@ -29,6 +29,19 @@ class Attachment:
     content: Any
 
 
+@dataclass(eq=False)
+class Shared:
+    """The state of an object that several others refer to. It is stored once, and built once."""
+
+    owner: Any
+    content: Any
+
+    def built(self, build: Callable[[Any], Any]) -> Any:
+        if self.owner is None:
+            self.owner = build(self.content)
+        return self.owner
+
+
 def to_json(data: Any) -> str:
     return json.dumps(data, separators=(",", ":"), allow_nan=False)
 
@@ -106,6 +119,7 @@ def unpack(data: Any) -> Any:
 def pack_state(state: Any, attachments: list[Any]) -> Any:
     """Like `pack`, for a tree of the solver's own numbers. Payloads are appended to `attachments`."""
     places: dict[int, int] = {}
+    shared: dict[int, int] = {}
 
     def packed(item: Any) -> Any:
         if isinstance(item, dict):
@@ -114,6 +128,9 @@ def pack_state(state: Any, attachments: list[Any]) -> Any:
             return [packed(entry) for entry in item]
         if isinstance(item, np.ndarray):
             return _pack_block(item, packed)
+        if isinstance(item, Shared):
+            is_new, place = id(item.owner) not in shared, shared.setdefault(id(item.owner), len(shared))
+            return {"shared": [place, packed(item.content) if is_new else None]}
         if isinstance(item, Attachment):
             if item.content is not None and places.setdefault(id(item.content), len(attachments)) == len(
                 attachments
@@ -136,6 +153,7 @@ def _pack_block(array: np.ndarray[Any, Any], packed: Callable[[Any], Any]) -> An
 
 def unpack_state(data: Any, attachments: list[Any], arithmetic: Arithmetic) -> Any:
     """The tree that `pack_state` was given, in this arithmetic's numbers, whichever back end wrote it."""
+    shared: dict[int, Shared] = {}
 
     def unpacked(item: Any) -> Any:
         match item:
@@ -145,6 +163,10 @@ def unpack_state(data: Any, attachments: list[Any], arithmetic: Arithmetic) -> A
                 return {name: unpacked(entry) for name, entry in entries.items()}
             case {"number": number}:
                 return arithmetic.scalar(unpack(number))
+            case {"shared": [place, content]}:
+                entry = shared.setdefault(place, Shared(None, None))
+                entry.content = entry.content if content is None else unpacked(content)
+                return entry
             case {"attachment": place}:
                 return attachments[place]
             case {"objects": [shape, entries]}:

@@ -6,6 +6,8 @@ from typing import Any
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.problem.codec import Attachment
+from scp.problem.rows import row_of
+from scp.problem.summands import Mix, Summands
 
 
 @dataclass(eq=False)
@@ -34,6 +36,42 @@ class Cut:
     #: How far the level may be off beyond that, either way, and each entry of the normal.
     noise: Scalar = 0
     slope_noise: Array | None = None
+    #: For a sum: the parts of a told cut, or where those of a mixed cut come from.
+    summands: Summands | None = None
+    mix: Mix | None = None
+    #: Set on the cut of a single part, which serves only to compare answers.
+    part: int | None = None
+
+    @property
+    def sources(self) -> tuple[Summands, ...]:
+        """The sums that the cut is made from. A plain answer has none."""
+        return self.mix.sources if self.mix else () if self.summands is None else (self.summands,)
+
+    @property
+    def part_count(self) -> int:
+        return len(self.sources[0]) if self.sources else 1
+
+    @property
+    def terms(self) -> Array:
+        """The size of the terms in each entry of the normal."""
+        made_of = self.mix or self.summands
+        return abs(self.normal) if made_of is None else made_of.terms
+
+    def of_part(self, part: int | None) -> "Cut":
+        """The cut of one part of a told sum. For None, the cut itself."""
+        if part is None or (summands := self.summands) is None:
+            return self
+        return replace(
+            self,
+            normal=row_of(summands.normals, part),
+            level=summands.levels[part],
+            error=summands.errors[part],
+            rounding=summands.rounding[part],
+            noise=summands.noise[part],
+            slope_noise=None if summands.slope_noise is None else row_of(summands.slope_noise, part),
+            summands=None,
+            part=part,
+        )
 
     @property
     def floor(self) -> Scalar:
@@ -56,8 +94,17 @@ class Cut:
         """The cut once it is known to overshoot by `excess` through rounding."""
         return replace(self, rounding=self.rounding + 2 * excess)
 
+    def with_parts_lowered(self, excess: Array) -> "Cut":
+        """The same for a told sum, with an excess for each part."""
+        assert self.summands is not None
+        summands = replace(self.summands, rounding=self.summands.rounding + 2 * excess)
+        return replace(self.lowered(excess.sum()), summands=summands)
+
     def state(self) -> dict[str, Any]:
+        of_sum = {"summands": self.summands and self.summands.state(), "mix": self.mix and self.mix.state()}
         return {
+            name: entry for name, entry in (of_sum | {"part": self.part}).items() if entry is not None
+        } | {
             "is_value": self.is_value,
             "x": self.x,
             "normal": self.normal,
@@ -74,7 +121,10 @@ class Cut:
 
     @classmethod
     def load(cls, state: Mapping[str, Any]) -> "Cut":
-        return cls(**state)
+        kinds: dict[str, Any] = {"summands": Summands, "mix": Mix}
+        return cls(
+            **{name: kinds[name].load(entry) if name in kinds else entry for name, entry in state.items()}
+        )
 
 
 def unit_scale(normal: Array, arithmetic: Arithmetic) -> Scalar:

@@ -14,11 +14,14 @@ from scp.problem.inputs import (
     read_point,
     vector_entries,
 )
-from scp.problem.summands import read_sum
+from scp.problem.sum_reading import read_sum
 
 
 class AsGiven(NamedTuple):
-    """A cut's numbers before conversion. Their type and their digits show how accurate they are."""
+    """A cut's numbers before conversion. Their type and their digits show how accurate they are.
+
+    For a sum they have an entry and a row for each part.
+    """
 
     level: Any
     normal: Array
@@ -87,8 +90,8 @@ def _read_cut(
     x: Array, part: Value | Sum | Separator, arithmetic: Arithmetic, maximize: bool, call: int
 ) -> tuple[Cut, AsGiven]:
     if isinstance(part, Sum):
-        values, rows, errors = read_sum(part, len(x), arithmetic)
-        part = Value(values.sum(), rows.sum(axis=0), errors.sum())
+        cut, values, rows = read_sum(x, part, arithmetic, maximize, call)
+        return cut, AsGiven(values, rows)
     if isinstance(part, Value) and part.subgradient is None:
         raise TypeError(
             "answer must be (value, subgradient), scp.Value, scp.Separator, scp.Failure or a list of them. "

@@ -1,16 +1,116 @@
-"""The parts of a `Sum`, checked and converted."""
+"""The parts of a `Sum` in the solver's own form, and cuts that are put together from several answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from scp.arithmetic import Arithmetic, Array
-from scp.problem.answers import Sum
-from scp.problem.inputs import as_entries, convert_finite, vector_entries
+from scp.arithmetic import Array, Scalar
+from scp.problem.codec import Attachment, Shared
+from scp.problem.rows import Rows, is_sparse, sparse, sums_of_runs
+
+#: Parts are merged so that there are at most this many groups a variable, or entries in a group's table.
+_GROUPS_A_VARIABLE, _GROUP_ENTRIES = 4, 10_000
 
 
-def read_sum(answer: Sum, length: int, arithmetic: Arithmetic) -> tuple[Array, Array, Array]:
-    values = convert_finite("values", vector_entries("values", answer.values, None), arithmetic)
-    rows = as_entries("subgradients", answer.subgradients)
-    if not len(values) or rows.shape != (len(values), length):
-        raise ValueError(f"subgradients has shape {rows.shape}, not {(len(values), length)}")
-    errors = convert_finite("errors", vector_entries("errors", answer.errors, None), arithmetic)
-    return values, convert_finite("subgradients", rows, arithmetic), np.broadcast_to(errors, len(values))
+def group_starts(parts: int, variables: int) -> Array:
+    """Where each group of neighbouring parts begins, and then the number of parts."""
+    groups = min(parts, max(_GROUPS_A_VARIABLE * variables, _GROUP_ENTRIES // variables))
+    return np.arange(groups + 1) * parts // groups
+
+
+class Groups(NamedTuple):
+    """The numbers of `Summands`, added up within each group. `terms` adds the normals' magnitudes."""
+
+    levels: Array
+    errors: Array
+    rounding: Array
+    noise: Array
+    normals: Rows
+    terms: Rows
+    slope_noise: Rows | None
+
+
+@dataclass(frozen=True, eq=False)
+class Summands:
+    """One answer for f = f₁ + … + f_K. Each field has an entry or a row a part, and means as in a `Cut`."""
+
+    x: Array
+    levels: Array
+    normals: Rows
+    errors: Array
+    payloads: list[Any] | None
+    rounding: Array
+    noise: Array
+    slope_noise: Rows | None = None
+    #: The belief under which the noises were set. It only saves work, and is not stored.
+    belief: Any = None
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    @property
+    def ceilings(self) -> Array:
+        return self.levels + self.rounding + self.noise
+
+    def floors_at(self, x: Array) -> Array:
+        """The least that each part can be at x, by this answer."""
+        move = x - self.x
+        floors = self.levels - self.errors - self.rounding - self.noise + self.normals @ move
+        return floors if self.slope_noise is None else floors - self.slope_noise @ abs(move)
+
+    @cached_property
+    def terms(self) -> Array:
+        """The size of the terms in each entry of the total's normal."""
+        return abs(self.normals).sum(axis=0)
+
+    @cached_property
+    def groups(self) -> Groups:
+        starts = group_starts(len(self), len(self.x))
+        columns = self.levels, self.errors, self.rounding, self.noise, self.normals, abs(self.normals)
+        merged: Any = (
+            column if column is None or len(starts) > len(self) else sums_of_runs(column, starts)
+            for column in (*columns, self.slope_noise)
+        )
+        return Groups(*merged)
+
+    def state(self) -> Shared:
+        content = {field.name: _plain(getattr(self, field.name)) for field in fields(self)[:-1]}
+        return Shared(self, content | {"payloads": Attachment(self.payloads)})
+
+    @classmethod
+    def load(cls, state: Shared) -> "Summands":
+        return state.built(lambda content: cls(**{name: _table(entry) for name, entry in content.items()}))
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """A cut on the total that takes each group's cut from one of the `sources`."""
+
+    sources: tuple[Summands, ...]
+    #: For each group, its place in `sources`.
+    choice: Array
+    terms: Array
+    #: The share of the cut's `error` that is no part's: noise declared for a total, once a further source.
+    surplus: Scalar
+    #: How far the groups' cuts rise and fall on the way from their own points to the cut's.
+    rise: Scalar
+
+    def state(self) -> dict[str, Any]:
+        return vars(self) | {"sources": [source.state() for source in self.sources]}
+
+    @classmethod
+    def load(cls, state: Mapping[str, Any]) -> "Mix":
+        return cls(**{**state, "sources": tuple(map(Summands.load, state["sources"]))})
+
+
+def _plain(table: Any) -> Any:
+    if not is_sparse(table):
+        return table
+    return {"csr": [table.data, table.indices, table.indptr], "shape": list(map(int, table.shape))}
+
+
+def _table(plain: Any) -> Any:
+    return sparse(tuple(plain["csr"]), shape=tuple(plain["shape"])) if isinstance(plain, dict) else plain

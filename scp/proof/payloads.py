@@ -15,7 +15,10 @@ def weighted_mean(payloads: list[Any], weights: list[Fraction], digits: int | No
     payloads = as_numpy(payloads)
     first = payloads[0]
     if any(payload is None for payload in payloads):
-        raise ValueError("an answer in the certificate has no payload; tell scp.Value(..., payload=...)")
+        raise ValueError(
+            "an answer in the certificate has no payload; tell scp.Value(..., payload=...) "
+            "or scp.Sum(..., payloads=...)"
+        )
     if isinstance(first, Mapping):
         if any(not isinstance(payload, Mapping) or payload.keys() != first.keys() for payload in payloads):
             raise ValueError("payloads cannot be averaged: their keys differ")

@@ -14,7 +14,10 @@ from scp.model.programs import Model, Solution
 from scp.problem.cuts import Cut
 from scp.problem.domain import Domain
 from scp.problem.region import Region, SearchBox
-from scp.proof.certificate import Certificate, WeightedConstraint, WeightedSeparator, WeightedValue
+from scp.proof.certificate import Certificate
+from scp.proof.checker import bound_and_slope
+from scp.proof.entries import WeightedConstraint, WeightedSeparator, WeightedValue
+from scp.proof.expansion import part_entries
 
 _REFINEMENTS = 2
 _STORED = (
@@ -79,6 +82,9 @@ def estimate(model: Model, solution: Solution, only_empty: bool = False) -> Proo
     slopes = np.vstack([store.slopes[used], domain.slopes[rows]])
     intercepts = np.concatenate([store.intercepts[used], -domain.room[rows]])
     slope, terms = weights @ slopes, weights @ abs(slopes)
+    if any(store.cuts[row].sources for row in used):
+        of_parts = weights[: len(used)] @ np.array([store.cuts[row].terms for row in used])
+        terms = np.maximum(terms, domain.space.point(of_parts))
     down, up = box.lower - origin, box.upper - origin
     least = weights @ intercepts + slope @ origin + np.minimum(slope * down, slope * up).sum()
     rounding = arithmetic.eps * (len(weights) + len(origin)) * (64 if len(domain.space.basic) else 1)
@@ -147,17 +153,16 @@ def verify(proof: Proof, wanted: Scalar) -> Proof:
     rows = np.flatnonzero(row_weights > 0)
     normals = np.vstack([normals, domain.normals[rows]])
     weights = np.concatenate([proof.weights[:count], row_weights[rows]])
-    exact_normals, exact = _fractions(normals), _fractions(weights)
+    exact, sizes = _fractions(weights), np.vstack([*(cut.terms for cut in proof.cuts), abs(normals[count:])])
     proof = replace(proof, weights=weights, rows=rows)
     best = None
     for refinement in range(_REFINEMENTS + 1):
-        slope = arithmetic.array(exact @ exact_normals)
-        terms = arithmetic.array(exact) @ abs(normals)
+        bound, slope = _safe_bound_and_slope(replace(proof, exact_weights=exact))
+        terms = arithmetic.array(exact) @ sizes
         falls_outside, fall = proof.box.outward_fall(
             domain.space.point(slope), domain.space.point(terms), proof.doubt, proof.slope_noise
         )
-        attempt = replace(proof, exact_weights=exact, falls_outside=falls_outside, fall=fall)
-        attempt = replace(attempt, bound=_safe_bound(attempt))
+        attempt = replace(proof, exact_weights=exact, falls_outside=falls_outside, fall=fall, bound=bound)
         if best is None or attempt.bound >= min(best.bound, wanted):
             best = attempt
         if refinement == _REFINEMENTS or (best.bound >= wanted and not best.falls_outside):
@@ -181,15 +186,17 @@ def _refine(proof: Proof, normals: Array, exact: Array, slope: Array, terms: Arr
     return np.array([max(weight, Fraction(0)) for weight in exact + _fractions(change)], dtype=object)
 
 
-def _safe_bound(proof: Proof) -> Scalar:
-    """The checked bound with every cut lowered by its rounding, rounded down."""
+def _safe_bound_and_slope(proof: Proof) -> tuple[Scalar, Array]:
+    """The checked bound with every cut lowered by its rounding, rounded down; and the slope that is left."""
     arithmetic = proof.box.domain.arithmetic
-    lowered = [replace(cut, level=to_fraction(cut.level) - to_fraction(cut.rounding)) for cut in proof.cuts]
-    exact: Scalar = _assemble(replace(proof, cuts=lowered), -math.inf, False).check()
+    lowered = [replace(cut, noise=to_fraction(cut.noise) + to_fraction(cut.rounding)) for cut in proof.cuts]
+    exact: Scalar
+    exact, exact_slope = bound_and_slope(_assemble(replace(proof, cuts=lowered), -math.inf, False))
+    slope = arithmetic.array(exact_slope)
     if abs(exact) == math.inf or (arithmetic.digits is None and abs(exact) > 1e300):
-        return arithmetic.inf if exact > 0 else -arithmetic.inf
+        return arithmetic.inf if exact > 0 else -arithmetic.inf, slope
     bound = arithmetic.scalar(exact)
-    return bound if to_fraction(bound) <= exact else bound - abs(bound) * arithmetic.eps
+    return bound if to_fraction(bound) <= exact else bound - abs(bound) * arithmetic.eps, slope
 
 
 def certificate_of(proof: Proof, bound: Scalar, maximize: bool) -> Certificate | None:
@@ -205,22 +212,49 @@ def certificate_of(proof: Proof, bound: Scalar, maximize: bool) -> Certificate |
 def _assemble(proof: Proof, claim: Fraction | float, maximize: bool) -> Certificate:
     assert proof.exact_weights is not None
     domain, sign = proof.box.domain, -1 if maximize else 1
-    values, separators = [], []
     weights = list(proof.exact_weights)
-    for cut, weight in zip(proof.cuts, weights, strict=False):
-        x, level, noise = tuple(_fractions(cut.x)), to_fraction(cut.level), to_fraction(cut.noise)
-        if weight and cut.is_value:
-            slope = tuple(_fractions(cut.normal * sign))
-            values.append(
-                WeightedValue(weight, x, sign * level, slope, to_fraction(cut.error) + noise, cut.payload)
-            )
-        elif weight:
-            separators.append(WeightedSeparator(weight, x, tuple(_fractions(cut.normal)), level - noise))
+    weighted = [(cut, weight) for cut, weight in zip(proof.cuts, weights, strict=False) if weight]
+    on_values = [(cut, weight) for cut, weight in weighted if cut.is_value]
+    values = [_value_entry(cut, weight, sign) for cut, weight in on_values if not cut.sources]
+    if sums := [(cut, weight) for cut, weight in on_values if cut.sources]:
+        values += part_entries(sums, _allowance(sums), proof.box, sign)
+    separators = [
+        WeightedSeparator(
+            weight, _vector(cut.x), _vector(cut.normal), to_fraction(cut.level) - to_fraction(cut.noise)
+        )
+        for cut, weight in weighted
+        if not cut.is_value
+    ]
     constraints = [
-        WeightedConstraint(weight, tuple(_fractions(domain.normals[row])), to_fraction(domain.limits[row]))
+        WeightedConstraint(weight, _vector(domain.normals[row]), to_fraction(domain.limits[row]))
         for row, weight in zip(proof.rows, weights[len(proof.cuts) :], strict=True)
         if weight
     ]
-    region = Region(*(tuple(_fractions(side)) for side in proof.box.in_user_variables()))
-    entries = tuple(values), tuple(separators), tuple(constraints)
-    return Certificate(sign * claim, maximize, region, *entries, domain.arithmetic.digits)
+    return Certificate(
+        sign * claim,
+        maximize,
+        Region(*map(_vector, proof.box.in_user_variables())),
+        tuple(values),
+        tuple(separators),
+        tuple(constraints),
+        domain.arithmetic.digits,
+        parts=on_values[0][0].part_count if on_values else 1,
+        noise=_allowance(weighted) / (sum(weight for _, weight in on_values) or 1),
+    )
+
+
+def _value_entry(cut: Cut, weight: Fraction, sign: int) -> WeightedValue:
+    value, error = sign * to_fraction(cut.level), to_fraction(cut.error) + to_fraction(cut.noise)
+    return WeightedValue(weight, _vector(cut.x), value, _vector(cut.normal * sign), error, cut.payload)
+
+
+def _allowance(weighted: list[tuple[Cut, Fraction]]) -> Fraction:
+    """The weighted sum of what the cuts are lowered by, beyond the errors that were told."""
+    total = Fraction(0)
+    for cut, weight in weighted:
+        total += weight * (to_fraction(cut.noise) + (to_fraction(cut.mix.surplus) if cut.mix else 0))
+    return total
+
+
+def _vector(numbers: Array) -> tuple[Fraction, ...]:
+    return tuple(map(to_fraction, numbers.tolist()))

@@ -12,8 +12,10 @@ from scp.problem.cuts import Cut
 from scp.proof import proof as proofs
 from scp.proof.proof import Proof
 from scp.proof.prover import Outcome
+from scp.search.mixing import Mixer
 from scp.search.parts import Parts
 from scp.search.rules.steering import Steering
+from scp.search.rules.sum_metric import acts_as_one_part
 from scp.search.safeguard import MAX_STALLS
 
 #: Every so many answers, one more program is solved only to raise the bound.
@@ -64,6 +66,9 @@ def sharpest_proof(parts: Parts) -> Proof | None:
     best, steering = parts.store.best, parts.steering
     if best is None or steering is None:
         return parts.prover.proof
+    if best.summands is not None:
+        parts = parts.twin()
+        Mixer(parts, best).prepare_bound(max(steering.decrease, parts.tolerance.floor(best.level)))
     return parts.prover.sharpest(parts.model(), steering.decrease, parts.tolerance.allowed(best))
 
 
@@ -103,19 +108,24 @@ def _follow_model(parts: Parts, steering: Steering, best: Cut) -> Finding:
     tolerance.seen_rounding = seen_rounding(store.cuts, best.level, parts.arithmetic.eps)
     steering.begin(space.slopes(best.normal))
     steering.keep_in_range(region.box.upper - region.box.lower)
-    if store.clock % _REFIT_EVERY == 0:
+    if store.clock % _REFIT_EVERY == 0 and acts_as_one_part(store):
         steering.follow_level_set(parts.model())
     if _is_closed_by_flat_cut(parts, best):
         return Finding.EXHAUSTED
 
+    mixer = Mixer(parts, best)
+    steering.decrease = mixer.prepare_step(steering.metric, steering.decrease)
     while True:
         model = parts.model()
         solution = steering.proximal_step(model)
         step = steering.step
+        if step and mixer.refutes(step.point, step.decrease):
+            continue
         leaves_box = step and region.box.beyond(step.origin, 0.5) and region.box.beyond(step.point, 0.99)
         if not (leaves_box and region.may_grow):
             break
         parts.grow_region()
+        mixer.prepare_step(steering.metric, steering.decrease)
     if step and leaves_box and region.radius is None and step.decrease > tolerance.allowed(best):
         return Finding.ENDLESS
     if solution.found:
@@ -124,7 +134,7 @@ def _follow_model(parts: Parts, steering: Steering, best: Cut) -> Finding:
 
     allowed = tolerance.allowed(best)
     if step is None or step.decrease <= max(allowed, tolerance.floor(best.level)):
-        return _close(parts, steering, model, best)
+        return _close(parts, steering, mixer, model, best)
     if store.clock % _SHARPEN_EVERY == 1:
         parts.prover.raise_bound(model, solution, step.decrease, allowed)
     return Finding.EXHAUSTED if tolerance.is_held_up_by_errors(best, parts.prover.bound) else Finding.OPEN
@@ -148,6 +158,9 @@ def _follow_accuracy(parts: Parts, model: Model, solution: Solution, best: Cut) 
     if len(space.basic):
         # Terms that cancel along the equalities are still rounded in the answers.
         tolerance.size = max(tolerance.size, abs(best.normal) @ abs(best.x))
+    if best.summands is not None:
+        # So are terms that cancel between the parts.
+        tolerance.size = max(tolerance.size, abs(best.summands.levels).sum() + best.terms @ abs(best.x))
     if not store.is_noisy:
         return tolerance.follow_noise(best, best.noise, 0, 0)
     on_values = solution.cut_weights[store.is_value].sum() or 1
@@ -164,7 +177,7 @@ def _follow_accuracy(parts: Parts, model: Model, solution: Solution, best: Cut) 
     return tolerance.follow_noise(best, noise, most_drift, parts.accuracy.relative_noise(best))
 
 
-def _close(parts: Parts, steering: Steering, model: Model, best: Cut) -> Finding:
+def _close(parts: Parts, steering: Steering, mixer: Mixer, model: Model, best: Cut) -> Finding:
     steering.step, second_try = None, False
     while True:
         attempt = parts.prover.try_to_close(model, best, parts.tolerance, second_try)
@@ -180,6 +193,8 @@ def _close(parts: Parts, steering: Steering, model: Model, best: Cut) -> Finding
                 # The metric has made the program ill-conditioned. The localizer's shape does not.
                 parts.safeguard.shrink(parts.store, parts.region.box)
                 model, second_try = parts.model(parts.safeguard.metric()), True
+            case Outcome.OBSTACLE if mixer.removes_obstacle(model, attempt.solution, attempt.decrease):
+                model = parts.model(model.metric)
             case _:
                 if attempt.solution is not None:
                     steering.adopt(model, attempt.solution, attempt.decrease)

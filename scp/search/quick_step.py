@@ -48,7 +48,13 @@ def _quick_step(kernel: Callable[..., Any], maximize: bool, search: Stepped, x: 
     best, latest = store.best, store.latest
     if best is None or latest is None or safeguard.stalls or not parts.accuracy.looks_exact:
         return False
-    if type(answer) is not tuple or len(answer) != 2 or not latest.feasible or not parts.tolerance.scale:
+    if (
+        best.summands
+        or type(answer) is not tuple
+        or len(answer) != 2
+        or not latest.feasible
+        or not parts.tolerance.scale
+    ):
         return False
     value, subgradient = answer
     if not (

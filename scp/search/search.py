@@ -150,6 +150,7 @@ class Search:
         earlier, is_final = [store.best, store.latest], self._is_final
 
         # 1. Judge how far the answer can be trusted.
+        store.check_part_count(reading.cuts)
         cuts, warning = accuracy.assess(reading, store.cuts)
         if warning:
             warnings.warn(PrecisionWarning(warning), stacklevel=4)
@@ -193,7 +194,7 @@ class Search:
             return True
         if asked and not at_center:
             steering.remember_question()
-        return steering.learn(self.domain.space, cuts, self.parts.store.fun, aside=not at_center)
+        return steering.learn(self.domain.space, cuts, self.parts.store, aside=not at_center)
 
     def _store(self, cut: Cut) -> Cut:
         parts = self.parts

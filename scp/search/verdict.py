@@ -89,7 +89,8 @@ def _is_lost_in_rounding(parts: Parts) -> bool:
 def _contradiction(found: Contradiction) -> Message:
     def place(cut: Cut) -> str:
         entries = [brief(entry, 6) for entry in cut.x[:4]] + ["..."] * (len(cut.x) > 4)
-        return f"call {cut.call} at ({', '.join(entries)})"
+        part = "" if cut.part is None else f"part {cut.part} (from 0) in "
+        return f"{part}call {cut.call} at ({', '.join(entries)})"
 
     claim = "above the value" if found.cut.is_value else "beyond the feasible point"
     facts = f"the cut of {place(found.cut)} passes {brief(found.excess)} {claim} of {place(found.witness)}"

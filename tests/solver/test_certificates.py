@@ -129,7 +129,7 @@ def test_saving_and_loading_is_exact(certificate, tmp_path, encoding):
         ("", "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
         ("[1]", "not an scp-solver certificate"),
-        (FORMAT_1.replace('"version": 1', '"version": 2'), "upgrade"),
+        (FORMAT_1.replace('"version": 1', '"version": 3'), "upgrade"),
         (FORMAT_1.replace('"weight"', '"mass"'), "'weight' is missing"),
         (FORMAT_1.replace("1/10", "1/0"), "damaged"),
         (FORMAT_1.replace("1/10", "1e999999999"), "damaged"),

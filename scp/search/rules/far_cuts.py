@@ -36,6 +36,7 @@ class FarCutRule:
             store.is_value & (store.heights(step.point) >= step.value - 2 * step.decrease)
         )
         rises = (abs(store.slopes[holding]) * abs(store.points[holding] - step.origin)).sum(axis=1)
+        rises = rises + [mix.rise if (mix := store.cuts[row].mix) else 0 for row in holding]
         far = [row for row in holding[rises * _FAR > step.decrease] if store.cuts[row].slope_noise is None]
         if not far:
             return None

@@ -14,9 +14,11 @@ import numpy as np
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.arithmetic.elimination import solve
 from scp.model.programs import Model, Solution
+from scp.model.store import CutStore
 from scp.problem.cuts import Cut
 from scp.problem.subspace import Subspace
 from scp.search.rules import metric as metrics
+from scp.search.rules import sum_metric
 
 #: The model's minimum is sought this many times as far down as the last step went.
 _HEADROOM = 30
@@ -161,7 +163,7 @@ class Steering:
         if self.step is not None:
             self.asked = [*self.asked[1 - _REMEMBERED :], self.step]
 
-    def learn(self, space: Subspace, cuts: list[Cut], fun: Scalar, aside: bool) -> bool:
+    def learn(self, space: Subspace, cuts: list[Cut], store: CutStore, aside: bool) -> bool:
         """Update the metric. Return False if the answer gives the model no better idea than it had.
 
         `aside` says that a point other than a step was asked beside one, and is not the centre.
@@ -181,10 +183,16 @@ class Steering:
             else solve(self.arithmetic, self.metric, move, regular=True)
         )
         own_error, turn = gained + slope @ move, (slope - step.slope) @ self.metric
+        is_news = bool(cut.level < store.fun or cut.floor > step.value - step.decrease * 0.9)
+        if (bend := sum_metric.bend_to(cut, store)) is not None:
+            self.metric = sum_metric.reshaped(self.metric, u, bend)
+            if answered:
+                self.metric = self.metric * math.exp(sum_metric.growth(u, step.decrease, gained) / 2)
+            return is_news or answered is None
         if answered is None:
             errors = own_error, -gained - step.slope @ move
             self.metric = metrics.reshaped(self.metric, u, turn, errors, _SIDE_WEIGHT)
             return True
         self.metric = metrics.reshaped(self.metric, u, turn, (own_error, step.decrease - gained))
         self.metric = self.metric * math.exp(metrics.growth(u, step.decrease, gained, own_error) / 2)
-        return bool(cut.level < fun or cut.floor > step.value - step.decrease * 0.9)
+        return is_news
