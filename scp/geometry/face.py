@@ -8,6 +8,8 @@ from scp.arithmetic import Array
 
 #: A row counts as dependent on others if the squared sine of its angle to them is below this.
 _DEPENDENT = 1e-11
+#: It is held only from here on, which keeps the inverse accurate.
+_WELL_APART = 1e-5
 
 
 class Remainders(NamedTuple):
@@ -24,15 +26,15 @@ class Remainders(NamedTuple):
         gram = self.gram[chosen][:, chosen]
         return Remainders(self.indices[chosen], self.shares[chosen], gram, self.lengths[chosen])
 
-    def factored(self) -> tuple[Array, Array]:
+    def factored(self, dependent: float = _DEPENDENT) -> tuple[Array, Array]:
         """The remainders in as few coordinates as they need, and a largest independent set of them."""
         from scipy.linalg.lapack import dpstrf
 
         scaled = self.gram / np.outer(self.lengths, self.lengths)
-        nonzero = scaled.diagonal() > _DEPENDENT
+        nonzero = scaled.diagonal() > dependent
         if not nonzero.any():
             return np.zeros((len(scaled), 1)), np.zeros(0, dtype=int)
-        factor, pivots, rank, _ = dpstrf(scaled, tol=_DEPENDENT, lower=1)
+        factor, pivots, rank, _ = dpstrf(scaled, tol=dependent, lower=1)
         rows = np.empty((len(scaled), rank))
         rows[pivots - 1] = np.tril(factor[:, :rank])
         return rows * (self.lengths * nonzero)[:, None], pivots[:rank] - 1
@@ -55,16 +57,14 @@ class Face(NamedTuple):
 
     def joined_by(self, rows: Remainders) -> "Face":
         """Hold as many of these rows as are independent."""
-        rows = rows.among(rows.factored()[1])
-        if not len(rows.indices):
+        if not len(chosen := rows.factored(_WELL_APART)[1]):
             return self
-        old, corner = len(self.indices), _symmetric(np.linalg.inv(rows.gram))
-        edge = -corner @ rows.shares
-        inverse = np.zeros((old + len(corner),) * 2)
-        inverse[:old, :old] = self.inverse
-        inverse[old:, :old], inverse[:old, old:], inverse[old:, old:] = edge, edge.T, corner
-        padding = (0, 0), (0, len(corner))
-        inverse = plus_product(inverse, np.pad(rows.shares, padding), np.pad(-edge, padding))
+        rows, old = rows.among(chosen), len(self.indices)
+        inverse = np.empty((old + len(chosen),) * 2)
+        inverse[:old, :old], inverse[old:], inverse[:, old:] = self.inverse, 0, 0
+        # Each remainder, as a combination of the old rows and the new.
+        combinations = np.hstack([-rows.shares, np.eye(len(chosen))])
+        inverse = _plus_product(inverse, combinations, _symmetric(np.linalg.inv(rows.gram)) @ combinations)
         return Face(np.concatenate([self.indices, rows.indices]), inverse)
 
     def without(self, leaving: Array) -> "Face":
@@ -79,16 +79,16 @@ class Face(NamedTuple):
         inverse[:, gaps] = inverse[gaps].T
         across = self.inverse[leaving]
         shares = np.linalg.solve(across[:, leaving], across[:, order])
-        return Face(self.indices[order], plus_product(inverse, across[:, order], -shares))
+        return Face(self.indices[order], _plus_product(inverse, across[:, order], -shares))
 
     def changed(self, vectors: Array, core: Array, factor: float) -> "Face":
         """The Gram matrix G has become factor·(G + vectorsᵀ·core·vectors). This is Woodbury's formula."""
         images = vectors @ self.inverse
         middle = _symmetric(np.linalg.solve(np.eye(len(core)) + core @ (images @ vectors.T), core))
-        return Face(self.indices, plus_product(self.inverse / factor, images, middle @ images / -factor))
+        return Face(self.indices, _plus_product(self.inverse / factor, images, middle @ images / -factor))
 
 
-def plus_product(matrix: Array, left: Array, right: Array) -> Array:
+def _plus_product(matrix: Array, left: Array, right: Array) -> Array:
     """matrix + leftᵀ·right, written over `matrix` in one pass."""
     from scipy.linalg.blas import dgemm
 

@@ -20,11 +20,12 @@ from scp.geometry.warm_start import WarmStart
 
 #: The relative error accepted in a point, and in the cancellation that shows a polyhedron empty.
 _POINT_ERROR, _CANCELLATION_ERROR = 1e-9, 1e-12
+#: The limits of loose rows are eased by this share of the point.
 _EASE = 1e-12
 _REFINEMENTS = 3
-#: At most this many broken rows enter in one round.
-_MOST_ENTERING = 128
-_MOST_ROUNDS = 200
+#: At most so many rows enter and leave in one round, and so many stay in hand though they are slack.
+_MOST_ENTERING, _MOST_LEAVING, _MOST_SLACK = 128, 32, 48
+_MOST_ROUNDS = 120
 
 
 def warm_shortest_point(
@@ -32,12 +33,10 @@ def warm_shortest_point(
 ) -> tuple[Projection, WarmStart]:
     """As `shortest_point`, with a start for the next program. The `likely` rows are tried first."""
     start = start or WarmStart(likely[:0], None, polyhedron.columns[:0])
-    # Updates pile up rounding errors, which a fresh inverse is free of.
-    for attempt in [start] if start.inverse is None else [start, start.rows_only()]:
-        with contextlib.suppress(np.linalg.LinAlgError):
-            search = _Search(polyhedron, attempt.face_in(polyhedron), likely)
-            if (found := search.run()) is not None:
-                return found, WarmStart.at(search.face, polyhedron)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        search = _Search(polyhedron, start.face_in(polyhedron), likely)
+        if (found := search.run()) is not None:
+            return found, WarmStart.at(search.face, polyhedron)
     found = shortest_point(FLOAT64, polyhedron.rows(np.arange(len(polyhedron.limits))), polyhedron.limits)
     active = Face(np.flatnonzero(found.weights > 0), np.zeros((0, 0)))
     return found, WarmStart.at(active, polyhedron).rows_only()
@@ -45,36 +44,45 @@ def warm_shortest_point(
 
 class _Search:
     def __init__(self, polyhedron: Polyhedron, face: Face, likely: Array) -> None:
-        self.polyhedron, self.limits, self.face = polyhedron, polyhedron.limits, face
-        self.loose = likely
+        self.polyhedron, self.limits = polyhedron, polyhedron.limits
+        self.face = face.without(self.limits[face.indices] == np.inf)
+        #: The rows that are held or loose.
+        self.in_hand = np.zeros(len(self.limits), dtype=bool)
+        self.in_hand[self.face.indices], self.in_hand[likely] = True, self.limits[likely] < np.inf
         #: For each row that has been loose: its products with all rows.
         self._products: dict[int, Array] = {}
 
     def run(self) -> Projection | None:
-        self._let_go(self.limits[self.face.indices] == np.inf)
+        weights = np.ones(len(self.limits))
         for _ in range(_MOST_ROUNDS):
-            held = self.face.indices
-            self.loose = np.setdiff1d(self.loose[self.limits[self.loose] < np.inf], held)
-            products = self._products_of(self.loose)
-            loose = self.face.split(self.loose, products[:, held], products[:, self.loose])
+            held, loose = self.face.indices, self._loose_rows()
             outcome, on_held, on_loose = self._weights(loose)
             if outcome == STUCK or not np.isfinite(on_held).all():
                 return None
             if (on_held < 0).any():
-                self._let_go(on_held < 0)
+                self.face = self.face.without(_first_to_vanish(weights[held], on_held))
                 continue
-            self.face = self.face.joined_by(loose.among(on_loose > 0))
             weights = np.zeros(len(self.limits))
             weights[held], weights[loose.indices] = on_held, on_loose
+            if on_loose.any():
+                self.face = self.face.joined_by(loose.among(on_loose > 0))
             if outcome == EMPTY:
                 return self._proof_of_emptiness(weights, float(on_loose @ loose.lengths))
-            excess = self.polyhedron.heights(-self.polyhedron.combination(weights)) - self.limits
-            excess[held] = excess[loose.indices] = 0
-            broken = np.flatnonzero(excess > 0)
-            if not len(broken):
-                return self._accurate_point(weights, loose.lengths)
-            self.loose = np.append(self.loose, broken[np.argsort(-excess[broken])[:_MOST_ENTERING]])
+            if not len(entering := self._most_broken(weights)):
+                return self._accurate_point(weights, loose)
+            if len(slack := loose.indices[on_loose == 0]) > _MOST_SLACK:
+                self.in_hand[slack] = False
+            self.in_hand[entering] = True
         return None
+
+    def _loose_rows(self) -> Remainders:
+        is_loose, known, polyhedron = self.in_hand.copy(), self._products, self.polyhedron
+        is_loose[self.face.indices] = False
+        loose = np.flatnonzero(is_loose)
+        if new := [index for index in loose.tolist() if index not in known]:
+            known.update(zip(new, polyhedron.heights(polyhedron.rows(np.array(new))), strict=True))
+        products = np.array([known[index] for index in loose.tolist()]).reshape(-1, len(self.limits))
+        return self.face.split(loose, products[:, self.face.indices], products[:, loose])
 
     def _weights(self, loose: Remainders) -> tuple[int, Array, Array]:
         """The outcome for the rows in hand, and the weights on the held and on the loose ones."""
@@ -86,17 +94,14 @@ class _Search:
         outcome, _, on_loose = shortest_point(FLOAT64, loose.factored()[0], room, _POINT_ERROR / 8)
         return outcome, alone * (outcome == FOUND) - on_loose @ loose.shares, on_loose
 
-    def _let_go(self, leaving: Array) -> None:
-        self.loose = np.append(self.loose, self.face.indices[leaving])
-        self.face = self.face.without(leaving)
+    def _most_broken(self, weights: Array) -> Array:
+        """Few enter near a vertex, where most of them would have to leave again."""
+        excess = self.polyhedron.heights(-self.polyhedron.combination(weights)) - self.limits
+        broken = np.flatnonzero((excess > 0) & ~self.in_hand)
+        freedom = len(self.polyhedron.metric) - len(self.face.indices)
+        return broken[np.argsort(-excess[broken])[: min(max(freedom // 3, 8), _MOST_ENTERING)]]
 
-    def _products_of(self, indices: Array) -> Array:
-        known, polyhedron = self._products, self.polyhedron
-        if new := [index for index in indices.tolist() if index not in known]:
-            known.update(zip(new, polyhedron.heights(polyhedron.rows(np.array(new))), strict=True))
-        return np.array([known[index] for index in indices.tolist()]).reshape(-1, len(self.limits))
-
-    def _accurate_point(self, weights: Array, loose_lengths: Array) -> Projection | None:
+    def _accurate_point(self, weights: Array, loose: Remainders) -> Projection | None:
         held = self.face.indices
         for _ in range(_REFINEMENTS):
             point = -self.polyhedron.combination(weights)
@@ -104,7 +109,7 @@ class _Search:
             change, allowed = self.face.inverse @ excess[held], _POINT_ERROR * np.linalg.norm(point)
             if (
                 abs(change @ excess[held]) <= allowed**2
-                and (excess[self.loose] <= allowed * loose_lengths).all()
+                and (excess[loose.indices] <= allowed * loose.lengths).all()
             ):
                 return Projection(FOUND, point, weights)
             weights[held] = np.maximum(weights[held] + change, 0)
@@ -121,3 +126,10 @@ class _Search:
         if np.linalg.norm(residue) <= _CANCELLATION_ERROR * size and weights[used] @ self.limits[used] < 0:
             return Projection(EMPTY, residue * 0, weights)
         return None
+
+
+def _first_to_vanish(before: Array, after: Array) -> Array:
+    """A mask of the weights that pass zero first, on the way from `before` to `after`."""
+    negative, leaving = np.flatnonzero(after < 0), np.zeros(len(after), dtype=bool)
+    leaving[negative[np.argsort(before[negative] / -after[negative])[:_MOST_LEAVING]]] = True
+    return leaving

@@ -49,8 +49,6 @@ class WarmStart(NamedTuple):
 
     def face_in(self, polyhedron: Polyhedron) -> Face:
         """Those of the rows that this polyhedron still has."""
-        from scipy.linalg import block_diag
-
         places = {key: place for place, key in enumerate(_keys(polyhedron).tolist())}
         indices = np.array([places.pop(key, -1) for key in self.keys.tolist()], dtype=int)
         if self.inverse is None:
@@ -62,7 +60,7 @@ class WarmStart(NamedTuple):
         vectors += [before, polyhedron.columns_of(indices)]
         cores = [core for _, core in self.changes]
         cores += [-np.eye(before.shape[1]), np.eye(polyhedron.columns.shape[1]) / self.factor]
-        return Face(indices, kept.inverse).changed(np.hstack(vectors).T, block_diag(*cores), self.factor)
+        return Face(indices, kept.inverse).changed(np.hstack(vectors).T, _block_diagonal(cores), self.factor)
 
     def state(self) -> list[Any]:
         return [self.keys, self.inverse, self.columns, [list(change) for change in self.changes], self.factor]
@@ -71,6 +69,15 @@ class WarmStart(NamedTuple):
     def load(cls, state: list[Any]) -> "WarmStart":
         keys, inverse, columns, changes, factor = state
         return cls(keys, inverse, columns, tuple((vectors, core) for vectors, core in changes), factor)
+
+
+def _block_diagonal(blocks: list[Array]) -> Array:
+    """SciPy's takes longer than the update that it serves."""
+    matrix, start = np.zeros((sum(map(len, blocks)),) * 2), 0
+    for block in blocks:
+        matrix[start : start + len(block), start : start + len(block)] = block
+        start += len(block)
+    return matrix
 
 
 def _keys(polyhedron: Polyhedron) -> Array:

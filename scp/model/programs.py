@@ -1,14 +1,24 @@
 """The cutting-plane model around the best point, and the two small programs solved over it."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from scp.accuracy.rounding import slope_doubt
 from scp.arithmetic import Array, Scalar
+from scp.geometry.polyhedron import Polyhedron
+from scp.geometry.precise_projection import precise_shortest_point
 from scp.geometry.projection import EMPTY, FOUND, Projection, shortest_point
+from scp.geometry.warm_projection import warm_shortest_point
+from scp.geometry.warm_start import WarmStart
 from scp.model.store import CutStore
 from scp.problem.region import SearchBox
+
+#: From this many variables on, multiplying out every row costs more than choosing among them.
+LARGE = 160
+#: A cut that was told or used within this many answers is tried first.
+_LATELY = 2
 
 
 class Solution(NamedTuple):
@@ -32,11 +42,23 @@ class Solution(NamedTuple):
 class Model:
     """All known inequalities for points y = origin + metric @ u, with values measured down from `top`."""
 
-    def __init__(self, store: CutStore, box: SearchBox, origin: Array, top: Scalar, metric: Array) -> None:
+    def __init__(
+        self,
+        store: CutStore,
+        box: SearchBox,
+        origin: Array,
+        top: Scalar,
+        metric: Array,
+        start: WarmStart | None = None,
+    ) -> None:
         self.store, self.box, self.origin, self.top, self.metric = store, box, origin, top, metric
         domain, self.arithmetic = box.domain, box.domain.arithmetic
+        #: Where a large program starts. Each proximal step renews it.
+        self.start = start
         self.cuts = slice(len(store.cuts))
-        self.rows = np.vstack([store.slopes @ metric, domain.slopes @ metric, metric, -metric])
+        self.normals = np.vstack([store.slopes, domain.slopes]) if len(domain.room) else store.slopes
+        self._is_small = self.arithmetic.digits is None and len(origin) < LARGE
+        #: For the cuts, the constraints, the upper and the lower sides of the box.
         self.spare = np.concatenate(
             [
                 np.where(store.is_value, top, self.arithmetic.scalar(0)) - store.heights(origin),
@@ -48,12 +70,17 @@ class Model:
         self.is_value = np.zeros(len(self.spare), dtype=bool)
         self.is_value[self.cuts] = store.is_value
 
+    @functools.cached_property
+    def rows(self) -> Array:
+        """The cuts and the constraints in the metric's coordinates, at O(n²) each."""
+        return self.normals @ self.metric
+
     def point(self, step: Array) -> Array:
         return self.origin + self.metric @ step
 
     def decrease(self, step: Array) -> Scalar:
         """How far the model at this step lies below `top`."""
-        return (self.spare[self.is_value] - self.rows[self.is_value] @ step).min()
+        return (self.spare - self._heights(step))[self.is_value].min()
 
     def slope_doubt(self) -> Array:
         """For each variable, a slope that may be mere rounding. Only open sides need to know."""
@@ -72,18 +99,17 @@ class Model:
 
         As a projection: of the point `scale` below the top onto the model's epigraph.
         """
-        column = np.where(self.is_value, -self.arithmetic.sqrt(scale), scale * 0)
+        column = np.where(self.is_value[: len(self.normals)], -self.arithmetic.sqrt(scale), scale * 0)
         limits = self._limits(scale, margins)
         if center is not None:
-            limits = limits - self.rows @ center
-        solution = self._solution(
-            shortest_point(self.arithmetic, np.column_stack([self.rows, column]), limits)
-        )
+            limits = limits - self._heights(center)
+        found, self.start = self._project(column[:, None], limits)
+        solution = self._solution(found)
         return solution if center is None else solution._replace(step=solution.step + center)
 
     def level(self, decrease: Scalar, margins: Array | None = None) -> Solution:
         """The nearest point where the model is this far below the top, or a proof that there is none."""
-        limits = self._limits(decrease, margins)
+        limits, no_columns = self._limits(decrease, margins), self.normals[:, :0]
         if self.box.has_open_sides:
             # A proof that needs no open side holds everywhere, so look for one first.
             own, without_open_sides = (
@@ -91,10 +117,28 @@ class Model:
                 limits.copy(),
             )
             without_open_sides[-len(own) :][own] = self.arithmetic.inf
-            solution = self._solution(shortest_point(self.arithmetic, self.rows, without_open_sides))
+            solution = self._solution(self._project(no_columns, without_open_sides)[0])
             if solution.empty or (solution.found and not self.box.beyond(self.point(solution.step), 1)):
                 return solution
-        return self._solution(shortest_point(self.arithmetic, self.rows, limits))
+        return self._solution(self._project(no_columns, limits)[0])
+
+    def _heights(self, step: Array) -> Array:
+        move = self.metric @ step
+        return np.concatenate([self.rows @ step if self._is_small else self.normals @ move, move, -move])
+
+    def _project(self, columns: Array, limits: Array) -> tuple[Projection, WarmStart | None]:
+        """The shortest (u, t) that meets the limits, where the cuts and constraints have `columns` for t."""
+        if self._is_small:
+            count, size = self.normals.shape
+            rows = np.zeros((len(limits), size + columns.shape[1]))
+            rows[:count, :size], rows[:count, size:] = self.rows, columns
+            rows[count:-size, :size], rows[-size:, :size] = self.metric, -self.metric
+            return shortest_point(self.arithmetic, rows, limits), None
+        polyhedron = Polyhedron(self.normals, columns, self.metric, limits)
+        lately_used = np.flatnonzero(self.store.last_used >= self.store.clock - _LATELY)
+        if self.arithmetic.digits is None:
+            return warm_shortest_point(polyhedron, self.start, lately_used)
+        return precise_shortest_point(self.arithmetic, polyhedron, lately_used), None
 
     def _limits(self, decrease: Scalar, margins: Array | None) -> Array:
         limits = np.where(self.is_value, self.spare - decrease, self.spare)

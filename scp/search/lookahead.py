@@ -7,21 +7,22 @@ from enum import StrEnum
 
 from scp.accuracy.rounding import seen_rounding
 from scp.arithmetic import Scalar
-from scp.model.programs import Model, Solution
+from scp.model.programs import LARGE, Model, Solution
 from scp.problem.cuts import Cut
 from scp.proof import proof as proofs
 from scp.proof.proof import Proof
 from scp.proof.prover import Outcome
 from scp.search.mixing import Mixer
 from scp.search.parts import Parts
+from scp.search.rules.metric import refit_period
 from scp.search.rules.steering import Steering
 from scp.search.rules.sum_metric import acts_as_one_part
 from scp.search.safeguard import MAX_STALLS
 
 #: Every so many answers, one more program is solved only to raise the bound.
 _SHARPEN_EVERY = 4
-#: Every so many answers, the metric is drawn towards the model's level set.
-_REFIT_EVERY = 4
+#: That program is far from the last one, and costs O(n³). So large problems solve it so often in n answers.
+_SHARPENINGS = 6
 #: Under `radius`, the published method's gap must also fall by this factor. Only then does the best
 #: point show whether the minimum lies near the sphere.
 _RADIUS_TEST = 1024
@@ -108,7 +109,7 @@ def _follow_model(parts: Parts, steering: Steering, best: Cut) -> Finding:
     tolerance.seen_rounding = seen_rounding(store.cuts, best.level, parts.arithmetic.eps)
     steering.begin(space.slopes(best.normal))
     steering.keep_in_range(region.box.upper - region.box.lower)
-    if store.clock % _REFIT_EVERY == 0 and acts_as_one_part(store):
+    if store.clock % refit_period(space.dim) == 0 and acts_as_one_part(store):
         steering.follow_level_set(parts.model())
     if _is_closed_by_flat_cut(parts, best):
         return Finding.EXHAUSTED
@@ -135,7 +136,7 @@ def _follow_model(parts: Parts, steering: Steering, best: Cut) -> Finding:
     allowed = tolerance.allowed(best)
     if step is None or step.decrease <= max(allowed, tolerance.floor(best.level)):
         return _close(parts, steering, mixer, model, best)
-    if store.clock % _SHARPEN_EVERY == 1:
+    if store.clock % (_SHARPEN_EVERY if space.dim < LARGE else space.dim // _SHARPENINGS) == 1:
         parts.prover.raise_bound(model, solution, step.decrease, allowed)
     return Finding.EXHAUSTED if tolerance.is_held_up_by_errors(best, parts.prover.bound) else Finding.OPEN
 

@@ -44,7 +44,7 @@ class Parts:
         best = self.store.best
         assert best is not None and self.steering is not None
         origin, metric = self.domain.space.point(best.x), self.steering.metric if metric is None else metric
-        return Model(self.store, self.region.box, origin, best.level, metric)
+        return Model(self.store, self.region.box, origin, best.level, metric, self.steering.start_in(metric))
 
     def grow_region(self) -> None:
         self.region.grow()

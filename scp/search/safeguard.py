@@ -3,6 +3,9 @@
 Each question must take half the guaranteed gain Ξ off the localizer's volume, on average. When the volume
 lags, the next question is the centre, which gains at least Ξ. So the published worst case holds with
 twice the calls, plus 2n + 22 for the lead with which a run starts.
+
+The argument needs the volume only when the lead is spent. So where steps are dear, at high precision or with
+many variables, the localizer rests while the lead is long, and then catches up by the deepest stored cuts.
 """
 
 import copy
@@ -13,7 +16,8 @@ import numpy as np
 
 from scp.arithmetic import Array, Scalar
 from scp.geometry import Localizer, Solid
-from scp.model.store import CutStore
+from scp.model.programs import LARGE
+from scp.model.store import CutStore, least_capacity
 from scp.problem.cuts import Cut, unit_scale
 from scp.problem.region import SearchBox
 from scp.problem.settings import Settings
@@ -22,6 +26,8 @@ from scp.problem.settings import Settings
 MAX_STALLS = 8
 #: A step that gains less than this share of the guarantee is fruitless.
 _FRUITFUL = 1 / 64
+#: Steps on stored cuts grow in number with the variables up to here, so that a call stays O(n²).
+_MOST_VARIABLES = 80
 
 
 class Taken(NamedTuple):
@@ -42,6 +48,8 @@ class Safeguard:
         self.step_limit = 200 * (size + 1) ** 2
         #: How far the volume is ahead of its pace, in units of Ξ.
         self.lead = self.full_lead = size + 10.0
+        is_dear = self.arithmetic.digits is not None or size >= LARGE
+        self._may_rest = is_dear and reuse >= least_capacity(size)
         self.stalls = 0
         #: The open question is the centre.
         self.at_center = False
@@ -63,9 +71,13 @@ class Safeguard:
 
     def take(self, fresh: list[Cut], store: CutStore, box: SearchBox) -> list[Taken]:
         """Shrink the localizer by the newest cuts, and a little more by the stored ones."""
+        if self._may_rest and self.lead > self.full_lead / 2 and not (self.at_center or self.stalls):
+            return []
         taken = [self._cut(cut, store, box) for cut in fresh if store.best is not None or not cut.is_value]
         if store.cuts and (self.reuse or len(fresh) > 1):
-            self._replay(store, box, max(self.reuse, len(fresh)), min(self.solid.dim, 80) // 4 + 2)
+            self._replay(
+                store, box, max(self.reuse, len(fresh)), min(self.solid.dim, _MOST_VARIABLES) // 4 + 2
+            )
         return taken
 
     def count_answer(self, volume_before: Scalar, improved: bool, asked: bool) -> None:
@@ -89,7 +101,7 @@ class Safeguard:
     def shrink(self, store: CutStore, box: SearchBox) -> None:
         """Take the stored cuts again until none gains much."""
         if self.reuse:
-            self._replay(store, box, self.reuse, 40 * self.solid.dim + 40)
+            self._replay(store, box, self.reuse, 40 * min(self.solid.dim, _MOST_VARIABLES) + 40)
 
     def settle(self, box: SearchBox) -> bool:
         """Cut by the box and the constraints until the centre meets them. Return whether any room is left."""

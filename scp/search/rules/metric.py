@@ -10,6 +10,7 @@ pure numbers that only choose questions, so floats serve at any precision.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,18 @@ _SMOOTHNESS_POWER = 0.62
 _CONTRACTION, _MOST_CONTRACTION = 0.7, 3.0
 #: The share of the way to the level set's shape that one refit goes.
 _REFIT_SHARE = 0.25
+
+
+class Reshaping(NamedTuple):
+    """F becomes factor·F·(I + leftᵀ·right)."""
+
+    left: Array
+    right: Array
+    factor: float = 1.0
+
+    @classmethod
+    def none(cls, u: Array) -> "Reshaping":
+        return cls(u[None, :] * 0, u[None, :] * 0)
 
 
 def _ratio(number: Scalar, unit: Scalar) -> float:
@@ -53,20 +66,27 @@ def growth(u: Array, promised: Scalar, gained: Scalar, own_error: Scalar) -> flo
     return 0.0
 
 
-def reshaped(metric: Array, u: Array, turn: Array, errors: tuple[Scalar, Scalar], weight: float = 1) -> Array:
-    """F after step u changed the slope by `turn`, both in F's coordinates. `weight` damps the change."""
+def reshaping(u: Array, turn: Array, errors: tuple[Scalar, Scalar], weight: float = 1) -> Reshaping:
+    """What follows when step u changes the slope by `turn`, both in F's coordinates. `weight` damps it."""
     length = u @ u
     if not length > 0 or not (bend := _ratio(u @ turn, length)) > 1e-9:
-        return metric
+        return Reshaping.none(u)
     curved = 2 * max(_ratio(min(errors), length), 0)
     smooth = min(curved / bend, 1) ** _SMOOTHNESS_POWER
     curvature = min(max(curved * _CAUTION, _LEAST_CURVATURE), _MOST_CURVATURE ** (1 + smooth)) ** weight
     secant = (turn * (smooth / bend) + u * (1 - smooth)) * curvature
-    metric = metric + np.outer(metric @ u, u * math.sqrt(curvature) - secant) / (length * curvature)
+    bending = (u * math.sqrt(curvature) - secant) / (length * curvature)
     across = turn / abs(turn).max()
     strength = min(_CONTRACTION * _pace(len(u)), _MOST_CONTRACTION) * (1 - smooth) * weight
-    metric = metric + np.outer(metric @ across, across * (math.expm1(-strength) / (across @ across)))
-    return metric * math.exp(strength / len(u))
+    contraction = across * (math.expm1(-strength) / (across @ across))
+    # The product of I + u·bendingᵀ and I + across·contractionᵀ.
+    left = np.array([u, across + u * (bending @ across)])
+    return Reshaping(left, np.array([bending, contraction]), math.exp(strength / len(u)))
+
+
+def refit_period(variables: int) -> int:
+    """The answers between two refits. One costs O(n³), so where that tells, their distance grows as n."""
+    return max(variables // 25 - 12, 4)
 
 
 def drawn_to_level_set(metric: Array, rows: Array) -> Array:

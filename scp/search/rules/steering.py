@@ -13,6 +13,7 @@ import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.arithmetic.elimination import solve
+from scp.geometry.warm_start import WarmStart
 from scp.model.programs import Model, Solution
 from scp.model.store import CutStore
 from scp.problem.cuts import Cut
@@ -61,6 +62,8 @@ class Steering:
     def __init__(self, arithmetic: Arithmetic, half_widths: Array) -> None:
         self.arithmetic = arithmetic
         self.metric = arithmetic.eye(len(half_widths)) * half_widths
+        #: What the last proximal step has left for the next. It follows every change of the metric.
+        self.start: WarmStart | None = None
         #: What the last step promised; 0 until there is a feasible point.
         self.decrease = arithmetic.scalar(0)
         self.step: Step | None = None
@@ -71,6 +74,7 @@ class Steering:
     def state(self) -> dict[str, Any]:
         return {
             "metric": self.metric,
+            "start": self.start and self.start.state(),
             "decrease": self.decrease,
             "step": self.step and self.step.state(),
             "scaled": self.scaled,
@@ -80,6 +84,7 @@ class Steering:
 
     def load(self, state: Mapping[str, Any]) -> None:
         self.metric, self.decrease, self.scaled = state["metric"], state["decrease"], state["scaled"]
+        self.start = WarmStart.load(state["start"]) if state.get("start") else None
         self.asked = [Step(*step) for step in state["asked"]]
         self.step = self.asked[-1] if state["step_was_asked"] else state["step"] and Step(*state["step"])
 
@@ -87,27 +92,43 @@ class Steering:
         """Scale the metric so that the first step goes a small way across the region."""
         if not self.decrease > 0:
             across = self.arithmetic.row_norms((slope @ self.metric)[None, :])[0] or self.arithmetic.scalar(1)
-            self.metric = self.metric * self.arithmetic.sqrt(_FIRST_STEP / across)
+            self._scale(self.arithmetic.sqrt(_FIRST_STEP / across))
             self.decrease = across * _FIRST_STEP
 
     def keep_in_range(self, widths: Array) -> None:
         """Steps far beyond the region, or far below rounding, are all alike. F must not overflow."""
-        reach = (abs(self.metric) / widths[:, None]).max() * self.arithmetic.sqrt(self.decrease)
+        reach = (abs(self.metric).max(axis=1) / widths).max() * self.arithmetic.sqrt(self.decrease)
         if reach > 0 and not self.arithmetic.eps**4 <= reach <= _LONGEST_STEP:
-            self.metric = self.metric * (min(max(reach, self.arithmetic.eps**4), _LONGEST_STEP) / reach)
+            self._scale(min(max(reach, self.arithmetic.eps**4), _LONGEST_STEP) / reach)
+
+    def start_in(self, metric: Array) -> WarmStart | None:
+        """As much of the warm start as holds in this metric."""
+        return self.start if metric is self.metric or self.start is None else self.start.rows_only()
+
+    def _scale(self, factor: Scalar) -> None:
+        self.metric, self.start = self.metric * factor, self.start and self.start.scaled(factor)
+
+    def _reshape(self, change: metrics.Reshaping, growth: float = 1) -> None:
+        left, factor = np.array([self.metric @ row for row in change.left]), change.factor * growth
+        self.start = self.start and self.start.updated(self.metric, left, change.right).scaled(factor)
+        metric = left.T @ change.right
+        metric += self.metric
+        metric *= factor
+        self.metric = metric
 
     def follow_level_set(self, model: Model) -> None:
         """Draw the metric towards the shape of the model's level set, a little above the best value."""
-        count, box = len(model.spare) - 2 * len(self.metric), model.box
-        rows, typical_step = model.rows[:count], self.arithmetic.sqrt(self.decrease)
+        rows, box = model.rows, model.box
+        count, typical_step = len(rows), self.arithmetic.sqrt(self.decrease)
         lengths = self.arithmetic.row_norms(rows)
         ease = np.where(model.is_value[:count], self.decrease * _LEVEL_HEIGHT, lengths * typical_step)
         slack = np.maximum(model.spare[:count], self.decrease * 0) + ease
         usable = slack > 0
         region = self.metric * (2 / (box.upper - box.lower))[:, None]
-        self.metric = metrics.drawn_to_level_set(
+        metric = metrics.drawn_to_level_set(
             self.metric, np.vstack([rows[usable] / slack[usable, None], region])
         )
+        self.metric, self.start = metric, self.start_in(metric)
 
     def proximal_step(self, model: Model) -> Solution:
         scale = self.decrease * _HEADROOM
@@ -117,7 +138,7 @@ class Steering:
             if not solution.found or decrease < scale / 2:
                 break
             scale = decrease * _HEADROOM
-        self.step = None
+        self.step, self.start = None, model.start
         if solution.found and decrease > 0:
             self._set_step(model, self._clear_of_separators(model, solution, scale, decrease), decrease)
         return solution
@@ -129,7 +150,8 @@ class Steering:
         separators = ~model.store.is_value
         if not solution.cut_weights[separators].any():
             return solution
-        margins = self.arithmetic.row_norms(model.rows[model.cuts]) * separators
+        margins = self.arithmetic.zeros(len(separators))
+        margins[separators] = self.arithmetic.row_norms(model.store.slopes[separators] @ model.metric)
         inner = model.proximal(
             scale, margins=margins * (decrease * _CLEARANCE / (margins @ solution.cut_weights))
         )
@@ -140,7 +162,8 @@ class Steering:
         scale = self.arithmetic.sqrt(solution.cut_weights[model.store.is_value].sum())
         if scale > 0:
             self._set_step(model, solution, decrease)
-            self.metric, self.scaled = model.metric * scale, solution.step / scale
+            self.metric, self.start, self.scaled = model.metric, model.start, solution.step / scale
+            self._scale(scale)
 
     def _set_step(self, model: Model, solution: Solution, decrease: Scalar) -> None:
         slope = model.value_weights(solution) @ model.store.slopes
@@ -185,14 +208,13 @@ class Steering:
         own_error, turn = gained + slope @ move, (slope - step.slope) @ self.metric
         is_news = bool(cut.level < store.fun or cut.floor > step.value - step.decrease * 0.9)
         if (bend := sum_metric.bend_to(cut, store)) is not None:
-            self.metric = sum_metric.reshaped(self.metric, u, bend)
-            if answered:
-                self.metric = self.metric * math.exp(sum_metric.growth(u, step.decrease, gained) / 2)
+            growth = math.exp(sum_metric.growth(u, step.decrease, gained) / 2) if answered else 1
+            self._reshape(sum_metric.reshaping(u, bend.turn @ self.metric, bend), growth)
             return is_news or answered is None
         if answered is None:
             errors = own_error, -gained - step.slope @ move
-            self.metric = metrics.reshaped(self.metric, u, turn, errors, _SIDE_WEIGHT)
+            self._reshape(metrics.reshaping(u, turn, errors, _SIDE_WEIGHT))
             return True
-        self.metric = metrics.reshaped(self.metric, u, turn, (own_error, step.decrease - gained))
-        self.metric = self.metric * math.exp(metrics.growth(u, step.decrease, gained, own_error) / 2)
+        growth = math.exp(metrics.growth(u, step.decrease, gained, own_error) / 2)
+        self._reshape(metrics.reshaping(u, turn, (own_error, step.decrease - gained)), growth)
         return is_news

@@ -79,13 +79,12 @@ def growth(u: Array, promised: Scalar, gained: Scalar) -> float:
     return change * (1 - min(float(u @ u / promised), 1))
 
 
-def reshaped(metric: Array, u: Array, bend: Bend) -> Array:
-    """F after step u. Short of a quadratic, this is the self-scaled BFGS update, damped by the smoothness."""
-    turn = bend.turn @ metric
+def reshaping(u: Array, turn: Array, bend: Bend) -> metrics.Reshaping:
+    """Short of a quadratic, self-scaled BFGS, damped by the smoothness. `turn` is bend.turn @ F."""
     if bend.smoothness > _QUADRATIC:
-        return metrics.reshaped(metric, u, turn, bend.errors)
+        return metrics.reshaping(u, turn, bend.errors)
     if not u @ turn > 0:
-        return metric
+        return metrics.Reshaping.none(u)
     across = u / (u @ u) - turn / (u @ turn)
     tangent = math.sqrt(float((across @ across) * (u @ u)))
-    return metric + np.outer(metric @ u, across * (bend.smoothness / max(tangent / _MOST_SHEAR, 1)))
+    return metrics.Reshaping(u[None, :], across[None, :] * (bend.smoothness / max(tangent / _MOST_SHEAR, 1)))
