@@ -2,7 +2,7 @@
 
 In a metric that fits, the rows are well scaled however many digits the run has reached. So only the rows
 that matter are multiplied out, and they are rounded to floats. All digits are spent on a proof of
-emptiness, and where the weighted rows cancel too far for floats.
+emptiness, on a vertex, which may be the exact answer, and where the weighted rows cancel too far for floats.
 """
 
 import numpy as np
@@ -50,5 +50,6 @@ def _rounded(arithmetic: Arithmetic, rows: Array, limits: Array, size: int) -> t
         FLOAT64, (rows / scales[:, None]).astype(float), np.minimum(distances / unit, _FAR).astype(float)
     )
     trusted = outcome == FOUND and np.linalg.norm(point[:size]) >= _LEAST_SHARE * weights.sum()
+    is_vertex = np.count_nonzero(weights) > size
     found = Projection(outcome, arithmetic.array(point) * unit, arithmetic.array(weights) * unit / scales)
-    return found, bool(trusted)
+    return found, bool(trusted and not is_vertex)
