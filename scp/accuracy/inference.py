@@ -12,8 +12,8 @@ from typing import Any
 from scp.arithmetic import Array, Scalar
 from scp.problem.cuts import Cut
 
-#: A contradiction below this share of the range of the values is noise without a check. Below the second
-#: it is noise if the check finds the slope right, as with an inner solver that stops early.
+#: A contradiction below the first share of the fall so far is noise without a check. Below the second share
+#: of the values' range it is noise if the check finds the slope right, as when an inner solver stops early.
 _SLIGHT, _SMALL = 1e-5, 1e-3
 #: Slopes may be off by this share.
 _SLOPE_NOISE = 0.02
@@ -47,10 +47,15 @@ class Contradiction:
     def levels(self) -> Scalar:
         return abs(self.cut.level) + abs(self.witness.level)
 
+    @property
+    def terms(self) -> Scalar:
+        """An oracle that rounds x is off by a share of this."""
+        return max(abs(cut.normal) @ abs(cut.x) for cut in (self.cut, self.witness))
+
     def check_point(self) -> Array:
-        # Rounded values must not hide the slope.
+        # The second check is also to show the slope, which the values' rounding must not hide.
         visible = 30 * (self.witness.noise + self.witness.rounding) / (self.variation or 1)
-        share = min(max(visible, _NEAR), 0.05) * (1 + self.checks)
+        share = min(max(visible, 2 * _NEAR), 0.1) if self.checks else _NEAR
         return self.witness.x + (self.cut.x - self.witness.x) * share
 
     def state(self) -> dict[str, Any]:
@@ -69,7 +74,7 @@ class InferredNoise:
         self.absolute = self.relative = self.in_slopes = zero
         #: A check has shown noise in the values.
         self.confirmed = False
-        #: The least and the greatest value.
+        #: The least value, the greatest, and the first.
         self.range: list[Scalar] = []
         #: A contradiction that waits for its check, and one that noise cannot explain.
         self.suspect: Contradiction | None = None
@@ -84,8 +89,8 @@ class InferredNoise:
 
     def see(self, cut: Cut) -> None:
         """Take note of a value, which may be the answer to a check."""
-        least, greatest = self.range or (cut.level, cut.level)
-        self.range = [min(cut.level, least), max(cut.level, greatest)]
+        least, greatest, first = self.range or [cut.level] * 3
+        self.range = [min(cut.level, least), max(cut.level, greatest), first]
         if (suspect := self.suspect) is None:
             return
         wanted = suspect.check_point()
@@ -101,19 +106,19 @@ class InferredNoise:
         in_values = self.in_value(found.cut.level) + self.in_value(found.witness.level)
         # The excess is what the noise learnt so far has left unexplained.
         whole = replace(found, excess=found.excess + in_values + self.in_slopes * found.variation)
-        if (
-            is_harmless
-            or self._is_below(_SLIGHT, whole)
-            or (self.confirmed and found.excess <= 4 * in_values)
-        ):
+        is_slight = self._is_below(_SLIGHT * max(self.range[2] - self.range[0], found.variation), whole)
+        is_gross = whole.excess > _GROSS * max(found.levels, self.spread)
+        if self.suspect and not is_gross:
+            return False  # Noise learnt now, from the checks themselves, could hide a mistake from them.
+        if is_harmless or is_slight or (self.confirmed and found.excess <= 16 * in_values):
             self._blame_values(whole)
         elif whole.excess - in_values <= _SLOPE_NOISE * found.variation:
             self.in_slopes = _MARGIN * (whole.excess - in_values) / found.variation
-        elif whole.excess > _GROSS * max(found.levels, self.spread):
+        elif is_gross:
             self.mistake = self.mistake or whole
             return False
         else:
-            self.suspect = self.suspect or whole
+            self.suspect = whole
             return False
         return True
 
@@ -121,10 +126,10 @@ class InferredNoise:
     def spread(self) -> Scalar:
         return self.range[1] - self.range[0] if self.range else 0
 
-    def _is_below(self, share: float, found: Contradiction) -> bool:
+    def _is_below(self, limit: Scalar, found: Contradiction) -> bool:
         # After a huge first value, anything would be small beside the range.
-        beside_levels = found.excess <= max(_SMALL * found.levels, _SLIGHT)
-        return bool(beside_levels and found.excess <= share * max(self.spread, found.variation))
+        near_zero = max(_NEAR * found.terms, min(_SLIGHT * self.spread, _SMALL), _SLIGHT)
+        return bool(found.excess <= min(limit, max(_SMALL * found.levels, near_zero)))
 
     def _read_check(self, suspect: Contradiction, check: Cut) -> None:
         base = suspect.witness
@@ -145,7 +150,7 @@ class InferredNoise:
 
     def _decide_by_size(self, suspect: Contradiction) -> None:
         self.suspect = None
-        if self._is_below(_SMALL, suspect):
+        if self._is_below(_SMALL * max(self.spread, suspect.variation), suspect):
             self._blame_values(suspect)
         else:
             self.mistake = suspect

@@ -16,6 +16,8 @@ from scp.problem.cuts import Cut
 
 #: An oracle may lose this factor to its own rounding in a value, and this one in a slope.
 _VALUE_LOSS, _SLOPE_LOSS = 1000, 256
+#: A loss up to this is too common to count as noise.
+_USUAL_LOSS = 16
 _DOUBLE = 2.0**-52
 
 
@@ -50,32 +52,33 @@ class HiddenTerms:
 
     def is_rounding(self, cut: Cut, witness: Cut, excess: Scalar) -> bool:
         """Whether a cut's overshoot is plain rounding, which needs no model of noise."""
-        if excess <= self._shown(cut, witness):
+        if excess <= self._shown(cut, witness, _USUAL_LOSS):
             return True
         # Cancellation is let pass where it is far below the default tolerance, or drowns a value near 0.
         levels = abs(cut.level) + abs(witness.level)
-        matters = levels * self.arithmetic.eps_to(0.7) < excess < levels / 1024
-        return bool(not matters and excess <= self.most_rounding(cut, witness))
+        negligible = self.arithmetic.eps_to(0.7)
+        is_let_pass = excess <= levels * negligible or levels / 1024 <= excess <= 4 * negligible
+        return bool(is_let_pass and excess <= self.most_rounding(cut, witness))
 
     def most_rounding(self, cut: Cut, witness: Cut) -> Scalar:
         """How far float64 inside the oracle can put a cut above the witness's value, or beyond its point."""
         if not cut.is_value:
-            return self._shown(cut, witness)
+            return self._shown(cut, witness, _VALUE_LOSS)
         apart, extent = abs(witness.x - cut.x), abs(witness.x) + abs(cut.x)
         # A value near 0 may be the difference of large terms. Their size shows in the run's first value,
         # and in the curvature: the run's, and that between the two points.
         hidden = abs(cut.level) + abs(cut.normal) @ extent + self.scale + (self.root @ extent) ** 2
         if apart.any():
             hidden += abs(cut.normal - witness.normal) @ extent * min(extent.max() / apart.max(), 1e8)
-        return _VALUE_LOSS * _DOUBLE * hidden + self._shown(cut, witness)
+        return _VALUE_LOSS * _DOUBLE * hidden + self._shown(cut, witness, _VALUE_LOSS)
 
-    def _shown(self, cut: Cut, witness: Cut) -> Scalar:
+    def _shown(self, cut: Cut, witness: Cut, loss: int) -> Scalar:
         """The rounding of the terms that the two answers show."""
         size = abs(cut.level) + abs(cut.normal) @ (abs(witness.x) + abs(cut.x))
         precision = max(cut.precision, witness.precision)
         if not cut.is_value:
-            return size * _VALUE_LOSS * max(precision, _DOUBLE) + 1e-12
-        return min(_VALUE_LOSS * precision, 1e-5) * (size + abs(witness.level))
+            return size * loss * max(precision, _DOUBLE) + 1e-12
+        return min(loss * precision, 1e-5) * (size + abs(witness.level))
 
     def state(self) -> dict[str, Any]:
         return {"first": self.first and self.first.state(), "scale": self.scale, "root": self.root}

@@ -65,6 +65,8 @@ class Tolerance:
         falls fail to come, the more of that cost counts as noise.
         """
         self.noise, self.relative_noise = max(in_values, best.noise), relative
+        if self.noise or most_drift:
+            self.noise = max(self.noise, self.seen_rounding)
         if most_drift and (overdue := self.idle - 2 * len(best.x) - 6) > 0:
             least = max(self.noise, self.for_exact_answers(best) / _NOISE_FLOOR, most_drift * 2.0**-20)
             self.noise = max(self.noise, min(least * 2.0 ** min(overdue, 60), most_drift))
