@@ -81,7 +81,9 @@ def _is_lost_in_rounding(parts: Parts) -> bool:
     far = box.has_open_sides and box.growths >= MAX_GROWTHS // 2
     if best is None or not (far and best.level < -parts.tolerance.scale * 2**20):
         return False
-    rounding = max(cut.rounding for cut in parts.store.cuts if cut.level < 0)
+    rounding = max(
+        cut.rounding + cut.noise * parts.accuracy.estimated for cut in parts.store.cuts if cut.level < 0
+    )
     is_loose = not best.error and parts.prover.bound < best.level * (1 + 2**-10)
     return bool(rounding * 2**20 > -best.level or is_loose)
 
