@@ -73,6 +73,13 @@ class Format:
         significant, decimals = max(self.significant, digits.significant), max(self.decimals, digits.decimals)
         return Format(significant, decimals, self.single and digits.single)
 
+    def evidence_from(self, digits: Digits) -> int:
+        """How strongly a number that this format holds suggests that it was rounded to it."""
+        places = min(self.significant, digits.significant + self.decimals - digits.decimals)
+        if places >= digits.longest or digits.significant + 2 < places:
+            return 0
+        return TELLING_VALUES if TELLING_DIGITS <= digits.significant <= digits.longest - _BY_CHANCE else 1
+
     @property
     def is_single(self) -> bool:
         return self.single and self.significant >= _SINGLE_DIGITS
@@ -118,15 +125,10 @@ class AnswerFormat:
             return self
         levels = self.levels.holding(digits)
         short = 0 if digits.full and levels != self.levels else self.short_levels
-        # The digits that the format leaves this value, which would otherwise have had more.
-        places = min(levels.significant, digits.significant + levels.decimals - digits.decimals)
-        may_be_short = digits.significant + 2 >= places and places < digits.longest and short < TELLING_VALUES
+        evidence = levels.evidence_from(digits) if short < TELLING_VALUES else 0
         may_be_single = levels.single and digits.significant >= _SINGLE_DIGITS and not self.single_levels
-        telling = (may_be_short or may_be_single) and self._would_be_longer(cut, digits, arithmetic)
-        if telling and may_be_short:
-            short += (
-                TELLING_VALUES if TELLING_DIGITS <= digits.significant <= digits.longest - _BY_CHANCE else 1
-            )
+        telling = bool(evidence or may_be_single) and self._would_be_longer(cut, digits, arithmetic)
+        short += evidence * telling
         single = self.single_levels + (telling and may_be_single) if levels.single else 0
         return replace(
             self, levels=levels, short_levels=short, single_levels=single, last_level=float(cut.level)
@@ -149,16 +151,15 @@ class AnswerFormat:
         whole = np.flatnonzero(sizes) if sizes.max() >= _LARGE else [sizes.argmax()][: int(sizes.max() > 0)]
         for index in dict.fromkeys([*np.flatnonzero(~simple), *whole]):
             digits = digits_of(given[index], arithmetic)
-            normals = normals.holding(digits)
+            before, normals = normals, normals.holding(digits)
+            short = 0 if digits.full and normals != before else short
             if not simple[index]:
                 fraction_digits = max(fraction_digits, digits.significant)
-                by_chance = digits.significant > digits.longest - _BY_CHANCE
-                short = min(short + (1 if by_chance else TELLING_VALUES), TELLING_VALUES)
+                short = min(short + normals.evidence_from(digits), TELLING_VALUES)
             # A large number may be long and still have a fixed number of decimals.
             full = full or (digits.full and digits.decimals >= digits.significant - 4)
-            if (full and not normals.single) or (
-                simple[index] and normals.decimals >= 0 and not normals.single
-            ):
+            says_all = (digits.full and not short) or (simple[index] and normals.decimals >= 0)
+            if (full or says_all) and not normals.single:
                 break
         return replace(
             self,
@@ -199,7 +200,7 @@ class AnswerFormat:
             return None
         if self.fraction_digits >= TELLING_DIGITS + beside_rounded and self.short_fractions >= TELLING_VALUES:
             return normals
-        if normals.significant > TELLING_DIGITS and normals.decimals < 0:
+        if TELLING_DIGITS < normals.significant <= _LONG_FLOAT - _BY_CHANCE and normals.decimals < 0:
             return normals
         if self.levels_are_short and (self.fraction_digits or normals.significant >= levels.significant):
             # Too short to show a format, so they are taken to be printed as the levels are.

@@ -139,6 +139,13 @@ def test_exact_answers_that_are_short_lose_nothing(slopes):
     assert 7 - 7e-9 <= result.bound <= 7
 
 
+@both_searches
+@pytest.mark.parametrize("factor", [1e-9, 1e5, 1e10, 1e20])
+def test_exact_answers_of_any_size_show_no_noise(memory, factor):
+    result = run(through(bowl(), factor.__mul__, factor.__mul__), memory=memory)
+    assert (result.status, result.estimated, result.noise) == ("optimal", False, 0)
+
+
 @pytest.mark.parametrize("option", [{"rtol": 1e-12}, {"atol": 1e-12, "rtol": 0}])
 def test_a_tolerance_below_the_noise_is_answered_with_one_that_works(option):
     oracle = through(bowl(), printed("%g"), printed("%g"))
