@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from scp.accuracy.formats import SINGLE, AnswerFormat, repeats_exactly, text_rounding
 from scp.accuracy.inference import Contradiction, InferredNoise
 from scp.accuracy.number_types import PrecisionWatch
@@ -22,6 +20,7 @@ from scp.problem.settings import Settings
 
 #: A separator may pass beyond a feasible point by this share of its rise towards it.
 _SEPARATOR_NOISE = 1e-3
+_MOST_ZERO_SHARE = 1e-3
 
 
 class Accuracy:
@@ -255,11 +254,18 @@ class Accuracy:
             return False
         return self.inferred.explain(found, is_harmless=found.excess <= by_rounding)
 
-    def relative_noise(self, cut: Cut) -> Scalar:
-        """The share by which a cut's slopes may be off."""
-        if cut.slope_noise is None or not cut.normal.any():
-            return self.arithmetic.scalar(0)
-        return min(np.sum(cut.slope_noise) / abs(cut.normal).sum(), self.arithmetic.scalar(1))
+    def near_zero(self, best: Cut) -> Scalar:
+        """Below this, a value counts as an optimum of 0.
+
+        Relative noise vanishes there, and would never end the run. So the noise of earlier values stands in.
+        """
+        first = self.hidden.first
+        if first is None or best.slope_noise is None or not best.normal.any():
+            return 0
+        share = min(best.slope_noise.sum() / abs(best.normal).sum(), _MOST_ZERO_SHARE)
+        seen = max(self._visible_noise(first)[0], self.inferred.largest)
+        # A huge first value must not make everything look like 0.
+        return min(seen, share * min(self.hidden.scale, abs(best.normal) @ abs(best.x - first.x), 1))
 
     def describe(self, best: Cut) -> str:
         """What is believed of the noise, for a message."""

@@ -72,6 +72,8 @@ class InferredNoise:
 
     def __init__(self, zero: Scalar) -> None:
         self.absolute = self.relative = self.in_slopes = zero
+        #: The largest contradiction that has been put down to noise.
+        self.largest = zero
         #: A check has shown noise in the values.
         self.confirmed = False
         #: The least value, the greatest, and the first.
@@ -114,6 +116,7 @@ class InferredNoise:
             self._blame_values(whole)
         elif whole.excess - in_values <= _SLOPE_NOISE * found.variation:
             self.in_slopes = _MARGIN * (whole.excess - in_values) / found.variation
+            self.largest = max(self.largest, whole.excess)
         elif is_gross:
             self.mistake = self.mistake or whole
             return False
@@ -157,6 +160,7 @@ class InferredNoise:
 
     def _blame_values(self, found: Contradiction) -> None:
         """Slopes are taken to be as accurate as values, until they show otherwise."""
+        self.largest = max(self.largest, found.excess)
         share = found.excess / ((found.levels + found.variation) or found.excess)
         if share <= _RELATIVE_NOISE:
             self.relative = self.in_slopes = max(self.relative, _MARGIN * share)
@@ -167,6 +171,7 @@ class InferredNoise:
     def state(self) -> dict[str, Any]:
         return {
             "levels": self.levels,
+            "largest": self.largest,
             "confirmed": self.confirmed,
             "range": self.range,
             "suspect": self.suspect and self.suspect.state(),
@@ -175,6 +180,6 @@ class InferredNoise:
 
     def load(self, state: Mapping[str, Any]) -> None:
         self.absolute, self.relative, self.in_slopes = state["levels"]
-        self.confirmed, self.range = state["confirmed"], state["range"]
+        self.largest, self.confirmed, self.range = state["largest"], state["confirmed"], state["range"]
         self.suspect = state["suspect"] and Contradiction.load(state["suspect"])
         self.mistake = state["mistake"] and Contradiction.load(state["mistake"])

@@ -15,8 +15,6 @@ _NOISE_FLOOR = 3
 _EASING = 16
 #: The terms at the best point may be this many times larger than the start and the values explain.
 _DRIFT = 2**14
-#: Noisy slopes ease the test for an optimum of 0 by their relative noise, up to this.
-_MOST_ZERO_SHARE = 1e-6
 #: Declared errors end a run after this many values without progress, and half of all.
 _IDLE_VALUES = 10
 
@@ -44,8 +42,8 @@ class Tolerance:
         self._least_share = arithmetic.eps**4
         #: The first nonzero |value|.
         self.scale, self.began_at_zero = zero, False
-        #: Near the best point: |g|·|x|, rounding beyond that, the noise, and the slopes' relative noise.
-        self.size = self.seen_rounding = self.noise = self.relative_noise = zero
+        #: Near the best point: |g|·|x|, rounding beyond that, the noise, and `Accuracy.near_zero`.
+        self.size = self.seen_rounding = self.noise = self.near_zero = zero
         #: The level and the error of the last value that made progress, its call, and the values since.
         self.progress, self.idle = [arithmetic.inf, arithmetic.inf, 0], 0
 
@@ -58,13 +56,13 @@ class Tolerance:
         if cut.ceiling + cut.noise + cut.error / 2 < level or cut.error < error / 2:
             self.progress, self.idle = [min(cut.level, level), cut.error, cut.call], 0
 
-    def follow_noise(self, best: Cut, in_values: Scalar, most_drift: Scalar, relative: Scalar) -> None:
+    def follow_noise(self, best: Cut, in_values: Scalar, most_drift: Scalar, near_zero: Scalar) -> None:
         """Take the noise of the cuts that hold the model up, and what their slopes' noise costs a bound.
 
         Noisy slopes promise a fall along a direction that is in truth level. So the longer that promised
         falls fail to come, the more of that cost counts as noise.
         """
-        self.noise, self.relative_noise = max(in_values, best.noise), relative
+        self.noise, self.near_zero = max(in_values, best.noise), near_zero
         if self.noise or most_drift:
             self.noise = max(self.noise, self.seen_rounding)
         if most_drift and (overdue := self.idle - 2 * len(best.x) - 6) > 0:
@@ -98,6 +96,8 @@ class Tolerance:
         """
         asked = self.for_exact_answers(best, eased)
         by_noise = _NOISE_FLOOR * self.noise * (2 if eased else 1) + drift
+        if abs(best.level) <= self.near_zero:
+            by_noise = max(by_noise, self.near_zero + drift)
         at_zero = self.atol is None and self._strictness == 1 and abs(best.level) <= by_noise
         return max(asked + drift, by_noise) if self._is_default or at_zero else asked
 
@@ -107,13 +107,12 @@ class Tolerance:
 
     def _default_atol(self, best: Cut, eased: bool) -> Scalar:
         atol = self._rounding_floor(best.level, self._unavoidable_size(best)) * (_EASING if eased else 1)
-        noisy_share = min(self.relative_noise, _MOST_ZERO_SHARE)
-        zero, cap = max(self._zero_share, noisy_share) * self.scale, max(self._zero_cap, noisy_share)
+        zero = self._zero_share * self.scale
         if not self.began_at_zero and abs(best.level) <= zero * _EASING:
             # With the cap, this keeps a huge first value from making everything look like 0.
             travel = abs(best.normal) @ abs(best.x - self.start)
-            zero = min(zero, max(self._zero_slope_share, noisy_share) * travel)
-        zero = zero * _EASING if eased else min(zero, cap)
+            zero = min(zero, self._zero_slope_share * travel)
+        zero = zero * _EASING if eased else min(zero, self._zero_cap)
         zero = max(zero, min(2 * self.seen_rounding, self._zero_cap))
         return (max(atol, zero) if abs(best.level) <= zero else atol) * self._strictness
 
@@ -129,7 +128,7 @@ class Tolerance:
         return min(self.size, explained * _DRIFT)
 
     def state(self) -> dict[str, Any]:
-        near_best = [self.size, self.seen_rounding, self.noise, self.relative_noise]
+        near_best = [self.size, self.seen_rounding, self.noise, self.near_zero]
         return {
             "scale": self.scale,
             "began_at_zero": self.began_at_zero,
@@ -140,5 +139,5 @@ class Tolerance:
 
     def load(self, state: Mapping[str, Any]) -> None:
         self.scale, self.began_at_zero = state["scale"], state["began_at_zero"]
-        self.size, self.seen_rounding, self.noise, self.relative_noise = state["near_best"]
+        self.size, self.seen_rounding, self.noise, self.near_zero = state["near_best"]
         self.progress, self.idle = state["progress"], state["idle"]

@@ -180,7 +180,7 @@ def _follow_accuracy(parts: Parts, model: Model, solution: Solution, best: Cut) 
     if any(cut.slope_noise is not None for _, cut in used):
         widths = 2 * space.lift_box(model.box.lower, model.box.upper)[1]
         most_drift = sum(weight * cut.drift(widths) for weight, cut in used)
-    return tolerance.follow_noise(best, noise, most_drift, parts.accuracy.relative_noise(best))
+    return tolerance.follow_noise(best, noise, most_drift, parts.accuracy.near_zero(best))
 
 
 def _close(parts: Parts, steering: Steering, mixer: Mixer, model: Model, best: Cut) -> Finding:
