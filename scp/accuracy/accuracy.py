@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from scp.accuracy.formats import SINGLE, AnswerFormat, repeats_exactly, text_rounding
 from scp.accuracy.inference import Contradiction, InferredNoise
 from scp.accuracy.number_types import PrecisionWatch
@@ -21,6 +23,7 @@ from scp.problem.settings import Settings
 #: A separator may pass beyond a feasible point by this share of its rise towards it.
 _SEPARATOR_NOISE = 1e-3
 _MOST_ZERO_SHARE = 1e-3
+_NOISIEST = 10
 
 
 class Accuracy:
@@ -253,6 +256,14 @@ class Accuracy:
             self.parts = [kind if kind.levels_are_full else kind.with_short_levels() for kind in self.parts]
             return False
         return self.inferred.explain(found, is_harmless=found.excess <= by_rounding)
+
+    def near_best(self, best: Cut, used: list[tuple[Scalar, Cut]]) -> Scalar:
+        """The noise that limits the gap, given the weighted cuts that hold the model up."""
+        # A value that is much noisier than the best one lies far up, and a nearer one can take its place.
+        most = _NOISIEST * best.noise
+        weighted = sum(weight * (min(cut.noise, most) if cut.is_value else cut.noise) for weight, cut in used)
+        # Noise that is only inferred may be as large here as it has been anywhere.
+        return max(weighted, min(self.inferred.largest, 3 * most))
 
     def near_zero(self, best: Cut) -> Scalar:
         """Below this, a value counts as an optimum of 0.

@@ -25,7 +25,9 @@ _GROSS = 0.1
 _MARGIN = 2
 #: The check lies this share of the way from one point to the other.
 _NEAR = 1e-4
-_CHECKS, _PATIENCE = 2, 8
+#: A check shows noise if the value jumps by more than one part in this many of the contradiction.
+_LEAST_JUMP = 50
+_CHECKS, _PATIENCE = 3, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +55,9 @@ class Contradiction:
         return max(abs(cut.normal) @ abs(cut.x) for cut in (self.cut, self.witness))
 
     def check_point(self) -> Array:
-        # The second check is also to show the slope, which the values' rounding must not hide.
+        # The last check is also to show the slope, which the values' rounding must not hide.
         visible = 30 * (self.witness.noise + self.witness.rounding) / (self.variation or 1)
-        share = min(max(visible, 2 * _NEAR), 0.1) if self.checks else _NEAR
+        share = min(max(visible, 3 * _NEAR), 0.1) if self.checks == _CHECKS - 1 else _NEAR * (1 + self.checks)
         return self.witness.x + (self.cut.x - self.witness.x) * share
 
     def state(self) -> dict[str, Any]:
@@ -141,7 +143,8 @@ class InferredNoise:
         # A convex function rises by an amount between the two.
         misfit = max(rises[0] - (check.ceiling - base.floor), check.floor - base.ceiling - rises[1])
         steepest = max(abs(base.normal) @ abs(move), abs(check.normal) @ abs(move))
-        if misfit > max(4 * steepest, suspect.excess / 1000):
+        jump = misfit + self.in_value(base.level) + self.in_value(check.level)
+        if jump > max(4 * steepest, suspect.excess / _LEAST_JUMP):
             self.confirmed, self.suspect = True, None
             self._blame_values(suspect)
         elif suspect.checks + 1 < _CHECKS:

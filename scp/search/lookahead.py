@@ -26,7 +26,6 @@ _SHARPENINGS = 6
 #: Under `radius`, the published method's gap must also fall by this factor. Only then does the best
 #: point show whether the minimum lies near the sphere.
 _RADIUS_TEST = 1024
-_NOISIEST = 10
 
 
 class Finding(StrEnum):
@@ -171,15 +170,11 @@ def _follow_accuracy(parts: Parts, model: Model, solution: Solution, best: Cut) 
         for weight, cut in zip(solution.cut_weights, store.cuts, strict=True)
         if weight
     ]
-    # A value that is much noisier than the best one lies far up, and a nearer one can take its place.
-    most = _NOISIEST * best.noise
-    noise: Scalar = sum(
-        weight * (min(cut.noise, most) if cut.is_value else cut.noise) for weight, cut in used
-    )
     most_drift: Scalar = 0
     if any(cut.slope_noise is not None for _, cut in used):
         widths = 2 * space.lift_box(model.box.lower, model.box.upper)[1]
         most_drift = sum(weight * cut.drift(widths) for weight, cut in used)
+    noise = parts.accuracy.near_best(best, used)
     return tolerance.follow_noise(best, noise, most_drift, parts.accuracy.near_zero(best))
 
 
