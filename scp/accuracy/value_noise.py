@@ -46,7 +46,7 @@ class ValueNoise:
 
     def is_surprised_by(self, value: Scalar, slack: Scalar, terms: Scalar) -> bool:
         """Whether the slack is more negative than the noise allows, from more noise or a concave function."""
-        return not self.takes_as_exact and bool(-2 * slack > _SURPRISE * self.of(value, terms))
+        return self._is_news(-2 * slack, abs(value), terms)
 
     def see_stencil(self, values: Array, slack: Scalar, terms: Scalar) -> None:
         """Noise shows as a negative slack, which convexity forbids, or as a grid after cancellation."""
@@ -54,7 +54,7 @@ class ValueNoise:
         size, shown = abs(values).max(), -2 * slack
         if values.min() < values.max():
             shown = max(shown, self.arithmetic.scalar(_binary_grid(values) / 2))
-        if shown > _SURPRISE * self.of(size, terms) and not self.takes_as_exact:
+        if self._is_news(shown, size, terms):
             self.sightings = [*self.sightings[1 - _KEPT_SIGHTINGS :], [size, shown, self.stencils]]
         if self.sightings and shown * _FAINT > self._sighted(size):
             self.borne_out_at = min(self.borne_out_at, values[0])
@@ -72,9 +72,16 @@ class ValueNoise:
 
     def of(self, value: Scalar, terms: Scalar = 0) -> Scalar:
         """How far this value may be off. `terms` is |g|·|x|, by which the rounding of x is multiplied."""
-        size = abs(value)
+        return max(self._visible(abs(value), terms), self._sighted(abs(value)))
+
+    def _is_news(self, shown: Scalar, size: Scalar, terms: Scalar) -> bool:
+        """Rounding alone can make a slack of twice its size."""
+        believed = max(2 * self._visible(size, terms), self._sighted(size))
+        return not self.takes_as_exact and bool(shown > _SURPRISE * believed)
+
+    def _visible(self, size: Scalar, terms: Scalar) -> Scalar:
         precision = SINGLE / 2 if self.format.is_single else self.arithmetic.eps
-        return max((size + terms) * precision, self.declared, self._printed(value), self._sighted(size))
+        return max((size + terms) * precision, self.declared, self._printed(size))
 
     def _printed(self, value: Scalar) -> Scalar:
         if self.format.significant <= TELLING_DIGITS and len(self.examples) < TELLING_VALUES:

@@ -35,6 +35,7 @@ class FunctionWork(Work):
         self._maximize, self._values_only = settings.maximize, settings.values_only
         self._calls_per_point = len(settings.x0) + 2 if settings.values_only else 1
         self._reported = 0
+        self._best: tuple[int, Array | None] = -1, None
         self._differences = None
         if any(each.jac is None for each in inequalities):
             lower, upper = map(settings.arithmetic.export, (settings.lower, settings.upper))
@@ -72,9 +73,15 @@ class FunctionWork(Work):
             for x in points:
                 rows.verify(x)
         if self._differences is not None:
-            differences = replace(self._differences, best=self.optimizer.result().x)
+            differences = replace(self._differences, best=self._best_point())
             self.evaluate = partial(evaluate, self._oracle, self._inequalities, differences)
         return points
+
+    def _best_point(self) -> Array | None:
+        """With values only, a result is too costly to make at every call."""
+        if self.points > self._best[0]:
+            self._best = self.points, self.optimizer.result().x
+        return self._best[1]
 
     def tell(self, x: Array, outcome: Any, worker: int, seconds: float | None) -> None:
         is_infeasible = isinstance(outcome, Infeasible)

@@ -84,6 +84,42 @@ def test_coarse_values_end_in_no_false_verdict(spoil):
     assert result.fun < 1.05
 
 
+def printed(function):
+    return lambda x: float(f"{function(x):.6g}")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "noise"),
+    [
+        (printed(height), 5e-6),
+        (lambda x: np.float32(height(x)), 6e-8),
+        (lambda x: height(x) + 1e-4 * np.sin(1e9 * x.sum()), 1e-4),
+    ],
+    ids=["six digits", "float32", "noise"],
+)
+def test_coarse_values_end_soon_with_a_true_bound_all_along(spoil, noise):
+    bounds = []
+    result = scp.minimize(spoil, np.zeros(3), values_only=True, callback=lambda now: bounds.append(now.bound))
+    assert result.status == "optimal" and "as small as differences allow" in result.message
+    assert result.nfev < 400 and height(result.x) - 1 < 500 * noise
+    assert noise / 4 < result.noise < 30 * noise
+    assert 0.9 < max(bounds) <= 1
+
+
+def test_a_tolerance_below_the_noise_names_one_that_would_do():
+    result = scp.minimize(printed(lambda x: 1 + abs(x - 2).sum()), [0, 0], values_only=True, rtol=1e-9)
+    assert_honest(result, 1)
+    assert result.status == "precision_limit" and "With atol of" in result.message
+
+
+@pytest.mark.parametrize("name", ["a variable of size 1e9", "variables of unlike size"])
+def test_six_digits_do_not_hide_a_large_variable(name):
+    function, x0, optimum = KNOWN[name]
+    result = scp.minimize(printed(function), x0, values_only=True)
+    assert_honest(result, optimum)
+    assert result.fun < optimum + 0.5
+
+
 def test_a_narrow_valley_ends_in_no_false_verdict():
     rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
     stretch = np.array([[1], [1e4], [1e8]]) * rotation
@@ -131,8 +167,9 @@ def test_a_run_is_recorded_and_resumed(tmp_path):
     assert result.estimated and result.nfev == len({tuple(x) for x in oracle.points}) == len(oracle.points)
 
 
-def test_a_concave_function_is_still_noticed():
-    result = scp.minimize(lambda x: -height(x), np.zeros(3), bounds=BOX, values_only=True)
+@pytest.mark.parametrize("function", [height, printed(height)])
+def test_a_concave_function_is_still_noticed(function):
+    result = scp.minimize(lambda x: -function(x), np.zeros(3), bounds=BOX, values_only=True)
     assert result.status == "not_convex"
 
 

@@ -183,8 +183,8 @@ class Estimates:
         self.search = self.search.revised({}, self.atol, box)
         self.follow_goal(0)
 
-    def cut_short(self, frame: Array) -> "Estimates":
-        """A twin whose search has ended for want of calls, with planes that are fit for a bound."""
+    def cut_short(self, frame: Array) -> Search:
+        """The search as if it had ended for want of calls, with planes that are fit for a bound."""
         twin = copy.copy(self)
         twin.search = copy.copy(self.search)
         for _ in range(_REVIEWS):
@@ -192,7 +192,7 @@ class Estimates:
                 break
             twin.search = twin.search.revised(errors, self.atol)
         twin.search.max_calls = 0
-        return twin
+        return twin.search
 
     def shortfalls(self, frame: Array) -> tuple[dict[int, Scalar], Scalar]:
         """New errors for the planes that are not low enough for the model's level set, and its extent."""

@@ -30,9 +30,8 @@ class Goal:
         self._points = len(settings.x0) + 1
         #: The first nonzero |value|, or the fall since then if that is more.
         self.scale, self.first = arithmetic.scalar(0), arithmetic.inf
-        self.multiple = arithmetic.scalar(_FIRST_MULTIPLE)
-        #: Planes that have brought nothing, since the multiple last changed.
-        self.fruitless = 0
+        #: How often the tolerance has been doubled, and the planes that have brought nothing since.
+        self.doublings = self.fruitless = 0
 
     def see(self, value: Scalar) -> None:
         if not self.scale:
@@ -46,7 +45,7 @@ class Goal:
         return max(atol, self.rtol * abs(fun))
 
     def tolerance(self, fun: Scalar, noise: Scalar) -> Scalar:
-        return max(self.asked(fun) * AIM, self.multiple * self._points * noise)
+        return max(self.asked(fun) * AIM, _FIRST_MULTIPLE * self._points * noise) * 2**self.doublings
 
     def is_met(self, fun: Scalar, gap: Scalar) -> bool:
         return bool(gap <= self.asked(fun))
@@ -62,25 +61,23 @@ class Goal:
     def count(self, fun: Scalar, noise: Scalar, gain: Scalar, error: Scalar, height: Scalar) -> None:
         """Judge a plane with this error, which was to resolve a fall of `height` and brought `gain`."""
         if gain > 4 * max(error, self.tolerance(fun, noise)):
-            self.fruitless, self.multiple = 0, max(self.multiple / 2, self.multiple * 0 + _FIRST_MULTIPLE)
+            self.fruitless, self.doublings = 0, max(self.doublings - 1, 0)
         elif gain < error and error > height / 16:
             self.fruitless += 1
         if self.fruitless >= 2 + 0.3 * self._points:
             self.ease(fun, noise)
 
     def tighten(self) -> None:
-        self.fruitless, self.multiple = 0, self.multiple * 0 + _FIRST_MULTIPLE
+        self.fruitless = self.doublings = 0
 
     def ease(self, fun: Scalar, noise: Scalar) -> bool:
         """Double the tolerance, unless it no longer says anything."""
-        tolerance, self.fruitless = self.tolerance(fun, noise), 0
-        if not (noise > 0 and tolerance < self.scale):
-            return False
-        self.multiple = 2 * tolerance / (self._points * noise)
-        return True
+        may_double = bool(0 < self.tolerance(fun, noise) < self.scale)
+        self.fruitless, self.doublings = 0, self.doublings + may_double
+        return may_double
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("scale", "first", "multiple", "fruitless")}
+        return {name: getattr(self, name) for name in ("scale", "first", "doublings", "fruitless")}
 
     def load(self, state: Mapping[str, Any]) -> None:
         vars(self).update(state)

@@ -121,7 +121,9 @@ class Placement:
         if is_bent:
             return 1 / 3 if attempt < (3 if is_lost else 0 if best is None else 1) else None
         if best is not None:
-            return 1 if noise > 4 * stencil.noise and not attempt else None
+            # The usual size is that for the noise at the best point.
+            louder = float(min(noise / max(stencil.noise, estimates.noise_at(best)), 1e12))
+            return math.sqrt(louder) if noise > 4 * stencil.noise and not attempt else None
         return (
             (1 if noise > 4 * stencil.noise else 100) if is_lost and stencil.ratio < _LONGEST_RATIO else None
         )

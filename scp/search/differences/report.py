@@ -46,15 +46,15 @@ def as_estimate(result: Result) -> Result:
 
 
 def result_of(
-    estimates: Estimates, verdict: Verdict, x: Array | None, fun: Scalar, calls: int, sign: int
+    held: Result, estimates: Estimates, verdict: Verdict, x: Array | None, fun: Scalar, calls: int, sign: int
 ) -> Result:
-    search, export, best = estimates.search, estimates.arithmetic.export, estimates.best
-    result = search.result()
-    bound = min(estimates.arithmetic.scalar(result.bound), fun)
+    """`held` is the result of the search that the planes are told to."""
+    export, best = estimates.arithmetic.export, estimates.best
+    bound = min(estimates.arithmetic.scalar(held.bound), fun)
     if verdict.status is not Status.infeasible and bound == estimates.arithmetic.inf:
         bound = -bound
     result = replace(
-        result,
+        held,
         x=None if x is None else export(x),
         fun=export(fun * sign),
         bound=export(bound * sign),

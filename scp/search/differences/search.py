@@ -30,6 +30,7 @@ class ValuesOnlySearch:
         #: The least value at a point of the domain, in the sign of minimisation.
         self.x: Array | None = None
         self.fun: Scalar = self.arithmetic.inf
+        self._unfinished: tuple[Any, Result] | None = None
         with self.arithmetic.context():
             self.survey = Survey(settings)
             self.verdict = self._judge()
@@ -87,9 +88,17 @@ class ValuesOnlySearch:
     def result(self) -> Result:
         estimates, verdict, sign = self.survey.estimates, self.standing, -1 if self.settings.maximize else 1
         with self.arithmetic.context():
-            if verdict.status in (Status.max_calls, Status.oracle_failed):
-                estimates = estimates.cut_short(self.survey.planner.placement.frame)
-            return result_of(estimates, verdict, self.x, self.fun, self.nfev, sign)
+            is_reviewed = not self.survey.goes_on and verdict.status is not Status.oracle_failed
+            held = estimates.search.result() if is_reviewed else self._unfinished_result()
+            return result_of(held, estimates, verdict, self.x, self.fun, self.nfev, sign)
+
+    def _unfinished_result(self) -> Result:
+        """It costs a review, which is repeated only when a plane or the noise has changed."""
+        estimates = self.survey.estimates
+        basis = estimates.search, estimates.noise.state(), estimates.tolerance
+        if self._unfinished is None or self._unfinished[0] != basis:
+            self._unfinished = basis, estimates.cut_short(self.survey.planner.placement.frame).result()
+        return self._unfinished[1]
 
     def state(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("nfev", "max_calls", "x", "fun")}
