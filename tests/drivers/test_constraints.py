@@ -135,6 +135,7 @@ def test_a_constraint_without_a_jac_that_is_printed():
     assert result.bound <= -(2**0.5) and result.fun < -(2**0.5) + 1e-3
 
 
+@pytest.mark.slow
 def test_a_constraint_without_a_jac_keeps_its_digits():
     result = scp.minimize(total, [3, 4], constraints=UNIT_DISC["dict, no jac"], digits=60)
     with mpmath.workdps(60):

@@ -159,6 +159,7 @@ def test_a_start_whose_neighbours_have_no_value():
     assert (result.status, result.fun) == ("oracle_failed", 2) and result.nfev < 40
 
 
+@pytest.mark.slow
 def test_a_run_is_recorded_and_resumed(tmp_path):
     oracle, options = Counted(height), {"values_only": True, "record": tmp_path / "run.scp", "resume": True}
     assert scp.minimize(oracle, np.zeros(3), max_calls=13, **options).status == "max_calls"

@@ -90,7 +90,7 @@ def test_a_recorded_run_is_resumed(tmp_path, alone):
     assert result.estimated and result.certificate is None
 
 
-@pytest.mark.parametrize("workers", [3, 12])
+@pytest.mark.parametrize("workers", [3, pytest.param(12, marks=pytest.mark.slow)])
 def test_workers_that_answer_in_any_order(workers, alone):
     optimizer, busy, random = started(), [], np.random.default_rng(workers)
     while not optimizer.done:
