@@ -14,8 +14,9 @@ import numpy as np
 from scp.arithmetic import Array
 from scp.search.rules.rule import View
 
-#: A cut is far when the promised decrease is below this share of its rise to the best point.
-_FAR = 1e-6
+#: A cut is far when the promised decrease is below this share of its rise to the best point, and it lies
+#: this many steps away.
+_FAR, _STEPS_AWAY = 1e-6, 1000
 #: It is then lowered by this many promised decreases.
 _DEPTH = 4
 
@@ -35,9 +36,15 @@ class FarCutRule:
         holding = np.flatnonzero(
             store.is_value & (store.heights(step.point) >= step.value - 2 * step.decrease)
         )
-        rises = (abs(store.slopes[holding]) * abs(store.points[holding] - step.origin)).sum(axis=1)
-        rises = rises + [mix.rise if (mix := store.cuts[row].mix) else 0 for row in holding]
-        far = [row for row in holding[rises * _FAR > step.decrease] if store.cuts[row].slope_noise is None]
+        distances = abs(store.points[holding] - step.origin)
+        rises = (abs(store.slopes[holding]) * distances).sum(axis=1)
+        # On a curved function the decrease is of second order, so the rise alone would make every cut far.
+        is_distant = distances.max(axis=1) > _STEPS_AWAY * abs(step.point - step.origin).max()
+        far = [
+            row
+            for row in holding[is_distant & (rises * _FAR > step.decrease)]
+            if store.cuts[row].slope_noise is None
+        ]
         if not far:
             return None
         margins, model = store.arithmetic.zeros(len(store.cuts)), view.model()
