@@ -10,6 +10,7 @@ from scp.accuracy import Accuracy
 from scp.arithmetic import Array, Scalar
 from scp.problem.cuts import Cut, unit_scale
 from scp.problem.domain import Domain
+from scp.problem.region import SearchBox
 
 #: A new cut is compared with this many of the values that it passes farthest above.
 _WITNESSES = 3
@@ -50,6 +51,8 @@ class CutStore:
         self.clock = 0
         #: The noise is a guess, so it is allowed for near the best point only.
         self.estimated = False
+        #: Where slopes are noisy: the corners of a box in which the safeguard has enclosed the minimisers.
+        self.enclosure: list[Array] | None = None
         #: Some cut has had noise.
         self.is_noisy = False
         empty, size = arithmetic.zeros, self.space.dim
@@ -162,11 +165,15 @@ class CutStore:
         exact = self.arithmetic.zeros(len(self.domain.x0))
         return np.array([exact if cut.slope_noise is None else cut.slope_noise for cut in self.cuts])
 
-    def further_drifts(self, lower: Array, upper: Array) -> Array | None:
-        """How much lower than `intercepts` the rows must be to hold all over this box, if at all."""
+    def reach(self, box: SearchBox) -> tuple[Array, Array]:
+        """The centre and the half widths, in the user's variables, of a box that holds every minimiser."""
+        return self.space.lift_box(*(self.enclosure or (box.lower, box.upper)))
+
+    def further_drifts(self, box: SearchBox) -> Array | None:
+        """How much lower than `intercepts` the rows must be to hold wherever a minimiser can lie."""
         if self.estimated or (noises := self.slope_noises()) is None:
             return None
-        center, half = self.space.lift_box(lower, upper)
+        center, half = self.reach(box)
         distances = abs(np.array([cut.x for cut in self.cuts]) - center) + half
         drifts = (noises * distances).sum(axis=1) - (self.told_intercepts - self.intercepts)
         return np.maximum(drifts, self.arithmetic.scalar(0))
@@ -232,6 +239,7 @@ class CutStore:
             "latest": self.latest and self.latest.state(),
             "clock": self.clock,
             "estimated": self.estimated,
+            "enclosure": self.enclosure,
             "columns": [getattr(self, name) for name in self._COLUMNS],
         }
 
@@ -241,6 +249,7 @@ class CutStore:
         self.fun = self.arithmetic.inf if self.best is None else self.best.level
         self.clock, self.estimated = state["clock"], state["estimated"]
         self.is_noisy = any(cut.is_noisy for cut in self.cuts)
+        self.enclosure = state["enclosure"]
         for name, column in zip(self._COLUMNS, state["columns"], strict=True):
             setattr(self, name, column)
         self._lower_at_best_point()

@@ -32,7 +32,7 @@ def part_entries(
         x = tuple(map(to_fraction, source.x))
         found += [(part, weight, to_fraction(noise[part]), source, x) for part, weight in weights]
     own = sum(weight * noise for _, weight, noise, _, _ in found if noise)
-    # Inferred noise is allowed for near the best point only, so the allowance may be the smaller.
+    # Noisy slopes are allowed for only where a minimiser can lie, so the allowance may be the smaller.
     share = _rounded_up(min(allowance / own, Fraction(1))) if own else 0
     rest = _rounded_up((allowance - own) / sum(entry[1] for entry in found)) if allowance > own else 0
     return [

@@ -89,7 +89,7 @@ def estimate(model: Model, solution: Solution, only_empty: bool = False) -> Proo
     least = weights @ intercepts + slope @ origin + np.minimum(slope * down, slope * up).sum()
     rounding = arithmetic.eps * (len(weights) + len(origin)) * (64 if len(domain.space.basic) else 1)
     least -= rounding * (weights @ abs(intercepts) + terms @ (abs(origin) + np.maximum(-down, up)))
-    cuts, slope_noise, drift = _cuts_that_hold_in_box(model, used, weights[: len(used)])
+    cuts, slope_noise, drift = _cuts_that_hold_at_minimisers(model, used, weights[: len(used)])
     least -= drift * (1 + rounding)
     bound = least if on_values else (arithmetic.inf if least > 0 else -arithmetic.inf)
     doubt = model.slope_doubt() if on_values else origin * 0
@@ -100,13 +100,13 @@ def estimate(model: Model, solution: Solution, only_empty: bool = False) -> Proo
     return replace(proof, slope_noise=slope_noise, drift=drift) if np.any(slope_noise) else proof
 
 
-def _cuts_that_hold_in_box(model: Model, used: Array, weights: Array) -> tuple[list[Cut], Any, Scalar]:
+def _cuts_that_hold_at_minimisers(model: Model, used: Array, weights: Array) -> tuple[list[Cut], Any, Scalar]:
     """The cuts, with their slopes' noise turned into noise of their levels; and the two fields of `Proof`."""
     store, box = model.store, model.box
     cuts = [store.cuts[row] for row in used]
     if (noises := store.slope_noises()) is None:
         return cuts, 0, 0
-    further = store.further_drifts(box.lower, box.upper)
+    further = store.further_drifts(box)
     further = weights * 0 if further is None else further[used]
     # The intercepts show the drift at the best point only to their own rounding.
     drifts = (store.told_intercepts[used] - store.intercepts[used] + further) * (1 + 2**-20)

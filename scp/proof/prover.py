@@ -1,6 +1,7 @@
 """Keeps the bound, and the best proof that the stored cuts have given.
 
-With stored cuts the bound never rests on the localizer, and counts as final only after an exact check.
+With stored cuts the bound counts as final only after an exact check. It owes nothing to the localizer,
+except that noisy slopes are allowed for only where that leaves room for a minimiser.
 """
 
 from collections.abc import Mapping

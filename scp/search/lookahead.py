@@ -180,6 +180,7 @@ def _follow_accuracy(parts: Parts, model: Model, solution: Solution, best: Cut) 
 
 def _close(parts: Parts, steering: Steering, mixer: Mixer, model: Model, best: Cut) -> Finding:
     steering.step, second_try = None, False
+    parts.safeguard.narrow_enclosure(parts.store, parts.region.box)
     while True:
         attempt = parts.prover.try_to_close(model, best, parts.tolerance, second_try)
         match attempt.outcome:

@@ -26,6 +26,7 @@ from scp.problem.settings import Settings
 MAX_STALLS = 8
 #: A step that gains less than this share of the guarantee is fruitless.
 _FRUITFUL = 1 / 64
+_NARROWINGS = 3
 #: Steps on stored cuts grow in number with the variables up to here, so that a call stays O(n²).
 _MOST_VARIABLES = 80
 
@@ -93,7 +94,7 @@ class Safeguard:
     def restart(self, store: CutStore, box: SearchBox, thorough: bool) -> None:
         """Cover the box anew, after it has grown or the cuts have been lowered, and take them again."""
         self._cover(box)
-        self.stalls = 0
+        self.stalls, store.enclosure = 0, None
         self.take([] if self.reuse else store.cuts, store, box)
         if thorough:
             self.shrink(store, box)
@@ -102,6 +103,11 @@ class Safeguard:
         """Take the stored cuts again until none gains much."""
         if self.reuse:
             self._replay(store, box, self.reuse, 40 * min(self.solid.dim, _MOST_VARIABLES) + 40)
+
+    def narrow_enclosure(self, store: CutStore, box: SearchBox) -> None:
+        """Before a proof from noisy slopes. A smaller enclosure deepens the cuts, so this is repeated."""
+        for _ in range(_NARROWINGS if store.further_drifts(box) is not None else 0):
+            self._replay(store, box, len(store.cuts), 40 * min(self.solid.dim, _MOST_VARIABLES) + 40)
 
     def settle(self, box: SearchBox) -> bool:
         """Cut by the box and the constraints until the centre meets them. Return whether any room is left."""
@@ -157,10 +163,14 @@ class Safeguard:
             center, half_axes = box.center, arithmetic.full(len(center), radius)
         self.localizer = Localizer(self.solid, center, half_axes, settings.step, settings.seed)
 
-    def _extent(self, box: SearchBox) -> tuple[Array, Array]:
-        """A box around what is left of the localizer. A noisy slope must be allowed for all over it."""
-        center, half = self.localizer.center, self.localizer.widths * self.solid.outer_radius
-        return np.clip(center - half, box.lower, box.upper), np.clip(center + half, box.lower, box.upper)
+    def _enclose(self, store: CutStore, box: SearchBox) -> None:
+        """Narrow the box over which a noisy slope must be allowed for, to that around the localizer."""
+        if store.is_noisy and not store.estimated and store.slope_noises() is not None:
+            center = self.localizer.center
+            half = self.arithmetic.row_norms(self.localizer.factor()) * self.solid.outer_radius
+            half = half * (1 + 2**-10) + abs(center) * (4 * self.arithmetic.eps)
+            before = store.enclosure or (box.lower, box.upper)
+            store.enclosure = [np.clip(center - half, *before), np.clip(center + half, *before)]
 
     def _cut(self, cut: Cut, store: CutStore, box: SearchBox) -> Taken:
         space = self.domain.space
@@ -170,7 +180,7 @@ class Safeguard:
         if cut.slope_noise is not None and store.estimated:
             height -= cut.drift(abs((store.best or cut).x - cut.x))
         elif cut.slope_noise is not None:
-            center, half = space.lift_box(*self._extent(box))
+            center, half = store.reach(box)
             height -= cut.drift(abs(cut.x - center) + half)
         depth = height - store.top if cut.is_value else height
         return Taken(cut, height - self.localizer.cut(slope / scale, depth / scale) * scale)
@@ -181,12 +191,13 @@ class Safeguard:
         if store.best is None:
             usable = usable[~store.is_value[usable]]
         tops = np.where(store.is_value[usable], store.top, self.arithmetic.scalar(0))
-        if store.is_noisy and (drifts := store.further_drifts(*self._extent(box))) is not None:
+        if store.is_noisy and (drifts := store.further_drifts(box)) is not None:
             tops = tops + drifts[usable]
         intercepts = (store.intercepts[usable] - tops) / store.scales[usable]
         normals = np.vstack([store.slopes[usable] / store.scales[usable, None], domain.slopes])
         depths = np.concatenate([intercepts, -domain.room]) + normals @ self.localizer.center
         self.localizer.replay(normals, depths, box.lower, box.upper, limit)
+        self._enclose(store, box)
 
     def state(self) -> dict[str, Any]:
         pace = {"lead": self.lead, "stalls": self.stalls, "at_center": self.at_center}

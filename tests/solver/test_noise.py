@@ -155,6 +155,13 @@ def test_a_tolerance_below_the_noise_is_answered_with_one_that_works(option):
     assert run(oracle, rtol=0, atol=enough).success and enough < 0.01
 
 
+@both_searches
+def test_wide_bounds_do_not_cost_a_tolerance_above_the_noise(memory):
+    oracle = through(bowl(), printed("%g"), printed("%g"))
+    result = run(oracle, bounds=[(-1e6, 1e6)] * 3, rtol=1e-4, memory=memory)
+    assert result.success and 7 / 3 - 3e-4 < result.certificate.check() <= 7 / 3
+
+
 def test_a_bound_is_withdrawn_when_noise_shows_later():
     optimizer = scp.Optimizer([0], bounds=[(-1, 1)])
     optimizer.ask()
