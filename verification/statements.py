@@ -69,6 +69,7 @@ PROMISES = {
     "scp bound, cones": "    on each cone",
     "scp bound, back ends": "    in each back end",
     "scp bound, tight": "    where it is tight",
+    "scp estimate": "An estimate is labelled, and right at the end",
     "scp checker": "Certificate.check equals a second checker",
     "scp spoiled": "A spoiled certificate is rejected",
     "scp status": "Each status means what the docs say",

@@ -34,22 +34,37 @@ def read(text):
     return float(text) if text in ("inf", "-inf") else Fraction(text)
 
 
-def _entries(document, kind):
-    return [{name: read(content) for name, content in entry.items()} for entry in document[kind]]
+def entries(document, kind):
+    """The entries as numbers. One that names a `point` gets that point as its `x`."""
+    found = [{name: read(content) for name, content in entry.items()} for entry in document[kind]]
+    for entry in found:
+        if "point" in entry:
+            entry["x"] = read(document["points"][int(entry["point"])])
+    return found
+
+
+def _weight_on_f(document, values):
+    """Σ weight·f_part is a multiple of f only if every part has the same weight."""
+    weights = [0] * document.get("parts", 1)
+    for one in values:
+        weights[int(one.get("part", 0))] += one["weight"]
+    if len(set(weights)) > 1:
+        raise Rejected("the parts differ in weight")
+    return weights[0]
 
 
 def supported_bound(document):
     """The best bound that the entries prove, whatever the certificate claims."""
     sign = -1 if document["maximize"] else 1
     lower, upper = read(document["region"]["lower"]), read(document["region"]["upper"])
-    values = _entries(document, "values")
+    values = entries(document, "values")
     inequalities = [
         Inequality(one["weight"], sign * one["value"] - one["error"], sign * one["subgradient"], one["x"])
         for one in values
     ]
-    for one in _entries(document, "separators"):
+    for one in entries(document, "separators"):
         inequalities.append(Inequality(one["weight"], one["depth"], one["normal"], one["x"]))
-    for one in _entries(document, "constraints"):
+    for one in entries(document, "constraints"):
         inequalities.append(Inequality(one["weight"], -one["limit"], one["normal"], lower * 0))
     if any(one.weight < 0 for one in inequalities):
         raise Rejected("a weight is negative")
@@ -57,7 +72,7 @@ def supported_bound(document):
     slope = sum((one.weight * one.slope for one in inequalities), lower * 0)
     corner = np.where(slope > 0, lower, upper)
     least = sum(one.weight * one.at(corner) for one in inequalities)
-    if weight := sum(one["weight"] for one in values):
+    if weight := _weight_on_f(document, values):
         return sign * least / weight
     return sign * (math.inf if least > 0 else -math.inf)
 

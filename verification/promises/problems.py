@@ -1,8 +1,8 @@
 """Convex problems with a planted optimum, evaluated in exact rational arithmetic.
 
-f(x) = optimum + Σ max_i slope_i·(x − x*) + curvature·|x − x*|² − pull·(x − x*). Each part's slopes add up
-to 0, so its maximum is never negative. `pull` is a sum of normals of constraints that are active at x*,
-so the last term is never negative on the feasible set.
+f(x) = optimum + Σ max_i slope_i·(x − x*) + curvature·|x − x*|² + quartic·Σ(x_j − x*_j)⁴ − pull·(x − x*).
+Each part's slopes add up to 0, so its maximum is never negative. `pull` is a sum of normals of constraints
+that are active at x*, so the last term is never negative on the feasible set.
 """
 
 import math
@@ -40,6 +40,9 @@ class Problem:
     n: int
     random: Random
     curvature: Fraction = Fraction(0)
+    quartic: int = 0
+    #: How many pieces of each part meet at the minimiser. With None there are n + 1, which make it sharp.
+    pieces: int | None = None
     #: The minimiser's coordinates are about this large.
     distance: int = 1
     #: The half width of the bounds, or None for no bounds.
@@ -63,7 +66,8 @@ class Problem:
 
     def _balanced_slopes(self):
         slopes = [self.vector() / 2 + unit for unit in np.eye(self.n, dtype=int).astype(object)]
-        return np.array([*slopes, -sum(slopes)])
+        slopes = slopes[: self.pieces and self.pieces - 1]
+        return np.array([*slopes, -sum(slopes, self.pull * 0)])
 
     def _active_normal(self):
         normal = np.array([Fraction(self.random.choice((-3, -2, -1, 1, 2, 3))) for _ in range(self.n)])
@@ -102,8 +106,9 @@ class Problem:
     def evaluate(self, x):
         """The value and a subgradient of each part. The smooth terms are shared out equally."""
         step = x - self.minimiser
-        smooth = (self.optimum + (self.curvature * step - self.pull) @ step) / self.parts
-        gradient = (2 * self.curvature * step - self.pull) / self.parts
+        cubes = self.quartic * step**3 if self.quartic else 0
+        smooth = (self.optimum + (self.curvature * step + cubes - self.pull) @ step) / self.parts
+        gradient = (2 * self.curvature * step + 4 * cubes - self.pull) / self.parts
         active = np.array([own[i] for own, i in zip(self.slopes, self.active_pieces(x), strict=True)])
         return active @ step + smooth, active + gradient
 

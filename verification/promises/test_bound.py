@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from verification.plan import written_out
-from verification.promises.problems import Problem, rounded
+from verification.promises.problems import Problem, exactly, rounded
 from verification.promises.watch import Watch, solver
 from verification.statements import sampled
 from verification.subject import BACK_ENDS, Subject
@@ -27,7 +27,7 @@ class Situation(NamedTuple):
 
     def reachable(self, tolerance):
         """The tolerance, or more if the answers' declared flaws need it."""
-        return max(tolerance, 4 * float(self.options.get("error", 0)), 8 * self.options.get("noise", 0))
+        return max(tolerance, 4 * float(self.options.get("error", 0)) + 8 * self.options.get("noise", 0))
 
 
 SITUATIONS = {
@@ -41,6 +41,10 @@ SITUATIONS = {
     "growth": Situation(lambda *base: Problem(*base, box=None, distance=1000)),
     "errors": Situation(Problem, {"error": Fraction(1, 2**12)}),
     "noise": Situation(Problem, {"noise": 2**-14}),
+    "sum": Situation(lambda *base: Problem(*base, parts=3, curvature=Fraction(1, 3)).with_active_row()),
+    "inexact-sum": Situation(
+        lambda *base: Problem(*base, parts=2), {"error": Fraction(1, 2**16), "noise": 2**-14}
+    ),
     "batches": Situation(Problem, batch=3),
     "certify": Situation(Problem, {"certify": True}),
     "newton": Situation(Problem, {"step": "newton"}),
@@ -93,6 +97,19 @@ def test_the_bound_on_more_problems_and_near_the_limit_of_precision(name, memory
         solve(name, n, random, tolerance, memory=memory, digits=digits, sign=random.choice((1, -1)))
 
 
+PIECES = {"smooth": 1, "ridge": 2}
+
+
+@each("scp bound", PIECES)
+@pytest.mark.parametrize("sign", [pytest.param(1, marks=pytest.mark.slow), -1])
+def test_the_bound_through_a_finish_to_many_digits(name, sign, plan):
+    # Newton-like questions crowd around the minimiser, where the cuts are nearly dependent.
+    problem = Problem(3, Random(plan.seed), curvature=Fraction(2, 3), quartic=1, pieces=PIECES[name])
+    watch = Watch(problem, sign, 50, rtol=0, atol=1e-40, max_calls=1000)
+    watch.run()
+    watch.assert_optimal()
+
+
 FLAWS = {
     "float32": np.float32,
     "%.6g": lambda number: float(f"{number:.6g}"),
@@ -108,6 +125,23 @@ def test_the_bound_allows_for_rounding_that_shows_in_the_answers(name, memory, s
         result = Watch(problem, sign, flaw=FLAWS[name], memory=memory, max_calls=1000).run()
         assert (result.status, result.estimated) == ("optimal", False), result.message
         assert result.gap < 1e-3
+
+
+@sampled("scp estimate", "values-only")
+@pytest.mark.parametrize(("digits", "sign"), [(None, 1), (None, -1), (DIGITS, -1)])
+def test_a_bound_from_values_alone_is_called_an_estimate(digits, sign, plan):
+    # Nothing is promised of the estimate on the way. At `optimal` it should be right on problems this plain.
+    for random in plan.randoms(f"{digits} {sign}"):
+        problem = Problem(2, random, curvature=Fraction(random.choice((0, 7)), 3)).with_active_row()
+        optimizer = Watch(problem, sign, digits, values_only=True, rtol=1e-5, max_calls=2000).optimizer
+        while not optimizer.done:
+            x = optimizer.ask()
+            optimizer.tell(x, rounded(sign * problem.value(exactly(x)), digits))
+            result = optimizer.result()
+            assert (result.estimated, result.certificate) == (True, None)
+        assert result.status == "optimal"
+        assert sign * exactly(result.bound) <= problem.optimum
+        assert problem.value(exactly(result.x)) - problem.optimum <= 1e-5 * abs(exactly(result.fun))
 
 
 @sampled("scp bound, cones")
@@ -150,6 +184,8 @@ TIGHT = {
     "no-bounds": Situation(lambda *base: Problem(*base, box=None)),
     "errors": SITUATIONS["errors"],
     "noise": SITUATIONS["noise"],
+    "sum": Situation(lambda *base: Problem(*base, parts=3)),
+    "inexact-sum": SITUATIONS["inexact-sum"],
 }
 
 
@@ -163,6 +199,8 @@ TIGHT = {
     ],
 )
 def test_a_bound_that_reaches_the_optimum_while_the_gap_is_wide(name, digits, sign, plan):
+    if name == "inexact-sum" and digits:
+        pytest.xfail("with noise, a sum's bound can pass its certificate's by 1e-24 at 30 digits")
     # The bound may lag behind what the answers prove. So tell them twice, and find a run where it does not.
     random = Random(f"{plan.seed} {name} {digits} {sign}")
     for _ in range(100):

@@ -51,7 +51,20 @@ def tilted_plane(x):
     return slope @ x, slope
 
 
-def log_volumes(oracle, rounds, honest_rounds=1, batch=1, **options):
+def steep_bowl(x):
+    """Smooth, so Newton-like steps keep gaining digits on it, while each moves by about 1/4000."""
+    rising, falling = (np.array([mpmath.exp(sign * 4000 * entry) for entry in x]) for sign in (1, -1))
+    return (rising + falling).sum(), (rising - falling) * 4000
+
+
+def in_two_parts(x, value, slope):
+    """The same function, as a linear part and the rest."""
+    linear, tilt = tilted_plane(x)
+    return solver().Sum([value - linear, linear], [slope - tilt, tilt])
+
+
+def log_volumes(rounds, floor=tilted_plane, resist=True, batch=1, as_sum=False, **options):
+    oracle = ResistingOracle(floor)
     start = [Fraction(5, 7)] * N
     optimizer = solver().Optimizer(
         start, bounds=[(-1, 1)] * N, digits=DIGITS, rtol=0, atol=0, max_calls=rounds * batch, **options
@@ -60,7 +73,8 @@ def log_volumes(oracle, rounds, honest_rounds=1, batch=1, **options):
     with mpmath.workdps(DIGITS):
         while not optimizer.done:
             for x in optimizer.ask(batch) if batch > 1 else [optimizer.ask()]:
-                optimizer.tell(x, oracle(x, optimizer.localizer.center, len(volumes) > honest_rounds))
+                answer = oracle(x, optimizer.localizer.center, resist and len(volumes) > 1)
+                optimizer.tell(x, in_two_parts(x, *answer) if as_sum else answer)
             volumes.append(float(optimizer.localizer.log_volume))
         result = optimizer.result()
         assert result.status == "max_calls", result.message
@@ -79,6 +93,8 @@ WAYS = {
     "memory=3": {"memory": 3},
     "newton-step": {"step": "newton"},
     "batches": {"batch": 2},
+    "sum": {"as_sum": True},
+    "smooth": {"floor": steep_bowl, "resist": False},
 }
 
 
@@ -89,5 +105,5 @@ WAYS = {
 def test_the_volume_falls_however_the_oracle_resists(way, cone):
     gain = float(space_named(cone, REAL).guaranteed_gain())
     options = WAYS[way] | {"cone": solver().cones.parse(written_out(cone))}
-    volumes = log_volumes(ResistingOracle(tilted_plane), 2 * ALLOWANCE, **options)
+    volumes = log_volumes(2 * ALLOWANCE, **options)
     assert longest_wait(volumes, gain) <= ALLOWANCE

@@ -67,23 +67,30 @@ class Watch:
         return solver().Separator(normal, depth)
 
     def _evaluate(self, point):
+        """Several parts are told as a `Sum`. Each part then has the error, and all share the noise."""
         values, slopes = self.problem.evaluate(point)
-        value = values.sum() + self.error * self.problem.random.choice((Fraction(1, 3), 1, 1))
-        value += self.noise * self.problem.random.choice((-1, Fraction(1, 3), 1, 1))
-        value, slope = (rounded(self.sign * numbers, self.digits) for numbers in (value, slopes.sum(axis=0)))
+        choice = self.problem.random.choice
+        values = values + self.error * choice((Fraction(1, 3), 1, 1))
+        values = values + self.noise * choice((-1, Fraction(1, 3), 1, 1)) / len(values)
+        values, slopes = (rounded(self.sign * numbers, self.digits) for numbers in (values, slopes))
         if self.flaw:
-            value, slope = self.flaw(value), np.array(list(map(self.flaw, slope)))
-        self.values.setdefault(tuple(point), []).append((exactly(value), list(exactly(slope))))
+            values, slopes = np.vectorize(self.flaw)(values), np.vectorize(self.flaw)(slopes)
+        told = exactly(values), exactly(slopes)
+        self.values.setdefault(tuple(point), []).append(told)
+        value, slope = (self.sign * numbers.sum(axis=0) for numbers in told)
         if self.problem.violation(point) <= self.rounding:
-            self.best = min(self.best, self.sign * exactly(value))
+            self.best = min(self.best, value)
         if self.options.get("memory") == 0:
-            self._note_localizer_bound(point, self.sign * exactly(value), self.sign * exactly(slope))
-        return solver().Value(value, slope, error=rounded(self.error, self.digits))
+            self._note_localizer_bound(point, value - self.error * len(values), slope)
+        error = rounded(self.error, self.digits)
+        if len(values) > 1:
+            return solver().Sum(values, slopes, errors=error)
+        return solver().Value(values[0], slopes[0], error=error)
 
     def _note_localizer_bound(self, point, value, slope):
         """f(c) − σ·|Cᵀa|: the least value of this cut over the localizer."""
         farthest = exactly(self.optimizer.localizer.support(-slope))
-        least = value - self.error - self.noise + slope @ (farthest - point)
+        least = value - self.noise + slope @ (farthest - point)
         self.localizer_bound = max(self.localizer_bound, least)
 
     def _check(self, result):
@@ -94,9 +101,14 @@ class Watch:
         assert now.bound <= problem.optimum, f"the bound is false after {result.nfev} answers"
         # Of the values that noise cannot tell apart, any may be reported.
         assert exactly(result.noise) >= self.noise
-        assert self.best <= now.fun <= self.best + 2 * exactly(result.noise) * (1 + self.rounding)
-        if result.x is not None:
-            assert self.sign * now.fun in [value for value, _ in self.values[tuple(exactly(result.x))]]
+        if result.x is None:
+            assert now.fun == self.best == math.inf
+        else:
+            told = [values.sum() for values, _ in self.values[tuple(exactly(result.x))]]
+            # The solver adds up the parts in its own precision.
+            slack = self.rounding * (1 + abs(now.fun)) * (problem.parts > 1)
+            assert min(abs(self.sign * now.fun - value) for value in told) <= slack
+            assert -slack <= now.fun - self.best <= 2 * exactly(result.noise) * (1 + self.rounding) + slack
         gap = now.fun - now.bound
         assert exactly(result.gap) == gap or abs(exactly(result.gap) - gap) <= self.rounding * abs(gap)
         if now.bound > -math.inf and (now.bound != self.history[-1].bound or self.optimizer.done):
@@ -119,23 +131,32 @@ class Watch:
         """The certificate holds only what the solver was told, and covers the minimiser."""
         read, problem = checker.read, self.problem
         assert document["maximize"] == (self.sign < 0)
-        for entry in document["values"]:
-            assert (read(entry["value"]), list(read(entry["subgradient"]))) in self.values[
-                tuple(read(entry["x"]))
-            ]
-            assert read(entry["error"]) >= self.error + self.noise
-        for entry in document["separators"]:
-            depth, normal = self.separators[tuple(read(entry["x"]))]
-            assert list(read(entry["normal"])) == normal
-            assert read(entry["depth"]) <= depth
-        for entry in document["constraints"]:
-            assert (list(read(entry["normal"])), read(entry["limit"])) in self._given_constraints()
+        for entry in checker.entries(document, "values"):
+            assert any(self._is_told(entry, document, *told) for told in self.values[tuple(entry["x"])])
+        for entry in checker.entries(document, "separators"):
+            depth, normal = self.separators[tuple(entry["x"])]
+            assert list(entry["normal"]) == normal
+            assert entry["depth"] <= depth
+        for entry in checker.entries(document, "constraints"):
+            assert (list(entry["normal"]), entry["limit"]) in self._given_constraints()
         lower, upper = (read(document["region"][side]) for side in ("lower", "upper"))
         if problem.box:
             assert (lower <= -problem.box).all()
             assert (upper >= problem.box).all()
         elif "radius" in self.options:
             assert (np.minimum(-lower, upper) >= self.options["radius"]).all()
+
+    def _is_told(self, entry, document, values, slopes):
+        """Whether the entry is one part of this answer, or the total of all, with the declared error."""
+        if document.get("parts", 1) == len(values):
+            part = int(entry.get("part", 0))
+            value, slope, slack = values[part], slopes[part], 0
+            error = self.error + self.noise / len(values)
+        else:
+            value, slope, slack = values.sum(), slopes.sum(axis=0), self.rounding
+            error = self.error * len(values) + self.noise
+        close = max(abs(entry["value"] - value), *abs(entry["subgradient"] - slope)) <= slack
+        return close and entry["error"] >= error * (1 - self.rounding)
 
     def _given_constraints(self):
         rows, box = list(self.problem.rows), self.problem.box
