@@ -53,8 +53,9 @@ def tilted_plane(x):
 
 def steep_bowl(x):
     """Smooth, so Newton-like steps keep gaining digits on it, while each moves by about 1/4000."""
-    rising, falling = (np.array([mpmath.exp(sign * 4000 * entry) for entry in x]) for sign in (1, -1))
-    return (rising + falling).sum(), (rising - falling) * 4000
+    step = x + tilted_plane(x)[1]
+    value = mpmath.exp(2000 * (step @ step))
+    return value, step * (4000 * value)
 
 
 def in_two_parts(x, value, slope):
