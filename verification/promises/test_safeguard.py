@@ -52,10 +52,10 @@ def tilted_plane(x):
 
 
 def steep_bowl(x):
-    """Smooth, so Newton-like steps keep gaining digits on it, while each moves by about 1/4000."""
+    """Smooth, so Newton-like steps keep gaining digits on it, while they hardly move."""
     step = x + tilted_plane(x)[1]
-    value = mpmath.exp(2000 * (step @ step))
-    return value, step * (4000 * value)
+    value = mpmath.exp(100 * (step @ step))
+    return value, step * (200 * value)
 
 
 def in_two_parts(x, value, slope):
@@ -64,11 +64,11 @@ def in_two_parts(x, value, slope):
     return solver().Sum([value - linear, linear], [slope - tilt, tilt])
 
 
-def log_volumes(rounds, floor=tilted_plane, resist=True, batch=1, as_sum=False, **options):
+def log_volumes(rounds, floor=tilted_plane, resist=True, batch=1, as_sum=False, digits=DIGITS, **options):
     oracle = ResistingOracle(floor)
     start = [Fraction(5, 7)] * N
     optimizer = solver().Optimizer(
-        start, bounds=[(-1, 1)] * N, digits=DIGITS, rtol=0, atol=0, max_calls=rounds * batch, **options
+        start, bounds=[(-1, 1)] * N, digits=digits, rtol=0, atol=0, max_calls=rounds * batch, **options
     )
     volumes = [float(optimizer.localizer.log_volume)]
     with mpmath.workdps(DIGITS):
@@ -94,6 +94,7 @@ WAYS = {
     "memory=3": {"memory": 3},
     "newton-step": {"step": "newton"},
     "batches": {"batch": 2},
+    "float64": {"digits": None, "floor": steep_bowl, "resist": False},
     "sum": {"as_sum": True},
     "smooth": {"floor": steep_bowl, "resist": False},
 }
