@@ -11,11 +11,12 @@ from pathlib import Path
 from scp.accuracy import PrecisionWarning
 from scp.problem.domain import Domain
 from scp.problem.inputs import read_point
+from scp.problem.status import Status
 from scp.runs import snapshot
 from scp.runs.answer_log import Page, Position, Row
 from scp.runs.evaluations import Evaluation, fingerprint
 from scp.runs.revision import Revision
-from scp.search import Searcher, start
+from scp.search import Result, Searcher, start
 
 # A snapshot is due when opening the file would otherwise repeat this much work.
 SNAPSHOT_ANSWERS = 100
@@ -44,6 +45,19 @@ class Replica:
         if self.unsaved_answers:  # the first one pays for loading the compiled code
             self._unsaved_seconds += time.perf_counter() - started
         self.unsaved_answers += 1
+
+    def result(self, budget: int | None = None) -> Result:
+        """The result, under this budget if one is given. A run that stops pays here for its sharpest proof."""
+        search, started = self.search, time.perf_counter()
+        own_budget = search.max_calls
+        try:
+            search.max_calls = own_budget if budget is None else budget
+            result = search.result()
+        finally:
+            search.max_calls = own_budget
+        if result.status is not Status.running:
+            self._unsaved_seconds += time.perf_counter() - started
+        return result
 
     def replay_page(self, page: Page) -> None:
         for row in page.rows:

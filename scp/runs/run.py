@@ -107,14 +107,11 @@ class Run:
 
     def result(self) -> Result:
         with self._synchronised() as (_, replica):
-            search = replica.search
-        budget = search.max_calls
-        try:
-            if self._paused_at == search.nfev:
-                search.max_calls = self._paused_at
-            return search.result()
-        finally:
-            search.max_calls = budget
+            is_paused = self._paused_at == replica.search.nfev
+        result = replica.result(self._paused_at if is_paused else None)
+        if result.status is not Status.running and replica.is_due_for_snapshot:
+            replica.save(self.path)
+        return result
 
     def set_options(self, options: Callable[[Options], Mapping[str, Any]]) -> Change:
         """Change options. The function gets the present ones, which no other process can change meanwhile."""
@@ -233,7 +230,7 @@ class Run:
         stored = evaluations.with_payloads_of(told, evaluations.decode(x, answer))
         asked = questions.any_asked_after(connection, replica.position.number)
         replica.take(stored, asked)
-        result, digits = replica.search.result(), self.options.digits
+        result, digits = replica.result(), self.options.digits
         content = (x, answer, int(asked), to_json(pack([result.fun, result.bound])))
         mark = fingerprint(stored.x, stored.parts, digits)
         replica.position = answer_log.append(connection, replica.position, content, mark)
