@@ -8,7 +8,6 @@ from typing import Any
 
 from scp.arithmetic.exact import to_extended
 from scp.formats.constraint_text import constraint_text
-from scp.formats.wording import listed
 from scp.problem.linear_rows import linear_rows
 from scp.problem.options import Options
 from scp.runs.evaluations import entries
@@ -42,8 +41,10 @@ def calls_text(calls: Iterable[int]) -> str:
     numbers, spans = sorted(calls), []
     for _, group in itertools.groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
         first, *rest = (call for _, call in group)
+        if len(spans) == _MOST_LINES:
+            return f"calls {', '.join(spans)} and {len(numbers) - numbers.index(first):,} more"
         spans.append(f"{first}-{rest[-1]}" if rest else str(first))
-    return f"call{'s' * (len(numbers) > 1)} {listed(spans)}"
+    return f"call{'s' * (len(numbers) > 1)} {', '.join(spans)}"
 
 
 def exact_limits(options: Options) -> tuple[list[Number], list[Number]]:

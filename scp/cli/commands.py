@@ -18,6 +18,7 @@ from scp.cli.demo import run_demo
 from scp.cli.display import note, say
 from scp.cli.exit_codes import ExitCode
 from scp.cli.exporting import write_table
+from scp.cli.report import report_page
 from scp.cli.results import message_of, result_as_json, say_result
 from scp.cli.running import run_simulator
 from scp.cli.writing import output_file
@@ -139,9 +140,7 @@ def report(
         Path | None, Option("--output", "-o", metavar="FILE", help="Default: RUN, as .html.")
     ] = None,
 ) -> None:
-    """Write a self-contained HTML page with the result, the plots and the failures."""
-    from scp.cli.report import report_page  # Matplotlib is slow to load
-
+    """Write a self-contained HTML page with the result, the plots, the timeline and the failures."""
     page = report_page(Run.open(path))
     # The reports of run.1 and run.2 must not share a name.
     output = output or (path.with_suffix(".html") if path.suffix[1:2].isalpha() else Path(f"{path}.html"))

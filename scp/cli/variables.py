@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from scp.arithmetic.exact import to_extended
 from scp.cli.tables import BLANKS, Row, Table
 from scp.formats.numerals import parse_number
 from scp.formats.reading import Source
@@ -140,7 +139,7 @@ def amended_limits(options: Options, lower: str | None, upper: str | None) -> li
 
 
 def _as_text(limit: Any) -> Number:
-    return limit if isinstance(limit, float | str) else number_text(to_extended(limit), 17)
+    return limit if isinstance(limit, float | str) else number_text(limit, 17)
 
 
 def _named_limits(option: str, text: str, digits: int | None) -> Iterator[tuple[str, Number | None]]:

@@ -188,7 +188,7 @@ class _Parser:
         rest = self._text[self._at :]
         if rest.startswith(("^", "**")):
             self._fail("a power is not linear")
-        if rest.startswith(("<", ">")):
+        if re.match(r"[<>](?!=)", rest):
             self._fail(f"a strict inequality has no optimum on its edge; write {rest[0]}=")
         if rest.startswith((",", ";")):
             self._fail("write decimals with a point, and give each constraint its own --constraint")

@@ -13,8 +13,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
 
-class _OptionalCache(FunctionCache):
-    """Numba's own cache raises when a disk is full or a file is damaged. This one only costs a compilation."""
+class _OptionalCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own cache raises when a disk is full or a file is damaged. This one compiles anew."""
 
     def load_overload(self, *arguments: Any) -> Any:
         try:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
 
-from scp.arithmetic.exact import to_extended
+from scp.arithmetic.exact import to_extended, to_fraction
+from scp.runs.revision import Change
 from scp.runs.run import Run
 
 _MAX_SAMPLES = 2000
 
-Number = Fraction | float  # a float only when infinite
+Number = Fraction | float  # a float only when infinite, or NaN for none
 
 
 @dataclass(frozen=True)
@@ -23,17 +24,31 @@ class History:
     best: list[Number]
     bound: list[Number]
     failures: list[tuple[int, str]]
+    #: The numbers of calls after which the problem or its answers were changed.
+    amended: list[int]
+    #: Of the last bound.
+    estimated: bool
+    noise: Fraction
 
     @classmethod
     def of(cls, run: Run) -> History:
         result = run.result()
         total = result.nfev
         stride = max(1, total // _MAX_SAMPLES)
-        history = cls([], [], [], [])
+        changes = [(each.after, Change.from_json(each.change)) for each in run.revision.amendments]
+        amended = sorted({after for after, change in changes if change.restarts_search})
+        history = cls([], [], [], [], amended, result.estimated, to_fraction(result.noise))
+        # From a call until its retraction, the figures may have rested on it.
+        void = [
+            range(min(calls), after + 1)
+            for after, change in changes
+            if (calls := run.revision.retracted.intersection(change.retract))
+        ]
         for row in islice(run.rows(), total):
             if row.number <= 100 or row.number % stride == 0 or row.number == total:
                 # A run that stops sharpens its bound, so the last row may lag behind the result.
-                figures = (result.fun, result.bound) if row.number == total else row.best_and_bound()
+                figures = [math.nan] * 2 if any(row.number in span for span in void) else row.best_and_bound()
+                figures = [result.fun, result.bound] if row.number == total else figures
                 best, bound = map(to_extended, figures)
                 history.calls.append(row.number)
                 history.best.append(best)

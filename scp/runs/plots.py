@@ -18,7 +18,7 @@ from scp.runs.run import PathLike, Run
 
 __all__ = ["gap", "localizer", "progress"]
 
-_BLUE, _ORANGE, _RED, _GREY = "#1f5fa8", "#d9820f", "#c0392b", "#666666"
+BLUE, ORANGE, RED, GREEN, GREY = "#1f5fa8", "#d9820f", "#c0392b", "#2e7d32", "#666666"
 _PANELS = 6
 _STEPS_A_PANEL = 4
 _LABEL_LENGTH = 24
@@ -35,7 +35,8 @@ def progress(run: PathLike | Run) -> Figure:
     best, bound = (
         np.array([_scaled(number, exponent) for number in series]) for series in (history.best, history.bound)
     )
-    for series, colour, label in ((best, _BLUE, "best value"), (bound, _ORANGE, "bound")):
+    bound_label = "estimated bound" if history.estimated else "bound"
+    for series, colour, label in ((best, BLUE, "best value"), (bound, ORANGE, bound_label)):
         axes.plot(
             history.calls, series, drawstyle="steps-post", color=colour, label=label, marker=_marker(history)
         )
@@ -58,7 +59,7 @@ def gap(run: PathLike | Run) -> Figure:
     axes = _axes_against_calls(history)
     heights = np.array(history.log_gaps())
     axes.plot(
-        history.calls, heights, drawstyle="steps-post", color=_BLUE, label="gap", marker=_marker(history)
+        history.calls, heights, drawstyle="steps-post", color=BLUE, label="gap", marker=_marker(history)
     )
     closed = [
         call
@@ -66,9 +67,12 @@ def gap(run: PathLike | Run) -> Figure:
         if isinstance(best, Fraction) and best == bound
     ]
     if closed:
-        axes.axvline(closed[0], color=_ORANGE, linestyle=":", label="the gap is exactly 0")
+        axes.axvline(closed[0], color=ORANGE, linestyle=":", label="the gap is exactly 0")
     if np.isfinite(heights).any():
         low, high = np.nanmin(heights), np.nanmax(heights)
+        if history.noise:
+            axes.axhline(log10(history.noise), color=GREY, linestyle="--", linewidth=1, label="noise")
+            low, high = min(low, log10(history.noise)), max(high, log10(history.noise))
         margin = max(0.1, (high - low) / 30)
         axes.set_ylim(math.floor(low - margin), math.ceil(high + margin))
     else:
@@ -82,7 +86,7 @@ def gap(run: PathLike | Run) -> Figure:
 def localizer(run: PathLike | Run) -> Figure:
     """The shrinking localizer of a run in two variables, each panel zooming in on the one before."""
     run = _opened(run)
-    labels = [_shortened(label) for label in run.options.labels]
+    labels = [shortened(label) for label in run.options.labels]
     if len(labels) != 2:
         raise ValueError(f"the localizer is drawn for 2 variables, and this run has {len(labels)}")
     total = min(run.result().nfev, outlines.MAX_CALLS)
@@ -114,9 +118,9 @@ def _draw_panel(axes: Axes, course: outlines.Course, span: range, labels: list[s
         return [[_scaled(point[axis] - origin[axis], exponents[axis]) for point in points] for axis in (0, 1)]
 
     for call in span:
-        axes.fill(*placed(course.outlines[call]), facecolor=(_BLUE, 0.12), edgecolor=_BLUE, linewidth=0.8)
+        axes.fill(*placed(course.outlines[call]), facecolor=(BLUE, 0.12), edgecolor=BLUE, linewidth=0.8)
     axes.margins(0.05)
-    axes.plot(*placed(course.points[span[0] : span[-1]]), "o", color=_ORANGE, markersize=4)
+    axes.plot(*placed(course.points[span[0] : span[-1]]), "o", color=ORANGE, markersize=4)
     axes.set_title(
         f"after {span[0]} to {span[-1]} calls" if len(span) > 1 else "at the start", fontsize="medium"
     )
@@ -124,7 +128,7 @@ def _draw_panel(axes: Axes, course: outlines.Course, span: range, labels: list[s
     axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
 
 
-def _shortened(label: str) -> str:
+def shortened(label: str) -> str:
     """A name that fits under a panel. Long names tend to differ at one of their ends."""
     half = _LABEL_LENGTH // 2
     return label if len(label) <= _LABEL_LENGTH else f"{label[:half]}…{label[1 - half :]}"
@@ -156,22 +160,25 @@ def _marker(history: History) -> str:
 def _axes_against_calls(history: History) -> Axes:
     axes = Figure(figsize=(9.6, 3.4), layout="constrained").add_subplot()
     axes.set_xlabel("calls")
-    axes.set_xlim(0, max(history.calls, default=1) * 1.02)
+    axes.set_xlim(0, max(history.calls, default=1) * 1.02 + 0.5 * bool(history.amended))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     if failed := [call for call, _ in history.failures][:: len(history.failures) // 1000 + 1]:
         along_the_bottom = axes.get_xaxis_transform()
-        axes.plot(failed, [0.02] * len(failed), "|", color=_RED, transform=along_the_bottom, label="failure")
+        axes.plot(failed, [0.02] * len(failed), "|", color=RED, transform=along_the_bottom, label="failure")
+    for after in history.amended:
+        label = "amendment" * (after == history.amended[0])
+        axes.axvline(after + 0.5, color=GREEN, linestyle="-.", linewidth=1, label=label)
     return axes
 
 
 def _say_instead(axes: Axes, text: str) -> None:
-    axes.text(0.5, 0.5, text, transform=axes.transAxes, horizontalalignment="center", color=_GREY)
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, horizontalalignment="center", color=GREY)
     axes.yaxis.set_visible(False)
 
 
 def _with_legend(axes: Axes) -> Figure:
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0)
     assert isinstance(axes.figure, Figure)
     return axes.figure

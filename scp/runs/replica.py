@@ -5,12 +5,9 @@ from __future__ import annotations
 import sqlite3
 import time
 import warnings
-from functools import cached_property
 from pathlib import Path
 
 from scp.accuracy import PrecisionWarning
-from scp.problem.domain import Domain
-from scp.problem.inputs import read_point
 from scp.problem.status import Status
 from scp.runs import snapshot
 from scp.runs.answer_log import Page, Position, Row
@@ -47,7 +44,7 @@ class Replica:
         self.unsaved_answers += 1
 
     def result(self, budget: int | None = None) -> Result:
-        """The result, under this budget if one is given. A run that stops pays here for its sharpest proof."""
+        """The result, under this budget if one is given. A run that stops seeks its sharpest proof."""
         search, started = self.search, time.perf_counter()
         own_budget = search.max_calls
         try:
@@ -76,7 +73,7 @@ class Replica:
         """Take an answer that was given before the run was amended."""
         evaluation, digits = row.evaluation(), self.revision.options.digits
         # A failure says nothing about a domain that no longer holds its point.
-        is_moot = evaluation.failure is not None and not self.allows(evaluation.x)
+        is_moot = evaluation.failure is not None and not self.revision.allows(evaluation.x)
         if is_moot or row.number in self.revision.retracted:
             self.search.nfev += 1  # the call was paid for, and later ones keep their numbers
             return
@@ -84,16 +81,6 @@ class Replica:
         if row.asked and fingerprint(self.search.ask(), [], digits) != fingerprint(evaluation.x, [], digits):
             self.search.withdraw_question()
         self.take(evaluation, asked=False)
-
-    def allows(self, x: object) -> bool:
-        """Whether the point meets the limits and the constraints."""
-        arithmetic = self.search.settings.arithmetic
-        with arithmetic.context():
-            return self._domain.holds(read_point("x", x, None, arithmetic))
-
-    @cached_property
-    def _domain(self) -> Domain:
-        return Domain(self.search.settings)
 
     @property
     def is_due_for_snapshot(self) -> bool:

@@ -5,11 +5,14 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from scp.problem.codec import pack, to_json, unpack
-from scp.problem.inputs import read_integer
+from scp.problem.domain import Domain
+from scp.problem.inputs import read_integer, read_point
 from scp.problem.options import OPTION_NAMES, Options
+from scp.problem.settings import read_settings
 from scp.runs.answer_log import Amendment
 
 AMENDABLE = ("bounds", "constraints", "radius", "rtol", "atol", "noise", "max_calls")
@@ -62,6 +65,18 @@ class Revision:
                 amendment if change.restarts_search else revision.restart,
             )
             yield revision
+
+    def allows(self, x: Any) -> bool:
+        """Whether the point meets the limits and the constraints."""
+        arithmetic = self._domain.arithmetic
+        with arithmetic.context():
+            return self._domain.holds(read_point("x", x, None, arithmetic))
+
+    @cached_property
+    def _domain(self) -> Domain:
+        settings = read_settings(self.options)
+        with settings.arithmetic.context():
+            return Domain(settings)
 
     def setting(self, options: Mapping[str, Any], budget: int | None) -> Change:
         """The change to these options, without those that have their values already."""

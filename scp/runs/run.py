@@ -30,6 +30,7 @@ from scp.runs.matching import locate
 from scp.runs.questions import Question
 from scp.runs.replica import Replica
 from scp.runs.revision import Change, Revision
+from scp.runs.timings import Timing
 from scp.search import Result, Searcher
 
 PathLike = str | os.PathLike[str]
@@ -148,10 +149,13 @@ class Run:
         with database.transaction(self.path) as connection:
             held = questions.pending(connection, self.path)
             self._read_amendments(connection)
-        if not held or self.revision.restart is None:
-            return held
-        with self._synchronised() as (_, replica):
-            return [question for question in held if replica.allows(question.x)]
+        return [
+            question for question in held if not self.revision.restart or self.revision.allows(question.x)
+        ]
+
+    def timings(self) -> list[Timing]:
+        with database.transaction(self.path) as connection:
+            return timings.read(connection)
 
     def renew_questions(self) -> None:
         with database.transaction(self.path, write=True) as connection:

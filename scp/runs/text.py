@@ -7,7 +7,7 @@ import math
 import re
 from typing import Any
 
-from scp.arithmetic import to_fraction
+from scp.arithmetic.exact import to_extended, to_fraction
 
 # Control characters but tab and newline, overrides of the writing direction, and non-characters.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -31,9 +31,9 @@ def rounded(number: Any, digits: int, rounding: str = decimal.ROUND_HALF_EVEN) -
 
 def number_text(number: Any, digits: int, rounding: str = decimal.ROUND_HALF_EVEN) -> str:
     """Like the `g` format, for every number type and every exponent."""
-    if not is_finite(number):
-        return str(float(number))
-    value = rounded(number, digits, rounding)
+    if isinstance(exact := to_extended(number), float):
+        return str(exact)
+    value = rounded(exact, digits, rounding)
     return format(value, "f" if -5 <= value.adjusted() < max(digits, 6) else "e")
 
 
