@@ -5,53 +5,66 @@ from collections.abc import Iterator
 import numpy as np
 
 from scp.arithmetic import Array
+from scp.search.edges import questions
+from scp.search.failures import FailureLog
 from scp.search.parts import Parts
 
 _ATTEMPTS = 60
+#: From so many failures in a row on, each one shortens the model's steps by this factor.
+_OVERREACHING, _CAUTION = 3, 0.8
 
 
-def after_failures(
-    parts: Parts, proposal: Array, failures: int, avoid: list[Array], rng: np.random.Generator
-) -> Array:
-    """A point to ask instead of the proposal, after this many failures in a row.
-
-    The first stays close, as an isolated failure needs no more. Then they close in on the best point,
-    where the simulator is known to work, with a wide throw now and then in case that is a dead end.
-    """
-    space, arithmetic = parts.domain.space, parts.arithmetic
-    planned = space.point(proposal)
+def after_failures(parts: Parts, log: FailureLog, proposal: Array, rng: np.random.Generator) -> Array | None:
+    """The point to ask instead of the proposal, if the failures so far call for one."""
+    if log.doubted is not None and log.detour is not None and not among(log.detour, log.points):
+        return log.detour
+    box, planned = parts.region.box, parts.domain.space.point(proposal)
+    y = _wanted(parts, log, planned, rng)
+    if y is None and not among(proposal, log.points):
+        return None
     for attempt in range(_ATTEMPTS):
-        throw = parts.safeguard.near_center(rng.random(), rng)
-        if parts.store.best is None:
-            box = parts.region.box
-            anywhere = box.lower + (box.upper - box.lower) * arithmetic.array(rng.random(len(planned)))
-            y = planned + ((throw if failures % 2 else anywhere) - planned) * min(4.0 ** (failures - 4), 1)
-        elif failures % 4 == 0 or attempt > 2:
-            y = throw
-        else:
-            best = space.point(parts.store.best.x)
-            share, sideways = (1, 1 / 64) if failures <= 1 else (0.5 ** (failures - 1), 1)
-            y = best + (_turned(parts, planned - best, sideways, rng)) * share
-        point = parts.domain.admit(np.clip(y, parts.region.box.lower, parts.region.box.upper))
-        if not among(point, avoid):
+        if y is None or attempt:
+            y = questions.anywhere(parts, planned, attempt, rng)
+        point = parts.domain.admit(np.clip(y, box.lower, box.upper))
+        if not among(point, log.points):
             break
     return point
 
 
-def _turned(parts: Parts, move: Array, share: float, rng: np.random.Generator) -> Array:
-    """The move, plus a random one of this share of its length."""
-    arithmetic, widths = parts.arithmetic, parts.region.box.upper - parts.region.box.lower
-    noise = arithmetic.array(rng.normal(size=len(move)))
-    return move + noise * widths * (share * arithmetic.norm(move / widths) / arithmetic.norm(noise))
+def _wanted(parts: Parts, log: FailureLog, planned: Array, rng: np.random.Generator) -> Array | None:
+    space = parts.domain.space
+    if parts.store.best is None:
+        if not log.in_a_row:
+            return None
+        inside = questions.well_inside(parts, planned) if log.in_a_row == 1 else None
+        return questions.anywhere(parts, planned, log.in_a_row, rng) if inside is None else inside
+    if log.doubted is not None:
+        return questions.beside(parts, space.point(log.doubted), rng)
+    if (fence := log.fence(parts)) is None:
+        return None
+    if log.outside_in_a_row and not fence.explains_latest:
+        if parts.steering is not None and log.outside_in_a_row >= _OVERREACHING:
+            parts.steering.shorten(_CAUTION)
+        # The steering must not take this answer for one beside its step.
+        parts.safeguard.at_center = True
+        failures = min(log.outside_in_a_row, len(log.outside))
+        return questions.retreat(fence, space.point(log.outside[-failures]), failures, rng)
+    if fence.holds(planned) and not log.in_a_row:
+        return None
+    parts.safeguard.at_center = False
+    return questions.step_within(fence, planned)
 
 
 def several(
-    parts: Parts, first: Array, count: int, avoid: list[Array], is_running: bool, rng: np.random.Generator
+    parts: Parts, first: Array, count: int, log: FailureLog, is_running: bool, rng: np.random.Generator
 ) -> list[Array]:
     """`count` different points, beginning with `first`. Fewer only if the domain is a single point."""
     points, box, space = [first], parts.region.box, parts.domain.space
-    seen = {tuple(point) for point in (first, *avoid)}
-    suggestions = _alternatives(parts, is_running, rng)
+    seen = {tuple(point) for point in (first, *log.points)}
+    if not is_running or (fence := log.fence(parts)) is None:
+        suggestions = _alternatives(parts, is_running, rng)
+    else:
+        suggestions = map(fence.pulled_in, _alternatives(fence.fenced_parts(), is_running, rng))
     repeats = 0
     while len(points) < count and repeats < _ATTEMPTS:
         y = next(suggestions)

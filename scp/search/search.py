@@ -69,7 +69,7 @@ class Search:
             return self.arithmetic.export(first)
         count, is_running = read_integer("k", k, 1, MAX_BATCH), self.verdict.status is Status.running
         with self.arithmetic.context():
-            points = detours.several(self.parts, first, count, self.failures.points, is_running, self._rng(1))
+            points = detours.several(self.parts, first, count, self.failures, is_running, self._rng(1))
         self.asked = self.ever_asked = True
         return [self.arithmetic.export(point) for point in points]
 
@@ -100,9 +100,9 @@ class Search:
             if reading.cuts:
                 # A detour's answer is not the one that the search wanted, so it cannot count as a stall.
                 successor.step(reading, self.asked and self.failures.detour is None)
-            successor.failures = self.failures.after(
-                reading, self.parts, successor.parts, successor.proposal, self._rng
-            )
+            successor.failures = self.failures.after(reading, self.parts, successor.parts)
+            if successor.failures.points:
+                successor._avoid_failures()
         return successor
 
     def revised(self, errors: Mapping[int, Scalar], atol: Scalar, box: SearchBox | None = None) -> "Search":
@@ -141,6 +141,15 @@ class Search:
         twin = object.__new__(Search)
         vars(twin).update(vars(self), parts=self.parts.twin())
         return twin
+
+    def _avoid_failures(self) -> None:
+        store, detour = self.parts.store, None
+        if self.verdict is RUNNING and self.failures.outside and store.best and not self.parts.steers:
+            # The centre cannot be kept from an edge, since guesses must not enter the localizer.
+            self.go_on_with_stored_cuts([*store.cuts, store.best, store.latest], memory=None)
+        if self.verdict is RUNNING:
+            detour = detours.after_failures(self.parts, self.failures, self.proposal, self._rng())
+        self.failures = replace(self.failures, detour=detour)
 
     def step(self, reading: Reading, asked: bool) -> None:
         """Take one evaluation, reach a verdict, and choose the next point."""

@@ -35,6 +35,14 @@ _NO_FEASIBLE_POINT = Message(
     "No feasible point was found, and the answers do not prove that there is none. Give equalities as "
     "{equalities}, tell x with all its digits, or set {digits} higher."
 )
+_SEPARATE = "give it as bounds or constraints, or answer with {separators} beyond it."
+_AT_AN_EDGE = Message(
+    "The optimum seems to lie on or beyond the edge of the region where it fails, and failures prove no "
+    "bound. To find that edge exactly, " + _SEPARATE + "{after_mending}"
+)
+_MARK_THE_EDGE = (
+    "The failures seem to mark an edge, which costs many calls to find. To save them, " + _SEPARATE
+)
 _FIXED_SEEDS = "If the simulator samples, give every call the same seed."
 
 
@@ -68,11 +76,15 @@ def within_limits(verdict: Verdict, failures: FailureLog, calls: int, budget: in
     if verdict.status is not Status.running:
         return verdict
     if failures.hopeless:
-        advice = MESSAGES[Status.oracle_failed]
+        advice = _AT_AN_EDGE if failures.is_at_edge else MESSAGES[Status.oracle_failed]
         return Verdict(
             Status.oracle_failed, Message("{facts} {advice}", facts=failures.summary(), advice=advice)
         )
-    return Verdict.plain(Status.max_calls) if budget is not None and calls >= budget else verdict
+    if budget is not None and calls >= budget:
+        verdict = Verdict.plain(Status.max_calls)
+    if failures.is_clustered:
+        return Verdict(verdict.status, Message("{facts} " + _MARK_THE_EDGE, facts=verdict.message))
+    return verdict
 
 
 def _is_lost_in_rounding(parts: Parts) -> bool:

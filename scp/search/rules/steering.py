@@ -182,6 +182,10 @@ class Steering:
                 return
             yield model.point(solution.step)
 
+    def shorten(self, factor: float) -> None:
+        self._scale(factor)
+        self.scaled = self.scaled / factor
+
     def remember_question(self) -> None:
         if self.step is not None:
             self.asked = [*self.asked[1 - _REMEMBERED :], self.step]

@@ -1,0 +1,78 @@
+"""All the guesses together."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from scp.arithmetic import Array
+from scp.search.edges.fitting import fitted_planes
+from scp.search.edges.planes import Planes, keep_off_faces, keep_signs, reached, untried_faces
+from scp.search.parts import Parts
+
+#: A fit sees at most this many answers, and as many failures, which limits its cost at any dimension.
+MOST_POINTS = 128
+
+
+def answered_points(parts: Parts) -> Array:
+    """The stored points with a value, in the free variables. The best one comes first."""
+    store, domain = parts.store, parts.domain
+    inside = [cut.feasible and domain.holds(cut.x) for cut in store.cuts]
+    best = [domain.space.point(store.best.x)] if store.best else []
+    return np.vstack([*best, store.points[np.array(inside, dtype=bool)][::-1]])
+
+
+def is_on_untried_face(parts: Parts, x: Array) -> bool:
+    domain = parts.domain
+    faces = untried_faces(domain, answered_points(parts))
+    return bool(reached(domain, faces, domain.space.point(x)).any())
+
+
+class Fence:
+    """Half-spaces, in the free variables, that hold the best point and shut out these failures.
+
+    `boldness` moves the fitted ones outward, by that factor on their distance from the best point.
+    """
+
+    def __init__(self, parts: Parts, failures: list[Array], boldness: float) -> None:
+        domain, answered = parts.domain, answered_points(parts)
+        self.parts, self.best, self.answered = parts, answered[0], answered
+        failed = np.array([domain.space.point(x) for x in reversed(failures)])
+        faces, on_face = keep_off_faces(domain, self.best, answered, failed)
+        signs, crossed = keep_signs(domain, self.best, answered, failed[~on_face])
+        self.explains_latest = bool(on_face[0] or crossed[0])
+        self.planes = faces.joined(signs, *self._fitted(failed[~on_face][~crossed], boldness))
+
+    def _fitted(self, failed: Array, boldness: float) -> list[Planes]:
+        if not len(failed):
+            return []
+        arithmetic, box = self.parts.arithmetic, self.parts.region.box
+        widths = box.upper - box.lower
+        units = widths * (abs((failed[0] - self.best) / widths).max() or 1)
+        answered, failed = (
+            np.clip((points[:MOST_POINTS] - self.best) / units, -1e30, 1e30).astype(float)
+            for points in (self.answered, failed)
+        )
+        planes = []
+        for normal, room in fitted_planes(answered, failed):
+            slopes = arithmetic.array([normal]) / units
+            planes.append(Planes(slopes, slopes @ self.best + arithmetic.scalar(max(room, 0) * boldness)))
+        return planes
+
+    def holds(self, y: Array) -> bool:
+        return bool((self.planes.slack(y) >= 0).all())
+
+    def pulled_in(self, y: Array) -> Array:
+        """The last point within the fence on the way from the best point to y."""
+        slack, rise = self.planes.slack(self.best), self.planes.slopes @ (y - self.best)
+        # A plane through the best point would turn the program's rounding into no step at all.
+        broken = (rise > slack) & (slack > 0)
+        return self.best + (y - self.best) * (slack[broken] / rise[broken]).min() if broken.any() else y
+
+    def fenced_parts(self) -> Parts:
+        """Parts whose model takes the guesses for constraints. They must serve only to choose questions."""
+        domain, region = copy.copy(self.parts.domain), copy.copy(self.parts.region)
+        domain.slopes, domain.room = Planes(domain.slopes, domain.room).joined(self.planes)
+        region.box = copy.copy(region.box)
+        region.box.domain = domain
+        return replace(self.parts, region=region)

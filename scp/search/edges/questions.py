@@ -1,0 +1,93 @@
+"""What to ask in place of the search's proposal. These points are in the free variables."""
+
+import numpy as np
+
+from scp.arithmetic import Array, Scalar
+from scp.geometry.projection import FOUND, shortest_point
+from scp.search.edges.fence import Fence
+from scp.search.edges.planes import faces_of, reached, zeros_of
+from scp.search.parts import Parts
+
+#: A second try lies this share of the step's length beside the first, and counts as one within `_NEAR`.
+_BESIDE, _NEAR = 1 / 64, 1 / 8
+#: The first retreat is this share of the failed step's length. None goes more than this share of its way.
+_FIRST_RETREAT, _RETREAT = 0.3, 0.5
+#: Every so many failures in a row, the way back is given up for another direction.
+_TURN_EVERY = 5
+
+
+def beside(parts: Parts, failed: Array, rng: np.random.Generator) -> Array:
+    """Nearly the same question, which is all that an isolated failure needs."""
+    return failed + _random_move(parts, _length(parts, failed - _best(parts)) * _BESIDE, rng)
+
+
+def is_beside(parts: Parts, y: Array, failed: Array) -> bool:
+    return bool(_length(parts, y - failed) <= _length(parts, failed - _best(parts)) * _NEAR)
+
+
+def step_within(fence: Fence, proposal: Array) -> Array:
+    """The model's step within the fence. The steering takes it for its own, and learns from its answer."""
+    steering = fence.parts.steering
+    assert steering is not None
+    steering.proximal_step(fence.fenced_parts().model())
+    steering.remember_question()
+    return fence.pulled_in(proposal if steering.step is None else steering.step.point)
+
+
+def retreat(fence: Fence, failed: Array, failures: int, rng: np.random.Generator) -> Array:
+    """From the first of so many failures in a row, ever faster towards the middle of the answers.
+
+    The way to the best point would show nothing new. That lies near the edge, and only answers that are
+    spread along the edge tell which way it runs.
+    """
+    parts, middle = fence.parts, fence.answered.sum(axis=0) / len(fence.answered)
+    way, step = failed - middle, _length(parts, failed - fence.best)
+    first = float(min(step / (_length(parts, way) or 1), 1)) * _FIRST_RETREAT
+    for count in range(failures):
+        way = way * (1 - min(first * 2**count, _RETREAT))
+    if failures % _TURN_EVERY:
+        return middle + way
+    # The answers may all lie on the edge themselves.
+    turned, widths = _random_move(parts, _length(parts, way) * 4, rng), _widths(parts)
+    return middle + turned * (-1 if (turned / widths) @ (way / widths) > 0 else 1)
+
+
+def well_inside(parts: Parts, planned: Array) -> Array | None:
+    """A point near this one that is clear of all faces and has the signs of x0, unless this one is such."""
+    domain, arithmetic = parts.domain, parts.arithmetic
+    for planes in (faces_of(domain).joined(zeros_of(domain, domain.x0)), faces_of(domain)):
+        if not reached(domain, planes, planned).any():
+            return None
+        margins = arithmetic.row_norms(planes.slopes) * (abs(planned).max() or 1)
+        for power in range(1, 40, 2):
+            found = shortest_point(arithmetic, planes.slopes, planes.slack(planned) - margins / 2**power)
+            if found.outcome == FOUND:
+                return planned + found.point
+    return None
+
+
+def anywhere(parts: Parts, planned: Array, failures: int, rng: np.random.Generator) -> Array:
+    """With no answer to go by: ever farther from the planned point, in the localizer or the region."""
+    if failures % 2:
+        throw = parts.safeguard.near_center(rng.random(), rng)
+    else:
+        throw = parts.region.box.lower + _widths(parts) * parts.arithmetic.array(rng.random(len(planned)))
+    return planned + (throw - planned) * 4.0 ** min(failures - 4, 0)
+
+
+def _best(parts: Parts) -> Array:
+    assert parts.store.best is not None
+    return parts.domain.space.point(parts.store.best.x)
+
+
+def _widths(parts: Parts) -> Array:
+    return parts.region.box.upper - parts.region.box.lower
+
+
+def _length(parts: Parts, move: Array) -> Scalar:
+    return parts.arithmetic.norm(move / _widths(parts))
+
+
+def _random_move(parts: Parts, length: Scalar, rng: np.random.Generator) -> Array:
+    noise = parts.arithmetic.array(rng.normal(size=parts.domain.space.dim))
+    return noise * _widths(parts) * (length / parts.arithmetic.norm(noise))
