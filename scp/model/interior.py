@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scp.arithmetic import Array
-from scp.problem.rows import Rows, dense, is_sparse, scaled, sparse
+from scp.problem.rows import Rows, dense, is_sparse, mapped, scaled, sparse
 
 NO_GROUP = -1
 _MOST_ITERATIONS = 50
@@ -85,7 +85,9 @@ class _Program:
         stiffness = weights / slack
         shares = stiffness * (self.spread @ (1 / (self.gather @ stiffness)))
         # Taking each group's mean off its rows eliminates t without cancellation.
-        centred = self.rows - self.spread @ (self.gather @ scaled(self.rows, shares))
+        centred = self.rows - self.spread @ (
+            mapped(self.gather, lambda _: shares[self.gather.indices]) @ self.rows
+        )
         stiff = scaled(centred, np.sqrt(stiffness))
         gram = self._back(self._back(dense(stiff.T @ stiff)).T)
         factor, failure = dpotrf(gram + np.eye(len(gram)))

@@ -12,7 +12,7 @@ from scp.problem.codec import Attachment, Shared
 from scp.problem.rows import Rows, is_sparse, sparse, sums_of_runs
 
 #: Parts are merged so that there are at most this many groups a variable, or entries in a group's table.
-_GROUPS_A_VARIABLE, _GROUP_ENTRIES = 4, 10_000
+_GROUPS_A_VARIABLE, _GROUP_ENTRIES = 3, 7500
 
 
 def group_starts(parts: int, variables: int) -> Array:

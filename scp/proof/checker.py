@@ -34,35 +34,22 @@ def bound_and_slope(certificate: Any) -> tuple[Fraction | float, list[Fraction]]
     if any(entry.error < 0 for entry in certificate.values):
         raise ValueError("the certificate has a negative error")
 
-    terms = [
+    # Each row is (weight, height, direction, normal, point), for height + direction·normal·(y − point).
+    rows = [
         (entry.weight, sign * _exact(entry.value) - _exact(entry.error), sign, entry.subgradient, entry.x)
         for entry in certificate.values
     ]
-    terms += [(entry.weight, entry.depth, 1, entry.normal, entry.x) for entry in certificate.separators]
-    terms += [
+    rows += [(entry.weight, entry.depth, 1, entry.normal, entry.x) for entry in certificate.separators]
+    rows += [
         (entry.weight, -entry.limit, 1, entry.normal, [0] * len(lower)) for entry in certificate.constraints
     ]
+    if any(weight < 0 for weight, *_ in rows):
+        raise ValueError("the certificate has a negative weight")
 
-    heights = []
-    columns: list[list[tuple[Fraction, Any]]] = [[] for _ in lower]
-    for weight, height, direction, normal, point in terms:
-        if weight < 0:
-            raise ValueError("the certificate has a negative weight")
-        is_sparse = isinstance(normal, dict)
-        fits = all(0 <= index < len(lower) for index in normal) if is_sparse else len(normal) == len(lower)
-        if not fits or len(point) != len(lower):
-            raise ValueError("the certificate's vectors differ in length")
-        rates = list(normal.items() if is_sparse else enumerate(normal))
-        heights.append(
-            (weight, _exact(height) - direction * _dot((rate, point[index]) for index, rate in rates))
-        )
-        signed = _exact(weight) * direction
-        for index, rate in rates:
-            columns[index].append((signed, rate))
-    slope = [_dot(column) for column in columns]
-    corner = [low if rate > 0 else high for rate, low, high in zip(slope, lower, upper, strict=True)]
-    least = _dot(heights) + _dot(zip(slope, corner, strict=True))
-
+    at_zero, slope = _weighted_sum(rows, len(lower))
+    least = at_zero + sum(
+        rate * (low if rate > 0 else high) for rate, low, high in zip(slope, lower, upper, strict=True)
+    )
     weight = _weight_of_each_part(certificate)
     return least / weight if weight else (math.inf if least > 0 else -math.inf), slope
 
@@ -79,16 +66,39 @@ def _weight_of_each_part(certificate: Any) -> Fraction:
     return weights.pop()
 
 
-def _dot(pairs: Any) -> Fraction:
-    """The sum of the products. Reducing each to lowest terms would take ten times as long."""
-    total, common = 0, 1
-    for left, right in pairs:
-        (a, b), (c, d) = _exact(left).as_integer_ratio(), _exact(right).as_integer_ratio()
-        if common % (denominator := b * d):
-            factor = denominator // math.gcd(common, denominator)
-            total, common = total * factor, common * factor
-        total += a * c * (common // denominator)
-    return Fraction(total, common)
+def _weighted_sum(rows: list[Any], size: int) -> tuple[Fraction, list[Fraction]]:
+    """The sum's value at 0, and its slope. Integers over one denominator add up far faster than fractions."""
+    at_zero, scaled, points = Fraction(0), [], {}
+    for weight, height, direction, normal, point in rows:
+        is_sparse = isinstance(normal, dict)
+        if len(point) != size or (
+            any(not 0 <= i < size for i in normal) if is_sparse else len(normal) != size
+        ):
+            raise ValueError("the certificate's vectors differ in length")
+        indices = list(normal) if is_sparse else range(size)
+        rates, rate_unit = _integers(normal.values() if is_sparse else normal)
+        if id(point) not in points:
+            points[id(point)] = _integers(point)
+        coordinates, unit = points[id(point)]
+        rise = sum(rate * coordinates[index] for index, rate in zip(indices, rates, strict=True))
+        at_zero += _exact(weight) * (_exact(height) - Fraction(direction * rise, rate_unit * unit))
+        scaled.append((_exact(weight) / (direction * rate_unit), indices, rates))
+
+    factors, unit = _integers([factor for factor, _, _ in scaled])
+    slope = [0] * size
+    for factor, (_, indices, rates) in zip(factors, scaled, strict=True):
+        for index, rate in zip(indices, rates, strict=True):
+            slope[index] += factor * rate
+    return at_zero, [Fraction(rate, unit) for rate in slope]
+
+
+def _integers(numbers: Any) -> tuple[list[int], int]:
+    """Numerators, and their common denominator."""
+    ratios = [
+        (each if type(each) in (float, Fraction) else Fraction(each)).as_integer_ratio() for each in numbers
+    ]
+    unit = math.lcm(*{denominator for _, denominator in ratios})
+    return [numerator * (unit // denominator) for numerator, denominator in ratios], unit
 
 
 def _exact(number: Any) -> Fraction:

@@ -16,37 +16,48 @@ from scp.proof.entries import WeightedValue
 
 
 def part_entries(
-    weighted: list[tuple[Cut, Fraction]], allowance: Fraction, box: SearchBox, sign: int
+    weighted: list[tuple[Cut, Fraction]], allowance: Fraction, box: SearchBox, sign: int, for_users: bool
 ) -> list[WeightedValue]:
     """An entry for each part of each answer that the cuts draw on, in the order of the parts.
 
     The entries' errors take up the `allowance`, which is the weighted noise of the cuts. Each gets its own
     noise across the box first. What is left belongs to the total, and is shared equally.
+    The checker reads floats exactly too, so slopes become fractions only `for_users`.
     """
     center, half = box.domain.space.lift_box(box.lower, box.upper)
-    found = []
-    for source, weights in _weights_by_answer(weighted):
-        noise = source.noise
-        if source.slope_noise is not None:
-            noise = noise + source.slope_noise @ (abs(source.x - center) + half)
-        x = tuple(map(to_fraction, source.x))
-        found += [(part, weight, to_fraction(noise[part]), source, x) for part, weight in weights]
-    own = sum(weight * noise for _, weight, noise, _, _ in found if noise)
+    answers = [
+        (source, weights, _own_noise(source, center, half))
+        for source, weights in _weights_by_answer(weighted)
+    ]
+    own = sum(weight * noise[part] for _, weights, noise in answers if noise for part, weight in weights)
     # Noisy slopes are allowed for only where a minimiser can lie, so the allowance may be the smaller.
     share = _rounded_up(min(allowance / own, Fraction(1))) if own else 0
-    rest = _rounded_up((allowance - own) / sum(entry[1] for entry in found)) if allowance > own else 0
-    return [
-        WeightedValue(
-            weight,
-            x,
-            to_fraction(source.levels[part] * sign),
-            _subgradient(source.normals, part, sign),
-            to_fraction(source.errors[part]) + (noise * share + rest if allowance else 0),
-            None if source.payloads is None else source.payloads[part],
-            part,
-        )
-        for part, weight, noise, source, x in sorted(found, key=lambda entry: entry[0])
-    ]
+    whole_weight = sum(weight for _, weight in weighted) * weighted[0][0].part_count
+    rest = _rounded_up((allowance - own) / whole_weight) if allowance > own else Fraction(0)
+    entries = []
+    for source, weights, noise in answers:
+        x = tuple(map(to_fraction, source.x))
+        for part, weight in weights:
+            error = rest + to_fraction(source.errors[part]) if source.errors[part] else rest
+            entry = WeightedValue(
+                weight,
+                x,
+                to_fraction(source.levels[part] * sign),
+                _subgradient(source.normals, part, sign, for_users),
+                error + noise[part] * share if noise else error,
+                None if source.payloads is None else source.payloads[part],
+                part,
+            )
+            entries.append(entry)
+    return sorted(entries, key=lambda entry: entry.part)
+
+
+def _own_noise(source: Summands, center: Array, half: Array) -> list[Fraction] | None:
+    """How far each part's cut may be off in this box, unless all are exact."""
+    noise = source.noise
+    if source.slope_noise is not None:
+        noise = noise + source.slope_noise @ (abs(source.x - center) + half)
+    return list(map(to_fraction, noise)) if noise.any() else None
 
 
 def _weights_by_answer(
@@ -80,13 +91,13 @@ def _weights_by_answer(
     return found
 
 
-def _subgradient(normals: Rows, part: int, sign: int) -> Any:
-    if not is_sparse(normals):
-        return tuple(map(to_fraction, (normals[part] * sign).tolist()))
-    own = slice(*normals.indptr[part : part + 2])
-    return dict(
-        zip(normals.indices[own].tolist(), map(Fraction, (normals.data[own] * sign).tolist()), strict=True)
-    )
+def _subgradient(normals: Rows, part: int, sign: int, for_users: bool) -> Any:
+    own = slice(*normals.indptr[part : part + 2]) if is_sparse(normals) else None
+    slopes = (normals[part] if own is None else normals.data[own]) * sign
+    entries: Any = slopes.tolist()
+    if for_users or slopes.dtype == object:
+        entries = map(to_fraction, entries)
+    return tuple(entries) if own is None else dict(zip(normals.indices[own].tolist(), entries, strict=True))
 
 
 def _rounded_up(number: Fraction) -> Fraction:

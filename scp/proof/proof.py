@@ -191,7 +191,9 @@ def _safe_bound_and_slope(proof: Proof) -> tuple[Scalar, Array]:
     arithmetic = proof.box.domain.arithmetic
     lowered = [replace(cut, noise=to_fraction(cut.noise) + to_fraction(cut.rounding)) for cut in proof.cuts]
     exact: Scalar
-    exact, exact_slope = bound_and_slope(_assemble(replace(proof, cuts=lowered), -math.inf, False))
+    exact, exact_slope = bound_and_slope(
+        _assemble(replace(proof, cuts=lowered), -math.inf, False, for_users=False)
+    )
     slope = arithmetic.array(exact_slope)
     if abs(exact) == math.inf or (arithmetic.digits is None and abs(exact) > 1e300):
         return arithmetic.inf if exact > 0 else -arithmetic.inf, slope
@@ -209,7 +211,7 @@ def certificate_of(proof: Proof, bound: Scalar, maximize: bool) -> Certificate |
         return _assemble(proof, math.inf if claim == math.inf else to_fraction(claim), maximize)
 
 
-def _assemble(proof: Proof, claim: Fraction | float, maximize: bool) -> Certificate:
+def _assemble(proof: Proof, claim: Fraction | float, maximize: bool, for_users: bool = True) -> Certificate:
     assert proof.exact_weights is not None
     domain, sign = proof.box.domain, -1 if maximize else 1
     weights = list(proof.exact_weights)
@@ -217,7 +219,7 @@ def _assemble(proof: Proof, claim: Fraction | float, maximize: bool) -> Certific
     on_values = [(cut, weight) for cut, weight in weighted if cut.is_value]
     values = [_value_entry(cut, weight, sign) for cut, weight in on_values if not cut.sources]
     if sums := [(cut, weight) for cut, weight in on_values if cut.sources]:
-        values += part_entries(sums, _allowance(sums), proof.box, sign)
+        values += part_entries(sums, _allowance(sums), proof.box, sign, for_users)
     separators = [
         WeightedSeparator(
             weight, _vector(cut.x), _vector(cut.normal), to_fraction(cut.level) - to_fraction(cut.noise)
