@@ -119,14 +119,13 @@ class CutStore:
     def _drop_idle_sums(self) -> None:
         """A told sum is in use as long as a mixed cut that draws on it is."""
         idle = self.clock - self.last_used
-        # Judging makes new summands, but leaves their levels.
-        in_use = {id(source.levels) for row in np.flatnonzero(idle == 0) for source in self.cuts[row].sources}
+        in_use = {source.label for row in np.flatnonzero(idle == 0) for source in self.cuts[row].sources}
         keep = np.ones(len(self.cuts), dtype=bool)
         for row, cut in enumerate(self.cuts):
             if cut.mix is not None:
                 keep[row] = idle[row] == 0
             elif cut.summands is not None:
-                idle[row] *= id(cut.summands.levels) not in in_use
+                idle[row] *= cut.summands.label not in in_use
                 patience = max(_IDLE_SUMS, _IDLE_ENTRIES // max(cut.summands.normals.size, 1))
                 keep[row] = idle[row] < patience or self._is_best(cut)
         self.last_used = self.clock - idle

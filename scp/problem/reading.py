@@ -43,7 +43,9 @@ def read_answer(
     point = read_point("x", x, length, arithmetic)
     parts = answer_parts(answer)
     read = [
-        _read_cut(point, part, arithmetic, maximize, call) for part in parts if not isinstance(part, Failure)
+        _read_cut(point, part, arithmetic, maximize, call, place)
+        for place, part in enumerate(parts)
+        if not isinstance(part, Failure)
     ]
     cuts = [cut for cut, _ in read]
     if any(not cut.is_value and cut.level > 0 for cut in cuts):
@@ -87,10 +89,10 @@ def answer_parts(answer: Any, nested: bool = False) -> list[Value | Sum | Separa
 
 
 def _read_cut(
-    x: Array, part: Value | Sum | Separator, arithmetic: Arithmetic, maximize: bool, call: int
+    x: Array, part: Value | Sum | Separator, arithmetic: Arithmetic, maximize: bool, call: int, place: int
 ) -> tuple[Cut, AsGiven]:
     if isinstance(part, Sum):
-        cut, values, rows = read_sum(x, part, arithmetic, maximize, call)
+        cut, values, rows = read_sum(x, part, arithmetic, maximize, call, place)
         return cut, AsGiven(values, rows)
     if isinstance(part, Value) and part.subgradient is None:
         raise TypeError(

@@ -15,9 +15,9 @@ from scp.problem.summands import Summands
 
 
 def read_sum(
-    x: Array, answer: Sum, arithmetic: Arithmetic, maximize: bool, call: int
+    x: Array, answer: Sum, arithmetic: Arithmetic, maximize: bool, call: int, place: int
 ) -> tuple[Cut, Array, Rows]:
-    """The cut, and the values and the subgradients before conversion."""
+    """The cut, and the values and the subgradients before conversion. `place` counts within a list."""
     if not (values := as_entries("values", answer.values)).size:
         raise ValueError("a Sum needs at least one part, but values is empty")
     values = vector_entries("values", values, None)
@@ -30,7 +30,7 @@ def read_sum(
     errors, payloads = _errors(answer.errors, zeros, arithmetic), _payloads(answer.payloads, len(values))
     if payloads is not None and len(values) == 1:
         payloads = [payloads]  # The average of one part's payloads is a list too.
-    summands = Summands(x, levels, normals, errors, payloads, zeros, zeros)
+    summands = Summands(f"{call}.{place}", x, levels, normals, errors, payloads, zeros, zeros)
     level = math.fsum(levels) if arithmetic.digits is None else levels.sum()
     normal = without_residues(normals.sum(axis=0), summands.terms, len(values), arithmetic)
     error = arithmetic.scalar(errors.sum())

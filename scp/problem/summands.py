@@ -37,6 +37,8 @@ class Groups(NamedTuple):
 class Summands:
     """One answer for f = f₁ + … + f_K. Each field has an entry or a row a part, and means as in a `Cut`."""
 
+    #: The same in every judged copy of this answer, and in no other.
+    label: str
     x: Array
     levels: Array
     normals: Rows

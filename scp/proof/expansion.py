@@ -66,13 +66,13 @@ def _weights_by_answer(
     """For each answer, its parts that have any weight, and that weight."""
     starts = group_starts(weighted[0][0].part_count, len(weighted[0][0].x))
     common = math.lcm(*(weight.denominator for _, weight in weighted))
-    sources: dict[int, Summands] = {}
-    numerators: dict[int, Array] = defaultdict(lambda: np.zeros(len(starts) - 1, dtype=object))
+    sources: dict[str, Summands] = {}
+    numerators: dict[str, Array] = defaultdict(lambda: np.zeros(len(starts) - 1, dtype=object))
     for cut, weight in weighted:
         for place, source in enumerate(cut.sources):
-            sources[id(source)] = source
+            sources[source.label] = source
             groups: Any = slice(None) if cut.mix is None else cut.mix.choice == place
-            numerators[id(source)][groups] += weight.numerator * (common // weight.denominator)
+            numerators[source.label][groups] += weight.numerator * (common // weight.denominator)
     found = []
     for key, source in sources.items():
         weights = {

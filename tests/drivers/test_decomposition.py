@@ -192,3 +192,102 @@ def test_usages_that_meet_a_limit_only_up_to_rounding(sense):
     result = scp.decompose([partial(generator, 20, 0.1), partial(generator, 35, 0.7)], [0.8], sense)
     assert result.success
     assert result.bound == pytest.approx(20 * 0.1 + 35 * 0.7)
+
+
+def test_blocks_are_modelled_one_by_one():
+    random = np.random.default_rng(0)
+    costs, usages = -random.random(60), random.random((60, 8))
+    limits = usages.sum(axis=0) / 3
+
+    def item(k, prices):
+        take = float(costs[k] + prices @ usages[k] < 0)
+        return take, costs[k] * take, csr_array(usages[[k]] * take)
+
+    result = scp.decompose([partial(item, k) for k in range(60)], limits)
+    whole = milp(costs, constraints=LinearConstraint(usages.T, ub=limits), bounds=Bounds(0, 1))
+    assert result.success and result.dual.nfev < 12
+    assert result.primal == pytest.approx(whole.x, abs=1e-6)
+    assert result.usage == pytest.approx(whole.x @ usages)
+
+
+def test_prices_that_run_away_prove_no_infeasibility():
+    def root(prices):
+        y = min(1 / (4 * prices[0] ** 2), 10) if prices[0] else 10
+        return y, np.sqrt(y), y
+
+    result = scp.decompose([root], 0, maximize=True)
+    assert result.success and 0 <= result.bound < 1e-9 and result.violation < 1e-9
+
+
+def test_a_bound_that_creeps_up_proves_nothing():
+    def logarithm(prices):
+        y = 1 / max(prices[0], 0.1)
+        return y, -np.log(y), y
+
+    result = scp.decompose([logarithm], 0)
+    assert result.status == "precision_limit" and "grew without limit" in result.message
+
+
+@pytest.mark.parametrize("shortfall", [1e-6, 1, 1e6])
+def test_infeasible_by_any_margin(shortfall):
+    assert scp.decompose([buy, buy], 6 + shortfall, ">=").status == "infeasible"
+
+
+def endless_supply(unit_cost, prices, sign=1):
+    return scp.Ray(1, sign * unit_cost, 1) if unit_cost + prices[0] < 0 else (0, 0, 0)
+
+
+@pytest.mark.parametrize("digits", [None, 30])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_ray_enters_the_solution(sign, digits):
+    def limited(prices):
+        amount = buy(prices)[2]
+        return amount, sign * 2 * amount, amount
+
+    blocks = [limited, partial(endless_supply, 3, sign=sign)]
+    result = scp.decompose(blocks, 4, ">=", maximize=sign < 0, digits=digits)
+    assert result.success and result.dual.nfev < 10 and result.violation < 1e-9
+    assert [result.bound, result.cost, *result.primal] == pytest.approx([sign * 9, sign * 9, 3, 1])
+
+
+def test_rays_of_a_free_variable_fix_the_price():
+    def trade(prices):
+        gain = 2.7 + prices[0]
+        return (0, 0, 0) if abs(gain) < 1e-9 else scp.Ray(side := -np.sign(gain), 2.7 * side, side)
+
+    result = scp.decompose([buy, trade], 1, "=")
+    assert result.success and [result.bound, result.primal[1]] == pytest.approx([6 - 2 * 2.7, -2])
+
+
+def test_a_problem_that_is_unbounded_at_any_prices():
+    assert scp.decompose([partial(endless_supply, -1)], 4, ">=").status == "unbounded"
+
+
+def test_a_ray_must_gain():
+    with pytest.raises(ValueError, match=r"ray of subproblems\[0\] gains nothing"):
+        scp.decompose([lambda prices: scp.Ray(1, 3, 1)], 4, ">=")
+
+
+def test_nan_is_a_failure():
+    result = scp.decompose([lambda prices: buy(prices) if prices.any() else (None, np.nan, 0)], 1, ">=")
+    assert result.success and result.bound == pytest.approx(2)
+
+
+@pytest.mark.parametrize("flaw", ["rounded", "stops early"])
+@pytest.mark.parametrize("seed", range(2))
+def test_slightly_inexact_blocks(seed, flaw):
+    def block(k, prices):
+        reduced = program.costs[k] + prices @ program.usages[k]
+        if flaw == "rounded":
+            x, cost, usage = program.solve_block(k, prices)
+            return x, float(f"{cost:.6g}"), [float(f"{entry:.6g}") for entry in usage]
+        # The central path of an interior-point method, at a barrier parameter of 1e-8.
+        x = 1 / 2 - reduced / 2 / (2e-8 + np.hypot(reduced, 2e-8))
+        return x, program.costs[k] @ x, program.usages[k] @ x
+
+    program = BoxProgram(seed)
+    result = scp.decompose([partial(block, k) for k in range(3)], program.limits, SENSES)
+    cost, violation = program.assess(result.primal)
+    assert result.success and violation < 1e-3
+    assert [result.bound, cost] == pytest.approx([program.optimum] * 2, rel=1e-3)
+    assert result.bound <= program.optimum + 1e-5
