@@ -31,9 +31,10 @@ def part_entries(
     ]
     own = sum(weight * noise[part] for _, weights, noise in answers if noise for part, weight in weights)
     # Noisy slopes are allowed for only where a minimiser can lie, so the allowance may be the smaller.
-    share = _rounded_up(min(allowance / own, Fraction(1))) if own else 0
+    bits = box.domain.arithmetic.bits + 16
+    share = _rounded_up(min(allowance / own, Fraction(1)), bits) if own else 0
     whole_weight = sum(weight for _, weight in weighted) * weighted[0][0].part_count
-    rest = _rounded_up((allowance - own) / whole_weight) if allowance > own else Fraction(0)
+    rest = _rounded_up((allowance - own) / whole_weight, bits) if allowance > own else Fraction(0)
     entries = []
     for source, weights, noise in answers:
         x = tuple(map(to_fraction, source.x))
@@ -100,7 +101,7 @@ def _subgradient(normals: Rows, part: int, sign: int, for_users: bool) -> Any:
     return tuple(entries) if own is None else dict(zip(normals.indices[own].tolist(), entries, strict=True))
 
 
-def _rounded_up(number: Fraction) -> Fraction:
-    """To 64 bits, which keeps the entries short."""
-    unit = Fraction(2) ** (number.numerator.bit_length() - number.denominator.bit_length() - 64)
+def _rounded_up(number: Fraction, bits: int) -> Fraction:
+    """To this many bits, which keeps the entries short."""
+    unit = Fraction(2) ** (number.numerator.bit_length() - number.denominator.bit_length() - bits)
     return math.ceil(number / unit) * unit
