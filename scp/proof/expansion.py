@@ -21,31 +21,36 @@ def part_entries(
     """An entry for each part of each answer that the cuts draw on, in the order of the parts.
 
     The entries' errors take up the `allowance`, which is the weighted noise of the cuts. Each gets its own
-    noise across the box first. What is left belongs to the total, and is shared equally.
+    value's noise first, then its slope's. What is left belongs to the total, and is shared equally.
     The checker reads floats exactly too, so slopes become fractions only `for_users`.
     """
     center, half = box.domain.space.lift_box(box.lower, box.upper)
     answers = [
-        (source, weights, _own_noise(source, center, half))
+        (source, weights, _fractions(source.noise), _fractions(_drifts(source, center, half)))
         for source, weights in _weights_by_answer(weighted)
     ]
-    own = sum(weight * noise[part] for _, weights, noise in answers if noise for part, weight in weights)
-    # Noisy slopes are allowed for only where a minimiser can lie, so the allowance may be the smaller.
+    left = allowance - sum(_weighted(noise, weights) for _, weights, noise, _ in answers)
+    left, in_box = (
+        max(left, Fraction(0)),
+        sum(_weighted(drifts, weights) for _, weights, _, drifts in answers),
+    )
+    # Noisy slopes are allowed for only where a minimiser can lie, which may be far less than the box.
     bits = box.domain.arithmetic.bits + 16
-    share = _rounded_up(min(allowance / own, Fraction(1)), bits) if own else 0
+    share = _rounded_up(min(left / in_box, Fraction(1)), bits) if in_box else 0
     whole_weight = sum(weight for _, weight in weighted) * weighted[0][0].part_count
-    rest = _rounded_up((allowance - own) / whole_weight, bits) if allowance > own else Fraction(0)
+    rest = _rounded_up(max(left - in_box, Fraction(0)) / whole_weight, bits)
     entries = []
-    for source, weights, noise in answers:
+    for source, weights, noise, drifts in answers:
         x = tuple(map(to_fraction, source.x))
         for part, weight in weights:
             error = rest + to_fraction(source.errors[part]) if source.errors[part] else rest
+            error = error + noise[part] if noise else error
             entry = WeightedValue(
                 weight,
                 x,
                 to_fraction(source.levels[part] * sign),
                 _subgradient(source.normals, part, sign, for_users),
-                error + noise[part] * share if noise else error,
+                error + drifts[part] * share if drifts else error,
                 None if source.payloads is None else source.payloads[part],
                 part,
             )
@@ -53,12 +58,22 @@ def part_entries(
     return sorted(entries, key=lambda entry: entry.part)
 
 
-def _own_noise(source: Summands, center: Array, half: Array) -> list[Fraction] | None:
-    """How far each part's cut may be off in this box, unless all are exact."""
-    noise = source.noise
-    if source.slope_noise is not None:
-        noise = noise + source.slope_noise @ (abs(source.x - center) + half)
-    return list(map(to_fraction, noise)) if noise.any() else None
+def _drifts(source: Summands, center: Array, half: Array) -> Array:
+    """How far the noise in each part's slope can tilt its cut across this box."""
+    return (
+        source.noise * 0
+        if source.slope_noise is None
+        else source.slope_noise @ (abs(source.x - center) + half)
+    )
+
+
+def _fractions(numbers: Array) -> list[Fraction]:
+    """Empty if all are 0, as they are for exact answers."""
+    return list(map(to_fraction, numbers)) if numbers.any() else []
+
+
+def _weighted(numbers: list[Fraction], weights: list[tuple[int, Fraction]]) -> Fraction:
+    return sum((weight * numbers[part] for part, weight in weights if numbers), Fraction(0))
 
 
 def _weights_by_answer(
