@@ -38,7 +38,8 @@ def change_lines(change: Change, before: Options) -> list[str]:
 
 def calls_text(calls: Iterable[int]) -> str:
     """Such as "calls 3, 7-12"."""
-    numbers, spans = sorted(calls), []
+    numbers = sorted(calls)
+    spans: list[str] = []
     for _, group in itertools.groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
         first, *rest = (call for _, call in group)
         if len(spans) == _MOST_LINES:

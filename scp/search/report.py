@@ -9,18 +9,14 @@ from scp.problem.cuts import Cut
 from scp.problem.region import Region
 from scp.problem.settings import Settings
 from scp.problem.status import Status
-from scp.proof.proof import certificate_of
-from scp.search.lookahead import sharpest_proof
+from scp.proof.proof import Proof, certificate_of
 from scp.search.parts import Parts
 from scp.search.result import Result
 from scp.search.verdict import Verdict
 
-_UNFINISHED = (Status.max_calls, Status.precision_limit, Status.oracle_failed)
 
-
-def result_of(parts: Parts, verdict: Verdict, calls: int, settings: Settings) -> Result:
+def result_of(parts: Parts, verdict: Verdict, proof: Proof | None, calls: int, settings: Settings) -> Result:
     arithmetic, export, sign = parts.arithmetic, parts.arithmetic.export, -1 if settings.maximize else 1
-    proof = sharpest_proof(parts) if verdict.status in _UNFINISHED else parts.prover.proof
     bound = min(proof.bound if proof else parts.prover.bound, parts.store.fun)
     best = _truest_best(parts, bound, verdict.status)
     fun = arithmetic.inf if best is None else best.level

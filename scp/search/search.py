@@ -17,10 +17,11 @@ from scp.problem.reading import Reading, read_answer
 from scp.problem.region import SearchBox
 from scp.problem.settings import MAX_BATCH, Settings
 from scp.problem.status import Status
+from scp.proof.proof import Proof
 from scp.search import detours
 from scp.search.failures import FailureLog
 from scp.search.localizer_view import LocalizerView
-from scp.search.lookahead import Finding, look_ahead, watch_free_bound
+from scp.search.lookahead import Finding, look_ahead, sharpest_proof, watch_free_bound
 from scp.search.parts import Parts, choose_parts, with_stored_cuts
 from scp.search.quick_step import quick_step_for
 from scp.search.report import result_of
@@ -30,6 +31,7 @@ from scp.search.verdict import RUNNING, Verdict, verdict_on, within_limits
 
 #: The published method cannot judge a best point beyond this share of the radius.
 _NEAR_THE_SPHERE = 0.9
+_UNFINISHED = (Status.max_calls, Status.precision_limit, Status.oracle_failed)
 
 
 class Search:
@@ -50,6 +52,8 @@ class Search:
 
     def take_parts(self, parts: Parts) -> None:
         self.parts, self._quick_step = parts, quick_step_for(self.settings, parts)
+        #: The sharpest proof, once it has been sought. With many variables that takes seconds.
+        self._sharpened: list[Proof | None] = []
 
     def _before_any_answer(self) -> Finding:
         parts, domain = self.parts, self.domain
@@ -139,7 +143,7 @@ class Search:
 
     def _twin(self) -> "Search":
         twin = object.__new__(Search)
-        vars(twin).update(vars(self), parts=self.parts.twin())
+        vars(twin).update(vars(self), parts=self.parts.twin(), _sharpened=[])
         return twin
 
     def _avoid_failures(self) -> None:
@@ -309,7 +313,14 @@ class Search:
 
     def result(self) -> Result:
         with self.arithmetic.context():
-            return result_of(self.parts, self.standing, self.nfev, self.settings)
+            verdict = self.standing
+            proof = self._sharpest_proof() if verdict.status in _UNFINISHED else self.parts.prover.proof
+            return result_of(self.parts, verdict, proof, self.nfev, self.settings)
+
+    def _sharpest_proof(self) -> Proof | None:
+        if not self._sharpened or self._quick_step:  # which changes the parts in place
+            self._sharpened = [sharpest_proof(self.parts)]
+        return self._sharpened[0]
 
     def _rng(self, purpose: int = 0) -> np.random.Generator:
         return np.random.default_rng([self.settings.seed, self.nfev, purpose])
@@ -324,6 +335,7 @@ class Search:
             "message": self.verdict.message.state(),
             "failures": self.failures.state(),
             "parts": self.parts.state(),
+            "sharpened": [proof and proof.state() for proof in self._sharpened],
         }
 
     def load(self, state: Mapping[str, Any]) -> None:
@@ -335,3 +347,4 @@ class Search:
         )
         self.failures = FailureLog.load(state["failures"])
         self.take_parts(Parts.load(state["parts"], self.settings, self.domain))
+        self._sharpened = [proof and Proof.load(proof, self.domain) for proof in state.get("sharpened", ())]

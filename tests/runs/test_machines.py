@@ -14,6 +14,7 @@ import pytest
 import scp
 from scp.runs import RunFileError, database, replica
 from scp.runs.run import Run
+from scp.search import search
 from tests.runs.problems import BOX, advance
 from tests.runs.test_file import execute
 
@@ -100,6 +101,19 @@ def test_a_step_of_the_clock_leaves_a_question_with_its_holder(path, monkeypatch
     assert [held.id for held in Run.open(path).pending()] == [question.id]
     execute(path, "UPDATE questions SET holder = json_set(holder, '$[2]', 'an earlier process with this id')")
     assert Run.open(path).pending() == []
+
+
+def test_a_stopped_run_seeks_its_sharpest_proof_once(path, monkeypatch):
+    """With 1,000 variables that takes seconds, which makes a snapshot due."""
+    sought, sharpest_proof = [], search.sharpest_proof
+    monkeypatch.setattr(search, "sharpest_proof", lambda parts: sought.append(1) or sharpest_proof(parts))
+    monkeypatch.setattr(replica, "SNAPSHOT_SECONDS", 1e-9)
+    advance(scp.resume(path), 6)
+    unsharpened = scp.resume(path).result().bound
+    Run.open(path).pause_at(6)
+    first, second = (scp.resume(path).result() for _ in range(2))
+    assert (len(sought), first.bound) == (1, second.bound)
+    assert unsharpened < second.bound <= second.certificate.check()
 
 
 def test_a_gmpy2_zero_is_recorded_without_a_warning(tmp_path):
