@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_VECTORS = ("x", "subgradient", "normal")
+
 
 class Rejected(Exception):
     """The certificate does not prove its claim."""
@@ -34,12 +36,30 @@ def read(text):
     return float(text) if text in ("inf", "-inf") else Fraction(text)
 
 
+def _index(index, count):
+    if not 0 <= int(index) < count:
+        raise Rejected("an index is out of range")
+    return int(index)
+
+
+def _vector(text, n):
+    if isinstance(text, dict):
+        given = {_index(index, n): entry for index, entry in text.items()}
+        text = [given.get(index, "0") for index in range(n)]
+    if len(text) != n:
+        raise Rejected("a vector has the wrong length")
+    return read(text)
+
+
 def entries(document, kind):
-    """The entries as numbers. One that names a `point` gets that point as its `x`."""
-    found = [{name: read(content) for name, content in entry.items()} for entry in document[kind]]
-    for entry in found:
+    """The entries as numbers and dense vectors. One that names a `point` gets that point as its `x`."""
+    n, found = len(document["region"]["lower"]), []
+    for entry in document[kind]:
         if "point" in entry:
-            entry["x"] = read(document["points"][int(entry["point"])])
+            entry = entry | {"x": document["points"][_index(entry["point"], len(document["points"]))]}
+        found.append(
+            {name: _vector(text, n) if name in _VECTORS else read(text) for name, text in entry.items()}
+        )
     return found
 
 
@@ -47,7 +67,7 @@ def _weight_on_f(document, values):
     """Σ weight·f_part is a multiple of f only if every part has the same weight."""
     weights = [0] * document.get("parts", 1)
     for one in values:
-        weights[int(one.get("part", 0))] += one["weight"]
+        weights[_index(one.get("part", 0), len(weights))] += one["weight"]
     if len(set(weights)) > 1:
         raise Rejected("the parts differ in weight")
     return weights[0]
@@ -68,6 +88,10 @@ def supported_bound(document):
         inequalities.append(Inequality(one["weight"], -one["limit"], one["normal"], lower * 0))
     if any(one.weight < 0 for one in inequalities):
         raise Rejected("a weight is negative")
+    if any(one["error"] < 0 for one in values):
+        raise Rejected("an error is negative")
+    if (lower > upper).any():
+        raise Rejected("the region is not a box")
 
     slope = sum((one.weight * one.slope for one in inequalities), lower * 0)
     corner = np.where(slope > 0, lower, upper)

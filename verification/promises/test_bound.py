@@ -97,6 +97,16 @@ def test_the_bound_on_more_problems_and_near_the_limit_of_precision(name, memory
         solve(name, n, random, tolerance, memory=memory, digits=digits, sign=random.choice((1, -1)))
 
 
+@sampled("scp bound", "sparse-sum")
+@pytest.mark.parametrize("parts", [12, pytest.param(1500, marks=pytest.mark.slow)])
+def test_the_bound_on_many_parts_that_each_touch_one_variable(parts, plan):
+    problem = Problem(3, Random(plan.seed), parts=parts, pieces=2)
+    problem.slopes = [own * (np.arange(3) == part % 3) for part, own in enumerate(problem.slopes)]
+    watch = Watch(problem, -1, sparse=True, rtol=0, atol=1e-7, max_calls=200)
+    watch.run()
+    watch.assert_optimal()
+
+
 PIECES = {"smooth": 1, "ridge": 2}
 
 

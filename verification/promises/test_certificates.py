@@ -27,6 +27,7 @@ KINDS = {
     "separators": ["values", "separators"],
     "constraints": ["values", "constraints"],
     "mixed": ["values", "separators", "constraints"],
+    "parts": ["values", "separators", "constraints", "parts"],
     "infeasible": ["separators", "constraints"],
 }
 
@@ -50,6 +51,24 @@ def made_up(kinds, random):
     for kind, fields in FIELDS.items():
         count = random.randint(1, 3) * (kind in kinds)
         document[kind] = [{field: content(field) for field in fields} for _ in range(count)]
+    if "parts" in kinds:
+        parts, total = random.randint(2, 4), number(1)
+        points = [content("x") for _ in range(3)]
+        document |= {"version": 2, "parts": parts, "noise": content("error"), "points": points, "values": []}
+        for part in random.sample(range(parts), parts):
+            shares = [number(1) for _ in range(random.randint(1, 3))]
+            for share in shares:
+                entry = {field: content(field) for field in ("value", "subgradient", "error")}
+                entry |= {
+                    "weight": str(total * share / sum(shares)),
+                    "part": part,
+                    "point": random.randrange(3),
+                }
+                if random.random() < 0.5:
+                    entry["subgradient"] = {
+                        str(i): text for i, text in enumerate(entry["subgradient"]) if text != "0"
+                    }
+                document["values"].append(entry)
     return claiming_all(document)
 
 
@@ -130,6 +149,35 @@ SPOILERS = {
 }
 
 
+def unequal_weights(document):
+    shift("values", "weight", TINY)(document, 1)
+
+
+def missing_part(document):
+    document["values"] = [entry for entry in document["values"] if entry["part"] != 1]
+
+
+def one_more_part(document):
+    document["parts"] += 1
+
+
+def all_in_one_part(document):
+    for entry in document["values"]:
+        entry["part"] = 0
+
+
+def part_from_the_end(document):
+    document["values"][0]["part"] -= document["parts"]
+
+
+def point_from_the_end(document):
+    document["values"][0]["point"] -= len(document["points"])
+
+
+def negative_error(document):
+    document["values"][0]["error"] = str(-TINY)
+
+
 def assert_rejected(document):
     with pytest.raises(checker.Rejected):
         checker.check(json.dumps(document))
@@ -152,6 +200,28 @@ def test_a_spoiled_certificate(name):
         for spoil in SPOILERS[name]:
             spoil(spoiled := copy.deepcopy(document), sign)
             assert_rejected(spoiled)
+
+
+@sampled("scp spoiled", "parts")
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        unequal_weights,
+        missing_part,
+        one_more_part,
+        all_in_one_part,
+        part_from_the_end,
+        point_from_the_end,
+        negative_error,
+    ],
+)
+def test_a_malformed_sum_is_rejected_however_little_it_claims(spoil, plan):
+    for random in plan.randoms("parts"):
+        document = made_up(KINDS["parts"], random)
+        document["bound"] = str(10**30 if document["maximize"] else -(10**30))
+        assert solver_check(document) == checker.check(json.dumps(document))
+        spoil(document)
+        assert_rejected(document)
 
 
 @sampled("scp spoiled", "infeasible")

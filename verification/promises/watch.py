@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import LinearConstraint
+from scipy.sparse import csr_array
 
 from verification.promises import checker
 from verification.promises.problems import exactly, rounded
@@ -27,12 +28,12 @@ class Moment(NamedTuple):
 
 
 class Watch:
-    def __init__(self, problem, sign=1, digits=None, error=0, flaw=None, **options):
+    def __init__(self, problem, sign=1, digits=None, error=0, flaw=None, sparse=False, **options):
         """Values are told too high by up to `error`, or off by the option `noise`, and that is declared.
 
         `flaw` shortens every number of an answer, and is not declared.
         """
-        self.flaw, self.noise = flaw, Fraction(options.get("noise", 0))
+        self.flaw, self.sparse, self.noise = flaw, sparse, Fraction(options.get("noise", 0))
         self.problem, self.sign, self.digits, self.error, self.options = problem, sign, digits, error, options
         self.rounding = Fraction(1, 10 ** ((digits or 16) - 5))
         if problem.rows:
@@ -84,7 +85,7 @@ class Watch:
             self._note_localizer_bound(point, value - self.error * len(values), slope)
         error = rounded(self.error, self.digits)
         if len(values) > 1:
-            return solver().Sum(values, slopes, errors=error)
+            return solver().Sum(values, csr_array(slopes) if self.sparse else slopes, errors=error)
         return solver().Value(values[0], slopes[0], error=error)
 
     def _note_localizer_bound(self, point, value, slope):
