@@ -1,5 +1,8 @@
 """The audit can fail: its own tests, run on a copy of scp with one fault, raise an AssertionError."""
 
+import importlib
+import inspect
+
 import pytest
 
 from verification.faults import FAULTS, planted
@@ -62,6 +65,11 @@ def test_a_broken_promise_is_caught(fault, without_numba):
 def test_the_promise_is_kept_without_the_fault(fault, without_numba):
     with planted(fault, control=True):
         fault.check()
+
+
+@pytest.mark.parametrize("fault", PROMISE_FAULTS, ids=lambda fault: fault.name)
+def test_the_edit_of_a_slow_fault_still_applies(fault):
+    assert inspect.getsource(importlib.import_module(f"scp.{fault.module}")).count(fault.right) == 1
 
 
 def without_depth(space, g, depth, t, x_hat, y):

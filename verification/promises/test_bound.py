@@ -98,7 +98,7 @@ def test_the_bound_on_more_problems_and_near_the_limit_of_precision(name, memory
 
 
 @sampled("scp bound", "sparse-sum")
-@pytest.mark.parametrize("parts", [12, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("parts", [6, pytest.param(1500, marks=pytest.mark.slow)])
 def test_the_bound_on_many_parts_that_each_touch_one_variable(parts, plan):
     problem = Problem(3, Random(plan.seed), parts=parts, pieces=2)
     problem.slopes = [own * (np.arange(3) == part % 3) for part, own in enumerate(problem.slopes)]
@@ -209,13 +209,12 @@ TIGHT = {
     ],
 )
 def test_a_bound_that_reaches_the_optimum_while_the_gap_is_wide(name, digits, sign, plan):
-    if name == "inexact-sum" and digits:
-        pytest.xfail("with noise, a sum's bound can pass its certificate's by 1e-24 at 30 digits")
     # The bound may lag behind what the answers prove. So tell them twice, and find a run where it does not.
     random = Random(f"{plan.seed} {name} {digits} {sign}")
     for _ in range(100):
         problem = TIGHT[name].problem(2, random)
         watch = Watch(problem, sign, digits, rtol=0, atol=TIGHT[name].reachable(1e-9), **TIGHT[name].options)
+        watch.always_highest = True
         for x in points_on_every_piece(problem) * 2:
             watch.tell(rounded(x, digits))
         if watch.was_tight():

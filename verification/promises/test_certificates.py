@@ -215,9 +215,10 @@ def test_a_spoiled_certificate(name):
         negative_error,
     ],
 )
-def test_a_malformed_sum_is_rejected_however_little_it_claims(spoil, plan):
+def test_a_malformed_sum_is_rejected(spoil, plan):
     for random in plan.randoms("parts"):
         document = made_up(KINDS["parts"], random)
+        # So weak a claim that only the form can be at fault.
         document["bound"] = str(10**30 if document["maximize"] else -(10**30))
         assert solver_check(document) == checker.check(json.dumps(document))
         spoil(document)

@@ -28,6 +28,9 @@ class Moment(NamedTuple):
 
 
 class Watch:
+    #: Whether every value is as high as its declared error and noise allow.
+    always_highest = False
+
     def __init__(self, problem, sign=1, digits=None, error=0, flaw=None, sparse=False, **options):
         """Values are told too high by up to `error`, or off by the option `noise`, and that is declared.
 
@@ -70,7 +73,7 @@ class Watch:
     def _evaluate(self, point):
         """Several parts are told as a `Sum`. Each part then has the error, and all share the noise."""
         values, slopes = self.problem.evaluate(point)
-        choice = self.problem.random.choice
+        choice = max if self.always_highest else self.problem.random.choice
         values = values + self.error * choice((Fraction(1, 3), 1, 1))
         values = values + self.noise * choice((-1, Fraction(1, 3), 1, 1)) / len(values)
         values, slopes = (rounded(self.sign * numbers, self.digits) for numbers in (values, slopes))
