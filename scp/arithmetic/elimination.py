@@ -51,14 +51,31 @@ def eliminate(arithmetic: Arithmetic, matrix: Array, right_sides: Array) -> Eche
 def solve(arithmetic: Arithmetic, matrix: Array, right_side: Array, regular: bool = False) -> Array:
     """A basic solution of matrix @ x = right_side. Equations beyond the rank are ignored.
 
-    A matrix known to be `regular` goes to LAPACK in float64.
+    A matrix known to be `regular` needs no search for its rank, and goes to LAPACK in float64.
     """
-    if arithmetic.digits is None and matrix.shape[0] == matrix.shape[1] and regular:
+    if regular and matrix.shape[0] == matrix.shape[1]:
         with contextlib.suppress(np.linalg.LinAlgError):
-            return np.linalg.solve(matrix, right_side)
+            return (np.linalg.solve if arithmetic.digits is None else _solve_regular)(matrix, right_side)
     reduced, rows, columns = eliminate(arithmetic, matrix, right_side)
     solution = arithmetic.zeros(matrix.shape[1])
     solution[columns] = reduced[rows, -1]
+    return solution
+
+
+def _solve_regular(matrix: Array, right_side: Array) -> Array:
+    """`np.linalg.solve` for object arrays: Gauss's method with partial pivoting."""
+    system, size = np.column_stack([matrix, right_side]), len(matrix)
+    for column in range(size):
+        row = column + int(abs(system[column:, column]).argmax())
+        if not system[row, column]:
+            raise np.linalg.LinAlgError("the matrix is singular")
+        system[[column, row]] = system[[row, column]]
+        rest = slice(column + 1, None)
+        system[column, rest] /= system[column, column]
+        system[rest, rest] -= np.outer(system[rest, column], system[column, rest])
+    solution = system[:, -1].copy()
+    for column in range(size - 1, 0, -1):
+        solution[:column] -= system[:column, column] * solution[column]
     return solution
 
 
