@@ -1,6 +1,6 @@
 """The studies, each a few named parts."""
 
-from benchmarks.studies import calls, cones, growth, memory, scale, steps, values
+from benchmarks.studies import calls, cones, duals, growth, memory, scale, steps, values
 
 STUDIES = {
     "calls": {"yardstick": calls.YARDSTICK, "wide": calls.WIDE},
@@ -11,6 +11,7 @@ STUDIES = {
         "long": scale.LONG,
         "large": scale.LARGE,
     },
+    "duals": {"methods": duals.METHODS, "growth": duals.GROWTH, "proofs": duals.PROOFS},
     "cones": {"published": cones.PART, "classical": cones.CLASSICAL, "memory": memory.PART},
     "values": {"peers": values.PART},
     "growth": {"table": growth.PART},

@@ -19,12 +19,18 @@ def to_fraction(number: Any) -> Fraction:
     return exact
 
 
+def to_fractions(entries: list[Any]) -> tuple[Fraction, ...]:
+    """Each distinct number is converted once. A dual's vectors are mostly zeros and small integers."""
+    exact = {number: to_fraction(number) for number in set(entries)}
+    return tuple(map(exact.__getitem__, entries))
+
+
 def to_extended(number: Any) -> Fraction | float:
     """Like `to_fraction`, but infinities and NaN come back as floats."""
+    if isinstance(number, float):
+        return Fraction(*number.as_integer_ratio()) if math.isfinite(number) else float(number)
     if isinstance(number, Fraction):
         return number
-    if isinstance(number, float):
-        return Fraction(number) if math.isfinite(number) else float(number)
     if isinstance(number, numbers.Integral):
         return Fraction(int(number))
     if isinstance(number, str | Decimal):

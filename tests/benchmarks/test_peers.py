@@ -4,11 +4,13 @@ import statistics
 import numpy as np
 import pytest
 
-from benchmarks.meter import Meter, measure
+from benchmarks.meter import Finished, Meter, measure
 from benchmarks.peers import PEERS
 from benchmarks.peers.bundle import project
 from benchmarks.peers.centres import largest_ellipsoid, weighted_centre
+from benchmarks.peers.subgradient import subgradient, volume
 from benchmarks.problems import YARDSTICK_FOLDER, Problem, generate, yardstick
+from benchmarks.studies.duals import Milestones, covering_dual
 
 TRIANGLE = np.array([[-1.0, 0], [0, -1], [1, 1]]), np.array([0, 0, 1.0])
 VEE = Problem("vee", lambda x: (abs(x[0]), np.sign(x)), -np.ones(1), np.ones(1), np.ones(1), 0.0)
@@ -69,3 +71,12 @@ def test_our_peers_are_about_as_strong_as_the_recorded_ones(peer, shared_problem
     small = [problem for problem in yardstick() if problem.n <= 10 and "longley" not in problem.name]
     ratios = [measure(PEERS[peer], problem, 1000).calls / counts[problem.name] for problem in small]
     assert statistics.geometric_mean(ratios) < 1.2
+
+
+@pytest.mark.parametrize("method", [subgradient, volume])
+def test_the_first_order_methods_approach_the_relaxation_of_a_cover(method):
+    problem = covering_dual(40)
+    meter = Milestones(problem, 3000)
+    with pytest.raises(Finished):
+        method(problem, meter)
+    assert meter.passed[1e-2][0] == measure(method, problem, 3000, 1e-2).calls < meter.passed[1e-3][0]

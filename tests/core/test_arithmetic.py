@@ -61,10 +61,18 @@ def test_eigenvalues_match_the_second_difference_matrix(precise):
             assert abs(value - (2 - 2 * mpmath.cospi(mpmath.mpf(index) / (size + 1)))) < 1e-58
 
 
-def test_elimination_solves_a_hilbert_system(precise):
+@pytest.mark.parametrize("regular", [False, True])
+def test_elimination_solves_a_hilbert_system(precise, regular):
     hilbert = [[Fraction(1, i + j + 1) for j in range(12)] for i in range(12)]
-    solution = solve(precise, precise.array(hilbert), precise.array([sum(row) for row in hilbert]))
+    solution = solve(precise, precise.array(hilbert), precise.array([sum(row) for row in hilbert]), regular)
     assert abs(solution - 1).max() < 1e-40
+
+
+@pytest.mark.parametrize("rows", [[[0, 2], [3, 1]], [[1, 2], [2, 4]]], ids=["zero pivot", "singular"])
+def test_a_matrix_said_to_be_regular(precise, rows):
+    matrix = precise.array(rows)
+    right_side = matrix @ precise.array([5, -7])
+    assert abs(matrix @ solve(precise, matrix, right_side, regular=True) - right_side).max() < 1e-50
 
 
 def test_rank_does_not_depend_on_scaling():
