@@ -71,7 +71,9 @@ def test_a_huge_first_value_does_not_loosen_the_tolerance(start, memory):
 
 def test_values_printed_with_six_digits_and_taken_as_exact_claim_no_success():
     def oracle(x):
-        return float(f"{(x - TARGET) @ (x - TARGET) + np.pi:.6g}"), 2 * (x - TARGET)
+        # On a smooth function, the exact slopes lead to the minimiser before the rounding can show.
+        distance = np.linalg.norm(x - TARGET)
+        return float(f"{distance + np.pi:.6g}"), (x - TARGET) / distance
 
     result = solve(oracle, bounds=BOX, noise=0)
     assert result.status == "precision_limit"

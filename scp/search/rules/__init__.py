@@ -2,6 +2,7 @@
 
 from scp.problem.domain import Domain
 from scp.search.rules.far_cuts import FarCutRule
+from scp.search.rules.newton import MOST_VARIABLES, NewtonRule
 from scp.search.rules.proximal import ProximalRule
 from scp.search.rules.rule import Rule, View
 
@@ -10,4 +11,5 @@ __all__ = ["Rule", "View", "default_rules"]
 
 def default_rules(domain: Domain) -> list[Rule]:
     """In the order in which they are consulted. If all pass, the question is the localizer's centre."""
-    return [FarCutRule(), ProximalRule()]
+    finish: list[Rule] = [NewtonRule()] if domain.space.dim <= MOST_VARIABLES else []
+    return [*finish, FarCutRule(), ProximalRule()]

@@ -1,0 +1,131 @@
+"""The superlinear finish: Newton steps where the function is smooth, or a maximum of a few smooth pieces.
+
+It starts once answers in a row have joined pieces, and hands back when the estimated gap stops falling fast.
+When that gap is within the tolerance, it asks the few points that the proof still needs.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from scp.arithmetic import Array, Scalar
+from scp.model.programs import Model
+from scp.model.store import CutStore
+from scp.problem.cuts import Cut
+from scp.search.rules.newton_pieces import Pieces
+from scp.search.rules.newton_step import NewtonStep, PieceModel
+from scp.search.rules.rule import View
+
+#: A step costs O(n³), and the Hessians O(n²) each, so larger problems do without.
+MOST_VARIABLES = 200
+#: This many answers in a row must join a piece before the rule starts.
+_EVIDENCE = 4
+#: The pieces are those of a sum's total. The models of its parts do better, down to this share of the values.
+_LATE = 1e-7
+#: The gap must fall by this factor in each round, which may take so many answers more than it should.
+_FALL, _PATIENCE = 16, 3
+#: The steps have converged when the gap is this share of the tolerance.
+_CONVERGED = 1 / 16
+#: The proof is planned for this share of the tolerance, which is less than the prover needs.
+_AIM = 0.9
+
+
+class Round(NamedTuple):
+    """The answers since the estimated gap last fell fast enough."""
+
+    gap: Scalar = 0
+    answers: int = 0
+    #: Those that joined no piece.
+    strays: int = 0
+
+    def is_overdue(self, step: NewtonStep) -> bool:
+        """A round visits each active piece, and may last as long as the proximal steps would need."""
+        is_slow = self.answers > max(step.active, len(step.point) / 2) + _PATIENCE
+        return is_slow or 2 * self.strays > step.active + _PATIENCE
+
+
+class NewtonRule:
+    name = "newton"
+
+    def __init__(self) -> None:
+        self.pieces = Pieces()
+        #: Answers in a row that joined a piece.
+        self.evidence = 0
+        #: The last step, while the rule is at work, and the questions that it has asked for the proof.
+        self.step: NewtonStep | None = None
+        self.round, self.probes = Round(), 0
+        #: How often the rule has handed back, and the answers that must pass before it starts again.
+        self.failures = self.rest = 0
+
+    def see(self, view: View) -> None:
+        store, widths, joined = view.store, view.box.upper - view.box.lower, False
+        for row in range(max(len(store.cuts) - len(view.fresh), 0), len(store.cuts)):
+            if pieces := self.pieces.joined_by(store, row, widths, self._estimate(store)):
+                self.pieces, joined = pieces, True
+        self.evidence = self.evidence + 1 if joined else 0
+        self.round = Round(self.round.gap, self.round.answers + 1, self.round.strays + (not joined))
+        self.rest = max(self.rest - 1, 0)
+
+    def propose(self, view: View) -> Array | None:
+        store, best, last = view.store, view.store.best, self.step
+        if best is None or (last is None and not self._may_start(view, best)):
+            return None
+        if last is None:
+            self.round, self.probes = Round(store.arithmetic.inf), 0
+        model = PieceModel(self.pieces, store, view.box, self._estimate(store))
+        was_outside = not any(cut.feasible for cut in view.fresh)
+        self.step = step = model.step(last, inside=was_outside)
+        if step is None:
+            return self._hand_back()
+        tolerance = max(view.tolerance.allowed(best), view.tolerance.floor(best.level))
+        if abs(step.gap) <= tolerance * _CONVERGED:
+            return self._probe(view, step, tolerance)
+        if step.gap * _FALL < self.round.gap and step.gap > 0:
+            self.round = Round(step.gap)
+        # A minimum above the best value shows that the pieces are wrong.
+        if not step.gap > 0 or self.round.is_overdue(step):
+            return self._hand_back()
+        if abs(best.level) > 2 * step.gap:
+            return step.point
+        # The minimum may be 0, where the tolerance shrinks with the slope. A leap to where the slopes are
+        # mere rounding would leave a tolerance that they cannot prove, so the step stops just short.
+        return step.point + (store.space.point(best.x) - step.point) * store.arithmetic.eps_to(0.2)
+
+    def _may_start(self, view: View, best: Cut) -> bool:
+        if self.evidence < _EVIDENCE or self.rest:
+            return False
+        size = max(view.tolerance.scale, abs(best.level))
+        return best.summands is None or view.step is None or bool(view.step.decrease < size * _LATE)
+
+    def _estimate(self, store: CutStore) -> Array:
+        assert store.best is not None
+        return store.space.point(store.best.x) if self.step is None else self.step.point
+
+    def _probe(self, view: View, step: NewtonStep, tolerance: Scalar) -> Array | None:
+        """A proof needs cuts on all sides of the minimiser, from points that are within the tolerance.
+
+        So go that far towards the nearest point where the stored cuts are still too low.
+        """
+        store, arithmetic = view.store, view.store.arithmetic
+        assert store.best is not None
+        self.round, self.probes = Round(self.round.gap), self.probes + 1
+        model = Model(store, view.box, store.space.point(store.best.x), store.fun, step.metric)
+        obstacle = model.level(tolerance * _AIM)
+        if not obstacle.found or self.probes > 2 * len(step.point) + 4:
+            return self._hand_back()
+        reach, distance = arithmetic.sqrt(tolerance / 2), arithmetic.norm(obstacle.step)
+        return model.point(obstacle.step * (reach / distance) if distance > reach else obstacle.step)
+
+    def _hand_back(self) -> Array | None:
+        """Rests grow with the answers wasted, and double, so N calls hold at most log₂ N attempts."""
+        self.failures += 1
+        self.step, self.evidence, self.rest = None, 0, max(self.round.answers // 4, 1) * 2**self.failures
+        return None
+
+    def state(self) -> dict[str, Any]:
+        counts = [self.evidence, self.probes, self.failures, self.rest]
+        return {"pieces": self.pieces.state(), "step": self.step, "round": self.round, "counts": counts}
+
+    def load(self, state: Mapping[str, Any]) -> None:
+        self.pieces, self.round = Pieces.load(state["pieces"]), Round(*state["round"])
+        self.step = state["step"] and NewtonStep(*state["step"])
+        self.evidence, self.probes, self.failures, self.rest = state["counts"]
