@@ -22,6 +22,7 @@ class Flaw:
     size: float
     value: Callable[[Any], Any] = _unchanged
     slope: Callable[[Any], Any] = _unchanged
+    point: Callable[[Any], Any] = _unchanged
     options: dict[str, Any] = field(default_factory=dict)
 
 
@@ -50,7 +51,7 @@ def flaw(kind: str, scale: float, rng: np.random.Generator) -> Flaw:
         "exact": Flaw(kind, 1e-10),
         "digits": Flaw(kind, 10.0 ** (1 - digits), printed, printed),
         "decimals": Flaw(kind, 10.0 ** (1 - digits), fixed, fixed),
-        "float32": Flaw(kind, 1e-6, single, single),
+        "float32": Flaw(kind, 1e-6, single, single, point=widened),
         "values rounded": Flaw(kind, 10.0 ** (1 - digits), value=printed),
         "slopes rounded": Flaw(kind, 10.0 ** (1 - digits), slope=printed),
         "declared": Flaw(kind, size, shifted, options={"noise": size * scale}),

@@ -60,7 +60,7 @@ def planted(seed: int, extreme_scales: bool) -> Planted:
     minimiser = units * rng.normal(size=size) * 10 ** rng.uniform(-1, 1)
     turn, shape = np.linalg.qr(rng.normal(size=(size, size)))[0] / units, _shape(shape_name, size, rng)
     away = units * rng.normal(size=size) * 10 ** rng.uniform(0, 1)
-    room = abs(away) + units
+    room = (abs(away) + units) * rng.choice([1, 1, 1, 1e4])
     # A constraint that is active at the minimiser has this normal, and its multiplier tilts the function.
     normal = np.eye(size)[0] / units if region == "on a bound" else rng.normal(size=size) / units
     is_active = region in ("on a bound", "inequality", "ball") or (region == "equality" and size > 1)

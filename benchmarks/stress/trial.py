@@ -41,7 +41,7 @@ def trial(seed: int) -> Trial:
             return scp.Failure("outside the domain")
         if problem.constraint and (excess := problem.constraint(x))[0] > 0:
             return scp.Separator(excess[1], excess[0])
-        value, slope = problem.function(x)
+        value, slope = problem.function(spoil.point(x))
         return spoil.value(sign * value), spoil.slope(sign * slope)
 
     optimizer = scp.Optimizer(problem.x0, maximize=sign < 0, **options, **spoil.options)
@@ -59,7 +59,10 @@ def trial(seed: int) -> Trial:
     if highest > problem.optimum + rounding + (0 if is_promised else _ESTIMATE_SLACK * accuracy):
         outcome = "false bound"
     elif result.success:
-        error = problem.function(result.x)[0] - problem.optimum
+        value, slope = problem.function(result.x)
+        error = value - problem.optimum
+        if kind == "float32":  # It rounds x too.
+            accuracy += spoil.size * (abs(slope) @ abs(result.x))
         beyond_claim = is_promised and error > result.gap + result.noise + rounding
         if beyond_claim or error > _POINT_SLACK * max(accuracy, 1e-10 * scale):
             outcome = "false optimal"

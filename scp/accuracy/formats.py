@@ -136,12 +136,13 @@ class AnswerFormat:
 
     def _would_be_longer(self, cut: Cut, digits: Digits, arithmetic: Arithmetic) -> bool:
         """An exact value has the digits of g·x, unless it lies on a plateau."""
-        rise = cut.normal @ cut.x
-        if float(cut.level) == self.last_level or not abs(rise) > size_of(cut) * arithmetic.eps_to(0.25):
+        rise, size = abs(cut.normal @ cut.x), size_of(cut)
+        if float(cut.level) == self.last_level or not rise > size * arithmetic.eps_to(0.75):
             return False
-        # Its last places may be the rounding of the sum.
-        longer = digits_of(rise if arithmetic.digits else float(f"{rise:.13g}"), arithmetic)
-        return longer.significant >= min(digits.significant + 3, (arithmetic.digits or 16) - 5)
+        # Beside a power of ten as large as its terms, it loses the last places, which are only rounding.
+        padded = rise + arithmetic.scalar(10) ** math.ceil(float(arithmetic.log(size)) / math.log(10))
+        longer = digits_of(padded if arithmetic.digits else float(f"{padded:.14g}"), arithmetic)
+        return longer.decimals >= digits.decimals + 3 or longer.significant >= longer.longest - _BY_CHANCE
 
     def _seeing_normal(self, normal: Array, given: Array, arithmetic: Arithmetic) -> "AnswerFormat":
         normals, fraction_digits, full = self.normals, self.fraction_digits, self.normals_are_full

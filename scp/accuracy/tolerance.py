@@ -56,18 +56,21 @@ class Tolerance:
         if cut.ceiling + cut.noise + cut.error / 2 < level or cut.error < error / 2:
             self.progress, self.idle = [min(cut.level, level), cut.error, cut.call], 0
 
-    def follow_noise(self, best: Cut, in_values: Scalar, most_drift: Scalar, near_zero: Scalar) -> None:
-        """Take the noise of the cuts that hold the model up, and what their slopes' noise costs a bound.
-
-        Noisy slopes promise a fall along a direction that is in truth level. So the longer that promised
-        falls fail to come, the more of that cost counts as noise.
-        """
-        self.noise, self.near_zero = max(in_values, best.noise), near_zero
-        if self.noise or most_drift:
+    def follow_noise(self, best: Cut, noise: Scalar, near_zero: Scalar = 0) -> None:
+        """Take the noise of the cuts that hold the model up."""
+        self.noise, self.near_zero = max(noise, best.noise), near_zero
+        if self.noise or best.is_noisy:
             self.noise = max(self.noise, self.seen_rounding)
-        if most_drift and (overdue := self.idle - 2 * len(best.x) - 6) > 0:
-            least = max(self.noise, self.for_exact_answers(best) / _NOISE_FLOOR, most_drift * 2.0**-20)
-            self.noise = max(self.noise, min(least * 2.0 ** min(overdue, 60), most_drift))
+
+    def writes_off(self, best: Cut, promised: Scalar, drift: Scalar) -> bool:
+        """Count a promised fall as noise, if noisy slopes explain it and such falls have failed to come.
+
+        Noisy slopes promise a fall along a direction that is in truth level.
+        """
+        if self.idle <= len(best.x) + 2 or not self.noise < promised <= 2 * drift:
+            return False
+        self.noise = promised
+        return True
 
     def is_held_up_by_errors(self, best: Cut, bound: Scalar) -> bool:
         """Whether declared errors exceed the tolerance, do not shrink, and explain the gap."""

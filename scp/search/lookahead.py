@@ -11,7 +11,7 @@ from scp.model.programs import LARGE, Model, Solution
 from scp.problem.cuts import Cut
 from scp.proof import proof as proofs
 from scp.proof.proof import Proof
-from scp.proof.prover import Outcome
+from scp.proof.prover import Attempt, Outcome
 from scp.search.mixing import Mixer
 from scp.search.parts import Parts
 from scp.search.rules.metric import refit_period
@@ -145,7 +145,7 @@ def _is_closed_by_flat_cut(parts: Parts, best: Cut) -> bool:
     cut = parts.store.cuts[-1]
     if cut.normal.any() or not cut.is_value or cut.slope_noise is not None:
         return False
-    parts.tolerance.follow_noise(best, cut.noise, 0, 0)
+    parts.tolerance.follow_noise(best, cut.noise)
     if best.level - cut.floor > parts.tolerance.allowed(best):
         return False
     parts.prover.prove_by_flat_cut(parts.region.box, cut)
@@ -162,20 +162,28 @@ def _follow_accuracy(parts: Parts, model: Model, solution: Solution, best: Cut) 
     if best.summands is not None:
         # So are terms that cancel between the parts.
         tolerance.size = max(tolerance.size, abs(best.summands.levels).sum() + best.terms @ abs(best.x))
-    if not store.is_noisy:
-        return tolerance.follow_noise(best, best.noise, 0, 0)
-    on_values = solution.cut_weights[store.is_value].sum() or 1
-    used = [
-        (weight / on_values, cut)
-        for weight, cut in zip(solution.cut_weights, store.cuts, strict=True)
-        if weight
-    ]
-    most_drift: Scalar = 0
-    if any(cut.slope_noise is not None for _, cut in used):
-        widths = 2 * space.lift_box(model.box.lower, model.box.upper)[1]
-        most_drift = sum(weight * cut.drift(widths) for weight, cut in used)
-    noise = parts.accuracy.near_best(best, used)
-    return tolerance.follow_noise(best, noise, most_drift, parts.accuracy.near_zero(best))
+    if store.is_noisy:
+        accuracy = parts.accuracy
+        tolerance.follow_noise(
+            best, accuracy.near_best(best, _weighted_cuts(model, solution)), accuracy.near_zero(best)
+        )
+    else:
+        tolerance.follow_noise(best, best.noise)
+
+
+def _weighted_cuts(model: Model, solution: Solution) -> list[tuple[Scalar, Cut]]:
+    """The cuts that determine a step, with weights that add up to 1 on the values."""
+    weights, store = solution.cut_weights, model.store
+    on_values = weights[store.is_value].sum() or 1
+    return [(weight / on_values, cut) for weight, cut in zip(weights, store.cuts, strict=True) if weight]
+
+
+def _is_slope_noise(parts: Parts, model: Model, attempt: Attempt, best: Cut) -> bool:
+    if attempt.solution is None or not parts.store.is_noisy:
+        return False
+    move = abs(parts.domain.space.lift(model.point(attempt.solution.step)) - best.x)
+    drift = sum(weight * cut.drift(move) for weight, cut in _weighted_cuts(model, attempt.solution))
+    return parts.tolerance.writes_off(best, attempt.decrease, drift)
 
 
 def _close(parts: Parts, steering: Steering, mixer: Mixer, model: Model, best: Cut) -> Finding:
@@ -197,6 +205,8 @@ def _close(parts: Parts, steering: Steering, mixer: Mixer, model: Model, best: C
                 model, second_try = parts.model(parts.safeguard.metric()), True
             case Outcome.OBSTACLE if mixer.removes_obstacle(model, attempt.solution, attempt.decrease):
                 model = parts.model(model.metric)
+            case Outcome.OBSTACLE if _is_slope_noise(parts, model, attempt, best):
+                continue
             case _:
                 if attempt.solution is not None:
                     steering.adopt(model, attempt.solution, attempt.decrease)

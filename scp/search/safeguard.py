@@ -79,6 +79,8 @@ class Safeguard:
             self._replay(
                 store, box, max(self.reuse, len(fresh)), min(self.solid.dim, _MOST_VARIABLES) // 4 + 2
             )
+        else:
+            self._enclose(store, box)
         return taken
 
     def count_answer(self, volume_before: Scalar, improved: bool, asked: bool) -> None:
