@@ -32,6 +32,8 @@ class Survey:
         self.arithmetic, self.estimates = settings.arithmetic, Estimates(settings)
         self.coordinates = self.estimates.coordinates
         self.planner, self.strays = Planner(self.estimates, settings.seed), Strays(self.coordinates.size)
+        #: A point that had no value has had one after a slight move, so failures may be mere accidents.
+        self.has_recovered = False
 
     def __copy__(self) -> "Survey":
         twin = object.__new__(Survey)
@@ -79,6 +81,7 @@ class Survey:
         filled = stencil.answered(place, seen.x, seen.value, seen.error)
         self.planner.agenda.update(stencil, filled if filled.waiting else None)
         self.strays.repeats = 0
+        self.has_recovered = self.has_recovered or stencil.moves[place] > 0
         if not filled.waiting:
             self._finish(filled, seen.call)
 
@@ -105,9 +108,10 @@ class Survey:
             self._tell_plane(plane, stencil.points[0], stencil.frame, stencil.height, request, call)
 
     def _step_aside(self, stencil: Stencil, place: int, seen: Observation) -> None:
-        """A point has no value. A nearby one will do, unless nothing has been spent on the stencil yet."""
+        """A point has no value. A nearby one will do, unless the search had better learn of it."""
         planner, request = self.planner, stencil.request
-        may_move = (place or stencil.is_started) and stencil.moves[place] + 1 < _MOST_MOVES
+        may_be_chance = self.has_recovered and seen.failure and not self.estimates.search.failures.in_a_row
+        may_move = (place or stencil.is_started or may_be_chance) and stencil.moves[place] + 1 < _MOST_MOVES
         planner.agenda.update(stencil, stencil.avoiding(place) if may_move else None)
         if may_move:
             return
@@ -177,8 +181,9 @@ class Survey:
             self.planner.open(Request(suspect, "check"), self.estimates)
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name).state() for name in _PARTS}
+        return {"has_recovered": self.has_recovered} | {name: getattr(self, name).state() for name in _PARTS}
 
     def load(self, state: Mapping[str, Any]) -> None:
+        self.has_recovered = state["has_recovered"]
         for name in _PARTS:
             getattr(self, name).load(state[name])
