@@ -1,11 +1,13 @@
 """Points other than the proposal: after a failure, and for several simulators at once."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from scp.arithmetic import Array
 from scp.search.edges import questions
+from scp.search.edges.fence import Fence
 from scp.search.failures import FailureLog
 from scp.search.parts import Parts
 
@@ -64,7 +66,7 @@ def several(
     if not is_running or (fence := log.fence(parts)) is None:
         suggestions = _alternatives(parts, is_running, rng)
     else:
-        suggestions = map(fence.pulled_in, _alternatives(fence.fenced_parts(), is_running, rng))
+        suggestions = _within(fence, log.detour is not None and not fence.explains_latest, rng)
     repeats = 0
     while len(points) < count and repeats < _ATTEMPTS:
         y = next(suggestions)
@@ -88,6 +90,13 @@ def _alternatives(parts: Parts, is_running: bool, rng: np.random.Generator) -> I
         yield from parts.steering.alternatives(parts.model(), rng)
     while True:
         yield parts.safeguard.near_center(rng.random() / parts.safeguard.solid.dim**0.5, rng)
+
+
+def _within(fence: Fence, is_on_a_guess: bool, rng: np.random.Generator) -> Iterator[Array]:
+    """Beside a question that may well fail, most others are the retreats that its failure would bring."""
+    alternatives = map(fence.pulled_in, _alternatives(fence.fenced_parts(), True, rng))
+    for y, retreats in zip(alternatives, itertools.cycle((1, 2, 0))):
+        yield questions.retreat(fence, y, retreats, rng) if is_on_a_guess and retreats else y
 
 
 def among(point: Array, others: list[Array]) -> bool:

@@ -71,7 +71,7 @@ class FailureLog:
         if self._is_second_try(reading.x, before):
             log = replace(log, doubted=None, retries=min(self.retries + 2, _MOST_RETRIES))
         elif log.answers_in_a_row > _AWAITED:
-            log = replace(log, doubted=None)
+            log = replace(log, doubted=None, retries=max(self.retries, 1))
         return log._noting_headway(parts)
 
     def _after_failure(self, reading: Reading, parts: Parts) -> "FailureLog":

@@ -12,7 +12,7 @@ _KEPT = 1 / 8
 #: A point within this many roundings of a plane lies on it.
 _ROUNDINGS = 64
 #: A variable's zero is put to the test whenever the best point has come this much nearer to it.
-_RETEST = 2**-10
+_RETEST = 2**-5
 
 
 class Planes(NamedTuple):

@@ -10,8 +10,10 @@ from scp.search.parts import Parts
 
 #: A second try lies this share of the step's length beside the first, and counts as one within `_NEAR`.
 _BESIDE, _NEAR = 1 / 64, 1 / 8
-#: The first retreat is this share of the failed step's length. None goes more than this share of its way.
-_FIRST_RETREAT, _RETREAT = 0.3, 0.5
+#: The first retreat is this share of the failed step's length.
+_FIRST_RETREAT = 0.3
+#: The first, second, third and any later one go at most this share of the way that is left.
+_MOST_RETREAT = (0.5, 0.5, 0.7, 0.8)
 #: Every so many failures in a row, the way back is given up for another direction.
 _TURN_EVERY = 5
 
@@ -43,8 +45,8 @@ def retreat(fence: Fence, failed: Array, failures: int, rng: np.random.Generator
     parts, middle = fence.parts, fence.answered.sum(axis=0) / len(fence.answered)
     way, step = failed - middle, _length(parts, failed - fence.best)
     first = float(min(step / (_length(parts, way) or 1), 1)) * _FIRST_RETREAT
-    for count in range(failures):
-        way = way * (1 - min(first * 2**count, _RETREAT))
+    for count in range(min(failures, 25)):
+        way = way * (1 - min(first * 2**count, _MOST_RETREAT[min(count, 3)]))
     if failures % _TURN_EVERY:
         return middle + way
     # The answers may all lie on the edge themselves.
