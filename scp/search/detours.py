@@ -12,8 +12,8 @@ from scp.search.failures import FailureLog
 from scp.search.parts import Parts
 
 _ATTEMPTS = 60
-#: From so many failures in a row on, each one shortens the model's steps by this factor.
-_OVERREACHING, _CAUTION = 3, 0.8
+#: The factor on the model's metric, when its steps overreach.
+_CAUTION = 0.8
 
 
 def after_failures(parts: Parts, log: FailureLog, proposal: Array, rng: np.random.Generator) -> Array | None:
@@ -45,7 +45,7 @@ def _wanted(parts: Parts, log: FailureLog, planned: Array, rng: np.random.Genera
     if (fence := log.fence(parts)) is None:
         return None
     if log.outside_in_a_row and not fence.explains_latest:
-        if parts.steering is not None and log.outside_in_a_row >= _OVERREACHING:
+        if parts.steering is not None and log.is_overreaching(parts):
             parts.steering.shorten(_CAUTION)
         # The steering must not take this answer for one beside its step.
         parts.safeguard.at_center = True

@@ -103,7 +103,7 @@ class FailureLog:
 
     def _with_outside(self, x: Array, parts: Parts) -> "FailureLog":
         # Old failures tie a half-space to where the edge ran elsewhere, or to another side of a corner.
-        kept = min(2 * parts.domain.space.dim + 4, MOST_POINTS)
+        kept = min(3 * parts.domain.space.dim + 6, MOST_POINTS)
         outside, in_a_row = [*self.outside[1 - kept :], x], self.outside_in_a_row + 1
         return replace(self, outside=outside, outside_in_a_row=in_a_row, doubted=None, idle=self.idle + 1)
 
@@ -117,6 +117,12 @@ class FailureLog:
         enough = max(scale * _HEADWAY, parts.tolerance.allowed(best))
         has_gained = self.mark[0] - now[0] > enough or now[1] < self.mark[1] / 2
         return replace(self, mark=now, idle=0) if has_gained else self
+
+    def is_overreaching(self, parts: Parts) -> bool:
+        """The steps are too long for what is known of the edge: retreats fail too, or gain nothing."""
+        return self.outside_in_a_row >= 3 or (
+            self.outside_in_a_row == 1 and self.idle > parts.domain.space.dim + 3
+        )
 
     def is_spent(self, parts: Parts) -> bool:
         """Keeping within the guesses has stopped paying, so the next failure beyond them ends the run."""

@@ -10,8 +10,11 @@ from scp.search.parts import Parts
 
 #: A second try lies this share of the step's length beside the first, and counts as one within `_NEAR`.
 _BESIDE, _NEAR = 1 / 64, 1 / 8
-#: The first retreat is this share of the failed step's length.
-_FIRST_RETREAT = 0.3
+#: The first retreat is this share of the failed step's length, or less so as to give up only that share of
+#: the model's promise.
+_FIRST_RETREAT, _GIVEN_UP = 0.3, 0.6
+#: Answers many steps away say little of which way is inward.
+_HORIZON = 8
 #: The first, second, third and any later one go at most this share of the way that is left.
 _MOST_RETREAT = (0.5, 0.5, 0.7, 0.8)
 #: Every so many failures in a row, the way back is given up for another direction.
@@ -42,9 +45,13 @@ def retreat(fence: Fence, failed: Array, failures: int, rng: np.random.Generator
     The way to the best point would show nothing new. That lies near the edge, and only answers that are
     spread along the edge tell which way it runs.
     """
-    parts, middle = fence.parts, fence.answered.sum(axis=0) / len(fence.answered)
-    way, step = failed - middle, _length(parts, failed - fence.best)
+    parts, step = fence.parts, _length(fence.parts, failed - fence.best)
+    middle = _middle(fence, step * _HORIZON)
+    way = failed - middle
     first = float(min(step / (_length(parts, way) or 1), 1)) * _FIRST_RETREAT
+    promise, rise = parts.store.fun - _height(parts, failed), _height(parts, middle) - _height(parts, failed)
+    if promise > 0 and rise > 0:
+        first = max(float(min(promise / rise * _GIVEN_UP, first)), first / 16)
     for count in range(min(failures, 25)):
         way = way * (1 - min(first * 2**count, _MOST_RETREAT[min(count, 3)]))
     if failures % _TURN_EVERY:
@@ -52,6 +59,18 @@ def retreat(fence: Fence, failed: Array, failures: int, rng: np.random.Generator
     # The answers may all lie on the edge themselves.
     turned, widths = _random_move(parts, _length(parts, way) * 4, rng), _widths(parts)
     return middle + turned * (-1 if (turned / widths) @ (way / widths) > 0 else 1)
+
+
+def _middle(fence: Fence, horizon: Scalar) -> Array:
+    """The mean of the answered points, where those farther from the best one count as this far."""
+    moves = fence.answered - fence.best
+    lengths = fence.parts.arithmetic.row_norms(moves / _widths(fence.parts))
+    shares = np.array([horizon / length if length > horizon else 1 for length in lengths])
+    return fence.best + shares @ moves / len(moves)
+
+
+def _height(parts: Parts, y: Array) -> Scalar:
+    return parts.store.heights(y)[parts.store.is_value].max()
 
 
 def well_inside(parts: Parts, planned: Array) -> Array | None:
