@@ -20,6 +20,7 @@ class Planted:
     region: str
     function: Function
     x0: Vector
+    minimiser: Vector
     optimum: float
     options: dict[str, Any] = field(default_factory=dict)
     #: A convex constraint that the oracle reports by separators, and where it fails.
@@ -70,7 +71,7 @@ def planted(seed: int, extreme_scales: bool) -> Planted:
         value, slope = shape(turn @ (x - minimiser))
         return float(optimum + height * (value + tilt @ (x - minimiser))), height * (slope @ turn + tilt)
 
-    problem = Planted(shape_name, region, function, minimiser + away, optimum)
+    problem = Planted(shape_name, region, function, minimiser + away, minimiser, optimum)
     lower, upper = minimiser - room * rng.uniform(1, 8, size), minimiser + room * rng.uniform(1, 8, size)
     if region == "on a bound":
         upper[0] = minimiser[0]

@@ -28,12 +28,11 @@ def trial(seed: int) -> Trial:
     rng, kind = np.random.default_rng([seed, 2]), KINDS[seed % len(KINDS)]
     problem = planted(seed, extreme_scales=kind != "decimals" and rng.random() < 0.5)
     options = problem.options | {"max_calls": 1500}
-    start = scp.Optimizer(problem.x0, **options).ask()
-    scale = abs(problem.optimum) + max(
-        abs(problem.function(x)[0] - problem.optimum) for x in (start, problem.x0)
-    )
+    # The tilt of an active constraint can make x0 as low as the optimum, so its mirror image counts too.
+    ends = (problem.x0, 2 * problem.minimiser - problem.x0)
+    scale = abs(problem.optimum) + max(abs(problem.function(x)[0] - problem.optimum) for x in ends)
     spoil, sign = flaw(kind, scale, rng), int(rng.choice([1, -1]))
-    if len(start) <= 2 and rng.random() < 0.1:
+    if len(problem.x0) <= 2 and rng.random() < 0.1:
         options["memory"] = 0
 
     def oracle(x: Any) -> Any:
@@ -66,5 +65,5 @@ def trial(seed: int) -> Trial:
         beyond_claim = is_promised and error > result.gap + result.noise + rounding
         if beyond_claim or error > _POINT_SLACK * max(accuracy, 1e-10 * scale):
             outcome = "false optimal"
-    description = f"{problem.shape}, {problem.region}, n = {len(start)}, flaw {spoil.size:.0e}"
+    description = f"{problem.shape}, {problem.region}, n = {len(problem.x0)}, flaw {spoil.size:.0e}"
     return Trial(seed, kind, outcome, result.nfev, description + ", memory=0" * ("memory" in options))

@@ -11,7 +11,7 @@ from scp.model.programs import LARGE, Model, Solution
 from scp.problem.cuts import Cut
 from scp.proof import proof as proofs
 from scp.proof.proof import Proof
-from scp.proof.prover import Attempt, Outcome
+from scp.proof.prover import Outcome
 from scp.search.mixing import Mixer
 from scp.search.parts import Parts
 from scp.search.rules.metric import refit_period
@@ -134,7 +134,11 @@ def _follow_model(parts: Parts, steering: Steering, best: Cut) -> Finding:
         _follow_accuracy(parts, model, solution, best)
 
     allowed = tolerance.allowed(best)
-    if step is None or step.decrease <= max(allowed, tolerance.floor(best.level)):
+    if (
+        step is None
+        or _is_slope_noise(parts, model, solution, step.decrease, best)
+        or step.decrease <= max(allowed, tolerance.floor(best.level))
+    ):
         return _close(parts, steering, mixer, model, best)
     if store.clock % (_SHARPEN_EVERY if space.dim < LARGE else space.dim // _SHARPENINGS) == 1:
         parts.prover.raise_bound(model, solution, step.decrease, allowed)
@@ -178,12 +182,15 @@ def _weighted_cuts(model: Model, solution: Solution) -> list[tuple[Scalar, Cut]]
     return [(weight / on_values, cut) for weight, cut in zip(weights, store.cuts, strict=True) if weight]
 
 
-def _is_slope_noise(parts: Parts, model: Model, attempt: Attempt, best: Cut) -> bool:
-    if attempt.solution is None or not parts.store.is_noisy:
+def _is_slope_noise(
+    parts: Parts, model: Model, solution: Solution | None, promised: Scalar, best: Cut
+) -> bool:
+    """Whether a step's promise is written off. No answer there could take it back, being as noisy itself."""
+    if solution is None or not parts.store.is_noisy:
         return False
-    move = abs(parts.domain.space.lift(model.point(attempt.solution.step)) - best.x)
-    drift = sum(weight * cut.drift(move) for weight, cut in _weighted_cuts(model, attempt.solution))
-    return parts.tolerance.writes_off(best, attempt.decrease, drift)
+    move = abs(parts.domain.space.lift(model.point(solution.step)) - best.x)
+    drift = sum(weight * cut.drift(move) for weight, cut in _weighted_cuts(model, solution))
+    return parts.tolerance.writes_off(best, promised, drift)
 
 
 def _close(parts: Parts, steering: Steering, mixer: Mixer, model: Model, best: Cut) -> Finding:
@@ -205,7 +212,7 @@ def _close(parts: Parts, steering: Steering, mixer: Mixer, model: Model, best: C
                 model, second_try = parts.model(parts.safeguard.metric()), True
             case Outcome.OBSTACLE if mixer.removes_obstacle(model, attempt.solution, attempt.decrease):
                 model = parts.model(model.metric)
-            case Outcome.OBSTACLE if _is_slope_noise(parts, model, attempt, best):
+            case Outcome.OBSTACLE if _is_slope_noise(parts, model, attempt.solution, attempt.decrease, best):
                 continue
             case _:
                 if attempt.solution is not None:

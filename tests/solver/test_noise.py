@@ -162,6 +162,17 @@ def test_wide_bounds_do_not_cost_a_tolerance_above_the_noise(memory):
     assert result.success and 7 / 3 - 3e-4 < result.certificate.check() <= 7 / 3
 
 
+@pytest.mark.parametrize("region", [{}, {"bounds": None}])
+def test_rounded_slopes_along_a_level_direction_are_not_followed(region):
+    def valley(x):
+        across = np.array([WEIGHTS, np.cross(WEIGHTS, CENTER)])
+        return 1 + abs(across @ (x - CENTER)).sum(), np.sign(across @ (x - CENTER)) @ across
+
+    result = run(through(valley, slope=printed("%.5g")), **region)
+    assert result.success and result.nfev < 40
+    assert result.bound <= 1 <= result.fun <= 1.001
+
+
 def test_a_bound_is_withdrawn_when_noise_shows_later():
     optimizer = scp.Optimizer([0], bounds=[(-1, 1)])
     optimizer.ask()
