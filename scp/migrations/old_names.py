@@ -41,6 +41,7 @@ class _RecordingOptimizer:
 
     @staticmethod
     def of(run: Any) -> Any:
-        if (old := run._replica) is not None:
-            run = type(run).from_reference(run.reference(), old.optimizer._search)
+        if (old := vars(run).pop("_replica")) is not None:
+            reference = [run.path, run.stored_settings, old.position.number, old.position.checksum]
+            run = type(run).from_reference(reference, old.optimizer._search)
         return importlib.import_module("scp.optimizer").recording_to(run)

@@ -1,9 +1,4 @@
-"""Ask and tell on a run file.
-
-Each operation is one transaction that first catches up with what other processes have told or
-amended. The search in memory therefore always equals a replay of the file; when a transaction fails half way,
-it is dropped and rebuilt.
-"""
+"""Ask, tell and amend on a run file. Each operation is one transaction."""
 
 from __future__ import annotations
 
@@ -12,7 +7,7 @@ import sqlite3
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +22,7 @@ from scp.runs import answer_log, database, evaluations, questions, timings
 from scp.runs.answer_log import Amendment, Position, Row
 from scp.runs.evaluations import Evaluation, fingerprint
 from scp.runs.matching import locate
+from scp.runs.mirror import Mirror
 from scp.runs.questions import Question
 from scp.runs.replica import Replica
 from scp.runs.revision import Change, Revision
@@ -34,39 +30,34 @@ from scp.runs.timings import Timing
 from scp.search import Result, Searcher
 
 PathLike = str | os.PathLike[str]
-_LONG_REPLAY = 1000
 
 
 class Run:
     def __init__(self, path: PathLike, stored_settings: str) -> None:
         self.path = Path(path).absolute()
-        #: The run as it was created, and as of this object's last operation.
-        self.original = self.revision = Revision(Options.from_json(stored_settings))
-        self.start = Position(0, answer_log.checksum(stored_settings))
-        self._stored_settings = stored_settings
-        self._replica: Replica | None = None
-        self._paused_at: int | None = None
+        self._mirror = mirror = Mirror(self.path, stored_settings)
+        self.original, self.start, self.stored_settings = mirror.original, mirror.start, stored_settings
 
     def reference(self) -> list[Any]:
         """Plain data that names the file, and how far `search` has read it."""
-        position = getattr(self._replica, "position", self.start)
-        amendments = map(list, getattr(self._replica, "revision", self.original).amendments)
-        return [str(self.path), self._stored_settings, position.number, position.checksum, *amendments]
+        replica = self._mirror.replica
+        position, amendments = replica.position, map(list, replica.revision.amendments)
+        return [str(self.path), self.stored_settings, position.number, position.checksum, *amendments]
 
     @classmethod
     def from_reference(cls, reference: list[Any], search: Searcher) -> Run:
         path, stored_settings, number, checksum, *amendments = reference
         run = cls(path, stored_settings)
-        run.revision = run.original.with_all(map(Amendment._make, amendments))
-        run._replica = Replica(run.revision, Position(number, checksum, len(amendments)), search)
+        revision = run.original.with_all(map(Amendment._make, amendments))
+        run._mirror.adopt(Replica(revision, Position(number, checksum, len(amendments)), search))
         return run
 
     @classmethod
     def create(cls, path: PathLike, options: Options) -> Run:
         run = cls(path, options.to_json())
-        run._replica = Replica(run.revision, run.start)
+        run._mirror.adopt(Replica(run.original, run.start))
         with database.creating(run.path) as connection:
-            row = (run._stored_settings, run.start.checksum, _storable(run.search.max_calls))
+            row = (run.stored_settings, run.start.checksum, _storable(run.search.max_calls))
             connection.execute("INSERT INTO run VALUES (?, ?, ?, NULL)", row)
         return run
 
@@ -84,8 +75,13 @@ class Run:
         run = cls(path, row[0])
         deque(run.rows(), maxlen=0)
         with database.transaction(path) as connection:
-            run._read_amendments(connection)
+            run._mirror.read_amendments(connection)
         return run
+
+    @property
+    def revision(self) -> Revision:
+        """As of this object's last operation."""
+        return self._mirror.revision
 
     @property
     def options(self) -> Options:
@@ -94,11 +90,11 @@ class Run:
     @property
     def search(self) -> Searcher:
         """The search as of this object's last operation. It is for reading only."""
-        return (self._replica or self._load()).search
+        return self._mirror.replica.search
 
     def current_search(self) -> Searcher:
         """The search after all that is in the file now, unless the file is gone."""
-        with suppress(FileNotFoundError), self._synchronised():
+        with suppress(FileNotFoundError), self._mirror.transaction():
             pass
         return self.search
 
@@ -107,9 +103,9 @@ class Run:
         return (row for page in answer_log.pages_after(self.path, self.start) for row in page.rows)
 
     def result(self) -> Result:
-        with self._synchronised() as (_, replica):
-            is_paused = self._paused_at == replica.search.nfev
-        result = replica.result(self._paused_at if is_paused else None)
+        with self._mirror.transaction() as (_, replica):
+            is_paused = self._mirror.paused_at == replica.search.nfev
+        result = replica.result(self._mirror.paused_at if is_paused else None)
         if result.status is not Status.running and replica.is_due_for_snapshot:
             replica.save(self.path)
         return result
@@ -123,24 +119,24 @@ class Run:
 
     def _amend(self, change_for: Callable[[Searcher], Change]) -> Change:
         """Log a change, and replay the answers under it. If either fails, the file stays as it was."""
-        with self._synchronised(write=True) as (connection, replica):
+        with self._mirror.transaction(write=True) as (connection, replica):
             change = change_for(replica.search)
             if change == Change():
                 return change
             if "max_calls" in change.options:
                 _store_budget(connection, change.options["max_calls"])
             answer_log.append_amendment(connection, replica.position, change.to_json())
-            self._replica = replica = self._caught_up(connection, replica)
+            replica = self._mirror.catch_up(connection, replica)
         replica.save(self.path)
         return change
 
     def set_budget(self, max_calls: int | None) -> None:
-        with self._synchronised(write=True) as (connection, replica):
+        with self._mirror.transaction(write=True) as (connection, replica):
             replica.search.max_calls = _store_budget(connection, max_calls)
 
     def pause_at(self, calls: int | None) -> None:
         """Report `max_calls` while the run has just this many answers. A smaller budget is raised."""
-        with self._synchronised(write=True) as (connection, _):
+        with self._mirror.transaction(write=True) as (connection, _):
             query = "UPDATE run SET paused_at = :calls, budget = max(budget, coalesce(:calls, 0))"
             connection.execute(query, {"calls": _storable(calls)})
 
@@ -148,7 +144,7 @@ class Run:
         """The questions that await an answer, unless an amendment has put them out of bounds."""
         with database.transaction(self.path) as connection:
             held = questions.pending(connection, self.path)
-            self._read_amendments(connection)
+            self._mirror.read_amendments(connection)
         return [
             question for question in held if not self.revision.restart or self.revision.allows(question.x)
         ]
@@ -167,7 +163,7 @@ class Run:
         """Points that nobody is evaluating. With `repeat`, this process may get its own again."""
         count = read_integer("k", count, 1, MAX_BATCH)
         holder = None if by_hand else questions.this_process()
-        with self._synchronised(write=True) as (connection, replica):
+        with self._mirror.transaction(write=True) as (connection, replica):
             # Only here is it certain that no other process has just ended the run.
             if unless_done and replica.search.status is not Status.running:
                 return []
@@ -201,13 +197,13 @@ class Run:
         seconds: float | None = None,
     ) -> None:
         told = Evaluation(answer_parts(answer), x, question, worker=worker, seconds=seconds)
-        with self._synchronised(write=True) as (connection, replica):
+        with self._mirror.transaction(write=True) as (connection, replica):
             self._record(connection, replica, told)
 
     def tell_all(self, batch: Iterable[Evaluation]) -> tuple[int, int]:
         """Record all or none. Returns how many were new, and how many the file held already."""
         repeated = []
-        with self._synchronised(write=True) as (connection, replica):
+        with self._mirror.transaction(write=True) as (connection, replica):
             before = replica.position.number
             for evaluation in batch:
                 try:
@@ -240,57 +236,6 @@ class Run:
         replica.position = answer_log.append(connection, replica.position, content, mark)
         questions.close(connection, told.question, fingerprint(stored.x, [], digits), replica.position.number)
         timings.record(connection, replica.position.number, told)
-
-    def _read_amendments(self, connection: sqlite3.Connection) -> None:
-        later = answer_log.amendments_after(connection, self.path, len(self.revision.amendments))
-        self.revision = self.revision.with_all(later)
-
-    def _load(self) -> Replica:
-        """Most of a long replay is done here, outside any transaction."""
-        with database.transaction(self.path) as connection:
-            self._read_amendments(connection)
-            replica = Replica.load(connection, self.revision, self.start)
-        for page in answer_log.pages_after(self.path, replica.position):
-            replica.replay_page(page)
-        with database.transaction(self.path) as connection:
-            self._replica = replica = self._caught_up(connection, replica)
-        if replica.unsaved_answers >= _LONG_REPLAY:
-            replica.save(self.path)
-        return replica
-
-    def _caught_up(self, connection: sqlite3.Connection, replica: Replica) -> Replica:
-        position = replica.position
-        if answer_log.position_at(connection, position.number, position.amendments) != position:
-            raise database.RunFileError(f"{self.path} was replaced while it was in use. Open it again.")
-        self._read_amendments(connection)
-        if replica.revision.restart != self.revision.restart:
-            replica = Replica.load(connection, self.revision, self.start)
-        replica.revision = self.revision
-        while (
-            page := answer_log.page_after(connection, self.path, replica.position)
-        ).end != replica.position:
-            replica.replay_page(page)
-        budget, self._paused_at = connection.execute("SELECT budget, paused_at FROM run").fetchone()
-        replica.search.max_calls = budget
-        return replica
-
-    @contextmanager
-    def _synchronised(self, *, write: bool = False) -> Iterator[tuple[sqlite3.Connection, Replica]]:
-        replica = self._replica or self._load()
-        calls, revision = None, self.revision
-        try:
-            with database.transaction(self.path, write=write) as connection:
-                self._replica = replica = self._caught_up(connection, replica)
-                calls, revision = replica.search.nfev, self.revision
-                yield connection, replica
-        except BaseException as error:
-            refused = isinstance(error, ValueError | TypeError) and replica.search.nfev == calls
-            self.revision = revision
-            if not refused:
-                self._replica = None
-            raise
-        if replica.search.nfev != calls and replica.is_due_for_snapshot:
-            replica.save(self.path)
 
 
 def _text_of(error: Exception) -> str:

@@ -262,3 +262,13 @@ def test_the_format_2_file_opens_and_continues(tmp_path):
 def in_two_parts(x):
     value, slope = oracle(x)
     return scp.Sum([value - 5, 5], [slope, [0, 0, 0]])
+
+
+def test_a_pickled_recorder_of_the_first_release_follows_an_amendment(tmp_path, monkeypatch):
+    """Release 0.1.0 pickled it after 5 calls, with a relative path, and then recorded 2 more."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(FORMAT_1.with_name("recording-1.scp"), tmp_path)
+    optimizer = pickle.loads(FORMAT_1.with_name("recording-1.pickle").read_bytes())
+    assert (optimizer.nfev, optimizer.result().nfev) == (5, 7)
+    scp.resume("recording-1.scp").set(bounds=LOW_THIRD)
+    assert_solved(finish(optimizer), 11)
