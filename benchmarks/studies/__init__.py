@@ -1,6 +1,6 @@
 """The studies, each a few named parts."""
 
-from benchmarks.studies import calls, cones, duals, growth, memory, scale, steps, values
+from benchmarks.studies import calls, cones, duals, growth, memory, scale, steps, sums, values
 
 STUDIES = {
     "calls": {"yardstick": calls.YARDSTICK, "wide": calls.WIDE},
@@ -14,5 +14,6 @@ STUDIES = {
     "duals": {"methods": duals.METHODS, "growth": duals.GROWTH, "proofs": duals.PROOFS},
     "cones": {"published": cones.PART, "classical": cones.CLASSICAL, "memory": memory.PART},
     "values": {"peers": values.PART},
+    "sums": {"two-stage": sums.TWO_STAGE, "many": sums.SCALE},
     "growth": {"table": growth.PART},
 }

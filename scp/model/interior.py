@@ -26,6 +26,7 @@ class Weighting(NamedTuple):
     #: One for each row. Those of a group add up to 1.
     weights: Array
     decrease: float
+    step: Array
 
 
 class _Direction(NamedTuple):
@@ -43,7 +44,7 @@ def weigh(normals: Rows, metric: Array, spare: Array, group: Array) -> Weighting
     for _ in range(_MOST_ITERATIONS):
         if program.is_solved() or not program.advance():
             break
-    return Weighting(program.weights, -program.t.sum())
+    return Weighting(program.weights, -program.t.sum(), program.u)
 
 
 class _Program:

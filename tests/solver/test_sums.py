@@ -341,7 +341,7 @@ def test_the_interior_point_method_closes_the_duality_gap(form):
     random = np.random.default_rng(0)
     normals, metric, spare = random.normal(size=(40, 4)), random.normal(size=(4, 4)), random.random(40)
     group = np.r_[np.arange(36) % 6, [NO_GROUP] * 4]
-    weights, decrease = weigh(form(normals), metric, spare, group)
+    weights, decrease, _ = weigh(form(normals), metric, spare, group)
     u = -weights @ normals @ metric
     heights = normals @ metric @ u - spare
     model = heights[:36].reshape(6, 6).max(axis=0).sum()
