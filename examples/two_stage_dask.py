@@ -91,7 +91,8 @@ def evaluate(batch, capacity):
     )
     worst = np.argsort(-shortfalls)[:5]
     cuts = [scp.Separator(slopes[k], shortfalls[k]) for k in worst if shortfalls[k] > 0]
-    return cuts or [scp.Failure("HiGHS finds no solution, yet no shortfall")]
+    # On the very edge the two programs may disagree. More capacity only lowers a cut, so it stays valid.
+    return cuts or evaluate(batch, capacity + 1e-7)
 
 
 def answer(network, capacity, replies):

@@ -149,7 +149,7 @@ def collect_scale(settings: Settings) -> Iterator[Record]:
 
 
 def kept_memory(oracle: Oracle, size: int) -> float:
-    """The most that the optimizer holds between calls, in MB. Tracing is slow, so this is a run of its own."""
+    """The most that the optimizer holds between calls, in MB. Tracing is slow, so it gets its own run."""
     optimizer, most = scp.Optimizer(np.full(size, 2.0), bounds=[(-10, 10)] * size), 0
     tracemalloc.start()
     try:

@@ -38,15 +38,14 @@ class SumModel:
         self.normals = stacked([table.normals for table in tables])
         self.errors = np.concatenate([table.errors for table in tables])
         self.rounding = np.concatenate([table.rounding for table in tables])
-        levels, noise, rises = [], [], []
+        levels, noise = [], []
         for source, table in zip(self.sources, tables, strict=True):
             move = best.x - source.x
             levels.append(table.levels + table.normals @ move)
-            rises.append(table.terms @ abs(move))
             noise.append(
                 table.noise if table.slope_noise is None else table.noise + table.slope_noise @ abs(move)
             )
-        self.levels, self.noise, self.rises = map(np.concatenate, (levels, noise, rises))
+        self.levels, self.noise = np.concatenate(levels), np.concatenate(noise)
         self.floors = self.levels - self.errors - self.rounding - self.noise
         self.floors[self._superseded()] = -self.arithmetic.inf
 
@@ -130,8 +129,8 @@ class SumModel:
 
     def _mixed(self, choices: Array) -> list[Cut]:
         rows = choices * self.count + np.arange(self.count)
-        tables = self.levels, self.errors, self.rounding, self.noise, self.rises, self._terms
-        levels, errors, rounding, noise, rises, terms = (sums_of(table, rows) for table in tables)
+        tables = self.levels, self.errors, self.rounding, self.noise, self._terms
+        levels, errors, rounding, noise, terms = (sums_of(table, rows) for table in tables)
         normals = without_residues(sums_of(self.normals, rows), terms, self.best.part_count, self.arithmetic)
         slope_noise: Any = (
             [None] * len(rows) if self._slope_noise is None else sums_of(self._slope_noise, rows)
@@ -153,7 +152,7 @@ class SumModel:
                 precision=best.precision,
                 noise=noise[line] + self.declared_noise,
                 slope_noise=slope_noise[line],
-                mix=Mix(sources, places.astype(np.int32), terms[line], surplus, rises[line]),
+                mix=Mix(sources, places.astype(np.int32), terms[line], surplus),
             )
             cuts.append(cut)
         return cuts

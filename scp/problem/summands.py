@@ -97,8 +97,6 @@ class Mix:
     terms: Array
     #: The share of the cut's `error` that is no part's: noise declared for a total, once a further source.
     surplus: Scalar
-    #: How far the groups' cuts rise and fall on the way from their own points to the cut's.
-    rise: Scalar
 
     def state(self) -> dict[str, Any]:
         return vars(self) | {"sources": [source.state() for source in self.sources]}

@@ -102,3 +102,18 @@ def test_bundle_subproblem():
     # A feasible point whose value equals a dual value is optimal.
     assert np.all(bundle @ x - limits <= 1e-4 * abs(limits).max())
     assert x @ x / 2 == pytest.approx(result.fun, rel=1e-4)
+
+
+def test_two_stage_on_dask():
+    distributed = pytest.importorskip("distributed")
+    example = load("two_stage_dask")
+    network = example["generate"](120, plants=5, markets=4, reach=2)
+    cluster = distributed.LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )  # fmt: skip
+    with cluster, distributed.Client(cluster) as client:
+        result = example["solve"](network, client)
+    optimum = example["solve_whole"](network).fun
+    assert result.success and result.certificate.separators and result.nfev < 30
+    assert [result.fun, float(result.certificate.check())] == pytest.approx([optimum] * 2, rel=2e-7)

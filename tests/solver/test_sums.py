@@ -357,3 +357,15 @@ def test_a_few_choices_hold_the_weighted_cut(variables):
     cuts = np.c_[table[choices, np.arange(5)].sum(axis=1), np.ones(len(choices))]
     wanted = np.r_[np.einsum("ka,akn->n", weights, table), 1]
     assert len(choices) <= variables + 2 and linprog(np.zeros(len(cuts)), A_eq=cuts.T, b_eq=wanted).success
+
+
+def test_flat_separators_cost_few_calls():
+    def oracle(x):
+        depths = faces @ (x - problem.x0) - 1
+        return problem(x) if depths.max() <= 0 else scp.Separator(faces[depths.argmax()], depths.max())
+
+    problem, faces = Maxima(12), np.random.default_rng(0).normal(size=(20, 5))
+    result = scp.minimize(oracle, problem.x0)
+    known = scp.minimize(problem, problem.x0, constraints=LinearConstraint(faces, ub=faces @ problem.x0 + 1))
+    assert_proved(result, known.fun)
+    assert result.nfev < known.nfev + 20

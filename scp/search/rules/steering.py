@@ -19,7 +19,7 @@ from scp.model.store import CutStore
 from scp.problem.cuts import Cut
 from scp.problem.subspace import Subspace
 from scp.search.rules import metric as metrics
-from scp.search.rules import sum_metric
+from scp.search.rules import sum_clearance, sum_metric
 
 #: The model's minimum is sought this many times as far down as the last step went.
 _HEADROOM = 30
@@ -70,6 +70,7 @@ class Steering:
         #: The step in the metric's coordinates.
         self.scaled = arithmetic.zeros(len(half_widths))
         self.asked: list[Step] = []
+        self.clearance = _CLEARANCE
 
     def state(self) -> dict[str, Any]:
         return {
@@ -78,6 +79,7 @@ class Steering:
             "decrease": self.decrease,
             "step": self.step and self.step.state(),
             "scaled": self.scaled,
+            "clearance": self.clearance,
             "asked": [step.state() for step in self.asked],
             "step_was_asked": bool(self.asked) and self.asked[-1] is self.step,
         }
@@ -85,6 +87,7 @@ class Steering:
     def load(self, state: Mapping[str, Any]) -> None:
         self.metric, self.decrease, self.scaled = state["metric"], state["decrease"], state["scaled"]
         self.start = WarmStart.load(state["start"]) if state.get("start") else None
+        self.clearance = state.get("clearance", _CLEARANCE)
         self.asked = [Step(*step) for step in state["asked"]]
         self.step = self.asked[-1] if state["step_was_asked"] else state["step"] and Step(*state["step"])
 
@@ -152,10 +155,12 @@ class Steering:
             return solution
         margins = self.arithmetic.zeros(len(separators))
         margins[separators] = self.arithmetic.row_norms(model.store.slopes[separators] @ model.metric)
-        inner = model.proximal(
-            scale, margins=margins * (decrease * _CLEARANCE / (margins @ solution.cut_weights))
-        )
-        return inner if inner.found and model.decrease(inner.step) > 0 else solution
+        margins = margins * (decrease * self.clearance / (margins @ solution.cut_weights))
+        for factor, kept in sum_clearance.attempts(model.store):
+            inner = model.proximal(scale, margins=margins * factor)
+            if inner.found and model.decrease(inner.step) > decrease * kept:
+                return inner
+        return solution
 
     def adopt(self, model: Model, solution: Solution, decrease: Scalar) -> None:
         """Take a level step, and rescale its metric so that it is the proximal step."""
@@ -197,7 +202,8 @@ class Steering:
         """
         cut = min((cut for cut in cuts if cut.feasible), key=lambda cut: cut.level, default=None)
         if cut is None:
-            return False
+            self.clearance = _CLEARANCE
+            return sum_clearance.step_beats_centre(cuts, store)
         y, slope = space.point(cut.x), space.slopes(cut.normal)
         answered = next((step for step in reversed(self.asked) if step.is_at(y)), None)
         step = answered or (self.asked[-1] if aside and self.asked else None)
@@ -210,6 +216,8 @@ class Steering:
             else solve(self.arithmetic, self.metric, move, regular=True)
         )
         own_error, turn = gained + slope @ move, (slope - step.slope) @ self.metric
+        if answered:
+            self.clearance = sum_clearance.after_value(self.clearance, store, step.decrease, gained)
         is_news = bool(cut.level < store.fun or cut.floor > step.value - step.decrease * 0.9)
         if (bend := sum_metric.bend_to(cut, store)) is not None:
             growth = math.exp(sum_metric.growth(u, step.decrease, gained) / 2) if answered else 1

@@ -6,6 +6,7 @@ and its size from how much of its promise a step has kept. Where only one part b
 to what the total shows, and the rules of `metric` apply.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -16,8 +17,8 @@ from scp.model.store import CutStore
 from scp.problem.cuts import Cut
 from scp.search.rules import metric as metrics
 
-#: A part with this share of all linearisation errors is the only one that bends.
-_DOMINANT = 0.95
+#: A part with this share of the linearisation errors among about so many answers is the only one that bends.
+_DOMINANT, _COMPARED = 0.95, 6
 #: The evenness of the errors is raised to this power. Above `_QUADRATIC` there is no kink in sight.
 _SMOOTHNESS_POWER, _QUADRATIC = 4, 0.9
 #: Steps shrink after one that gains less than this share of its promise.
@@ -36,11 +37,12 @@ def _errors(cut: Cut, other: Cut) -> tuple[Array, Array]:
 
 
 def acts_as_one_part(store: CutStore) -> bool:
-    """Whether the answers are plain, or as good as plain between the oldest and the newest."""
+    """Whether the answers are plain, or as good as plain."""
     if store.best is None or store.best.part_count == 1:
         return True
     sums = [cut for cut in store.cuts if cut.summands is not None]
-    errors = np.add(*_errors(sums[-1], sums[0]))
+    spaced = [*sums[: -1 : len(sums) // _COMPARED + 1], sums[-1]]
+    errors: Array = sum((np.add(*_errors(*pair)) for pair in itertools.pairwise(spaced)), np.zeros(1))
     return bool(errors.max() > errors.sum() * _DOMINANT)
 
 
