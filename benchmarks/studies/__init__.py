@@ -1,6 +1,6 @@
 """The studies, each a few named parts."""
 
-from benchmarks.studies import calls, cones, duals, growth, memory, scale, steps, sums, values
+from benchmarks.studies import calls, cones, digits, duals, growth, memory, scale, steps, sums, values
 
 STUDIES = {
     "calls": {"yardstick": calls.YARDSTICK, "wide": calls.WIDE},
@@ -15,5 +15,6 @@ STUDIES = {
     "cones": {"published": cones.PART, "classical": cones.CLASSICAL, "memory": memory.PART},
     "values": {"peers": values.PART},
     "sums": {"two-stage": sums.TWO_STAGE, "many": sums.SCALE},
+    "digits": {"calls": digits.CALLS, "effect": digits.EFFECT},
     "growth": {"table": growth.PART},
 }
