@@ -148,7 +148,7 @@ class TwoStages:
         return self.PRICES @ capacity + second.fun, self.PRICES + second.upper.marginals
 
 
-@pytest.mark.parametrize("options", [{}, {"memory": 0}, {"workers": 3}])
+@pytest.mark.parametrize("options", [{}, {"memory": 0}, pytest.param({"workers": 3}, marks=pytest.mark.slow)])
 def test_a_minimiser_on_an_unknown_edge(options):
     oracle, messages = Counted(TwoStages()), []
     with ThreadPoolExecutor(1) as executor:
@@ -171,7 +171,7 @@ def half_plane(x):
     return scp.Failure("no") if move @ [1, 2] < 0 else (1 + move @ [1, 2] + move @ move, [1, 2] + 2 * move)
 
 
-@pytest.mark.parametrize("digits", [None, 30])
+@pytest.mark.parametrize("digits", [None, pytest.param(30, marks=pytest.mark.slow)])
 def test_separators_finish_a_run_that_has_ended_at_an_edge(digits):
     optimizer = scp.Optimizer([7, 5], digits=digits)
     with mpmath.workdps(30):
