@@ -10,6 +10,7 @@ import numpy as np
 
 from scp.arithmetic import Array, Scalar, to_fraction
 from scp.arithmetic.elimination import solve
+from scp.arithmetic.exact import to_fractions
 from scp.model.programs import Model, Solution
 from scp.problem.cuts import Cut
 from scp.problem.domain import Domain
@@ -90,7 +91,9 @@ def estimate(model: Model, solution: Solution, only_empty: bool = False) -> Proo
     rounding = arithmetic.eps * (len(weights) + len(origin)) * (64 if len(domain.space.basic) else 1)
     least -= rounding * (weights @ abs(intercepts) + terms @ (abs(origin) + np.maximum(-down, up)))
     cuts, slope_noise, drift = _cuts_that_hold_at_minimisers(model, used, weights[: len(used)])
-    least -= drift * (1 + rounding)
+    # The cuts were lowered by a little more than their intercepts show.
+    shown = weights[: len(used)] @ (store.told_intercepts[used] - store.intercepts[used])
+    least -= drift * (1 + rounding) + shown * 2**-19
     bound = least if on_values else (arithmetic.inf if least > 0 else -arithmetic.inf)
     doubt = model.slope_doubt() if on_values else origin * 0
     falls_outside, fall = box.outward_fall(slope, terms, doubt, slope_noise)
@@ -259,4 +262,4 @@ def _allowance(weighted: list[tuple[Cut, Fraction]]) -> Fraction:
 
 
 def _vector(numbers: Array) -> tuple[Fraction, ...]:
-    return tuple(map(to_fraction, numbers.tolist()))
+    return to_fractions(numbers.tolist())
