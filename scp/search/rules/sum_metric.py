@@ -26,6 +26,8 @@ _POOR = 0.15
 _LEAST_GROWTH, _MOST_GROWTH = 0.5, 10
 #: One answer shears the metric by no more than this.
 _MOST_SHEAR = 2
+#: A sum counts as smooth when so many pairs of answers in a row have this smoothness.
+_SMOOTH_PAIRS, _SMOOTH = 3, 0.6
 
 
 def _errors(cut: Cut, other: Cut) -> tuple[Array, Array]:
@@ -56,15 +58,25 @@ class Bend(NamedTuple):
     errors: tuple[Scalar, Scalar]
 
 
+def is_smooth(store: CutStore) -> bool:
+    """Whether the latest answers for a sum show no kink in any part. Its total is then all that matters."""
+    sums = [cut for cut in store.cuts if cut.summands is not None][-_SMOOTH_PAIRS - 1 :]
+    return all(_bend(cut, other, store).smoothness > _SMOOTH for other, cut in itertools.pairwise(sums))
+
+
 def bend_to(cut: Cut, store: CutStore) -> Bend | None:
     """None if `metric` applies. On a quadratic, each of two cuts misses the other's value by as much."""
     if store.best is None or acts_as_one_part(store):
         return None
-    assert cut.summands is not None and store.best.summands is not None
-    ahead, back = _errors(cut, store.best)
+    return _bend(cut, store.best, store)
+
+
+def _bend(cut: Cut, other: Cut, store: CutStore) -> Bend:
+    assert cut.summands is not None and other.summands is not None
+    ahead, back = _errors(cut, other)
     both = ahead + back
     smooth = (2 * np.minimum(ahead, back) / np.where(both > 0, both, 1)) ** _SMOOTHNESS_POWER
-    turn = smooth @ (cut.summands.groups.normals - store.best.summands.groups.normals)
+    turn = smooth @ (cut.summands.groups.normals - other.summands.groups.normals)
     return Bend(
         float(smooth @ both / (both.sum() or 1)), store.space.slopes(turn), (smooth @ ahead, smooth @ back)
     )
