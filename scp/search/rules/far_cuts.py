@@ -49,6 +49,8 @@ class FarCutRule:
             return None
         margins, model = store.arithmetic.zeros(len(store.cuts)), view.model()
         margins[far] = -_DEPTH * step.decrease
+        # It keeps half of the step's room from the separators.
+        margins[~store.is_value] = -store.heights(step.point)[~store.is_value] / 2
         solution = model.proximal(step.decrease * 30 * _DEPTH, margins=margins)
         return model.point(solution.step) if solution.found else None
 
