@@ -80,6 +80,8 @@ class InferredNoise:
         self.confirmed = False
         #: The least value, the greatest, and the first.
         self.range: list[Scalar] = []
+        #: Somebody asks questions, so a check can be made. The search says so before each answer.
+        self.can_check = False
         #: A contradiction that waits for its check, and one that noise cannot explain.
         self.suspect: Contradiction | None = None
         self.mistake: Contradiction | None = None

@@ -116,7 +116,8 @@ class Tolerance:
             travel = abs(best.normal) @ abs(best.x - self.start)
             zero = min(zero, self._zero_slope_share * travel)
         zero = zero * _EASING if eased else min(zero, self._zero_cap)
-        zero = max(zero, min(2 * self.seen_rounding, self._zero_cap))
+        seen = min(2 * self.seen_rounding, self._zero_cap)
+        zero, atol = max(zero, seen), max(atol, 2 * seen) if eased else atol
         return (max(atol, zero) if abs(best.level) <= zero else atol) * self._strictness
 
     def _rounding_floor(self, fun: Scalar, size: Scalar) -> Scalar:

@@ -27,6 +27,7 @@ from scp.proof.proof import Proof
 from scp.search import Search
 from scp.search.failures import FailureLog
 from scp.search.parts import Parts, published_method, with_stored_cuts
+from scp.search.step import go_on_with_stored_cuts
 from scp.search.verdict import RUNNING, Verdict
 
 #: 0.1.0 chained a snapshot's checksum to this digest of its own source.
@@ -117,7 +118,7 @@ def _carry_over(old: Any, watch: dict[str, Any], search: Search) -> None:
     )
     if is_noisy:
         # 0.1.0 took rounded answers as exact, so its bound may be false.
-        search.go_on_with_stored_cuts(cuts, settings.memory, parts.region.box)
+        search.go_on(go_on_with_stored_cuts(parts, cuts, settings.memory, parts.region.box))
         return
     parts.prover.bound, parts.prover.proof = old.bound, old.proof and _proof(old.proof, parts)
     if parts.steering is None:

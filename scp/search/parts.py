@@ -23,6 +23,7 @@ from scp.search.safeguard import Safeguard
 class Parts:
     """Each part owns its state, and knows nothing of those below it in this list."""
 
+    settings: Settings
     domain: Domain
     arithmetic: Arithmetic
     accuracy: Accuracy
@@ -52,10 +53,13 @@ class Parts:
 
     def twin(self) -> "Parts":
         """Parts that can take an answer without disturbing these."""
-        owners: Any = self.accuracy, self.tolerance, self.store, self.region, self.safeguard, self.prover
-        twins: Any = map(_twin, owners)
-        steering, rules = self.steering and _twin(self.steering), [_twin(rule) for rule in self.rules]
-        return Parts(self.domain, self.arithmetic, *twins, steering=steering, rules=rules)  # type: ignore[misc]
+        twin = shallow_twin(self)
+        twin.accuracy, twin.safeguard = self.accuracy.__copy__(), self.safeguard.__copy__()
+        twin.tolerance, twin.store = shallow_twin(self.tolerance), shallow_twin(self.store)
+        twin.region, twin.prover = shallow_twin(self.region), shallow_twin(self.prover)
+        twin.steering = self.steering and shallow_twin(self.steering)
+        twin.rules = [shallow_twin(rule) for rule in self.rules]
+        return twin
 
     def _named(self) -> dict[str, Any]:
         named = {
@@ -86,10 +90,6 @@ class Parts:
             if name in state or not name.startswith("rule"):
                 part.load(state[name])
         return parts
-
-
-def _twin(part: Any) -> Any:
-    return part.__copy__() if hasattr(part, "__copy__") else shallow_twin(part)
 
 
 def choose_parts(settings: Settings, domain: Domain) -> Parts:
@@ -139,5 +139,15 @@ def _assembled(
     accuracy, tolerance = Accuracy(settings), Tolerance(settings, domain.start)
     region, prover = SearchRegion(box, settings.radius), Prover(domain, settings.radius is not None)
     return Parts(
-        domain, settings.arithmetic, accuracy, tolerance, store, region, safeguard, prover, steering, rules
+        settings,
+        domain,
+        settings.arithmetic,
+        accuracy,
+        tolerance,
+        store,
+        region,
+        safeguard,
+        prover,
+        steering,
+        rules,
     )

@@ -1,4 +1,4 @@
-"""The published method's `Search.step` for an ordinary float64 answer: in place, in one compiled call."""
+"""The published method's `step` for an ordinary float64 answer: in place, in one compiled call."""
 
 from collections.abc import Callable
 from functools import partial

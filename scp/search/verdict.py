@@ -46,10 +46,9 @@ _MARK_THE_EDGE = (
 _FIXED_SEEDS = "If the simulator samples, give every call the same seed."
 
 
-def verdict_on(parts: Parts, finding: Finding, can_check: bool) -> Verdict:
-    """`can_check` says that somebody asks questions, so that a suspect contradiction can be looked into."""
+def verdict_on(parts: Parts, finding: Finding) -> Verdict:
     inferred, best, latest = parts.accuracy.inferred, parts.store.best, parts.store.latest
-    if mistake := inferred.mistake or (None if can_check else inferred.suspect):
+    if mistake := inferred.mistake or (None if inferred.can_check else inferred.suspect):
         return Verdict(Status.not_convex, _contradiction(mistake))
     if finding is Finding.OPEN or inferred.suspect:
         return RUNNING

@@ -272,3 +272,10 @@ def test_a_result_pickles_with_its_certificate():
     result = pickle.loads(pickle.dumps(solve(distance(), bounds=BOX, max_calls=5)))
     assert result.certificate.check() >= result.bound
     assert "max_calls" in repr(result)
+
+
+def test_a_bound_sought_at_the_end_of_one_budget_is_not_kept_for_the_next():
+    optimizer = scp.Optimizer(np.ones(10), bounds=[(-2, 2)] * 10, max_calls=10)
+    first = finish(optimizer, maxquad()).bound
+    optimizer.max_calls = 40
+    assert first < finish(optimizer, maxquad()).bound <= MAXQUAD_OPTIMUM

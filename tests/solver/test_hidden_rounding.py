@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import scp
+from scp.proof import proof
 from tests.solver.oracles import BOX, TARGET, assert_solved, solve
 
 
@@ -81,8 +82,8 @@ def test_values_printed_with_six_digits_and_taken_as_exact_claim_no_success():
 
 
 def test_answers_after_the_end_cause_few_exact_checks(monkeypatch):
-    checks, check = [], scp.Certificate.check
-    monkeypatch.setattr(scp.Certificate, "check", lambda self: checks.append(self) or check(self))
+    checks, check = [], proof.bound_and_slope
+    monkeypatch.setattr(proof, "bound_and_slope", lambda entries: checks.append(entries) or check(entries))
     optimizer, weights = scp.Optimizer(np.zeros(5), bounds=BOX, rtol=0, atol=0), np.arange(1, 6)
     for _ in range(400):
         x = optimizer.ask()
