@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from scp.problem.pickling import protect
 from scp.problem.region import Region
 from scp.proof import certificate_file
 from scp.proof.checker import checked_bound
@@ -14,6 +15,7 @@ from scp.proof.entries import WeightedConstraint, WeightedSeparator, WeightedVal
 from scp.proof.payloads import weighted_mean
 
 MAX_FILE_BYTES = 256 * 2**20
+_ENTRIES = {"values": WeightedValue, "separators": WeightedSeparator, "constraints": WeightedConstraint}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +62,24 @@ class Certificate:
         return weighted_mean([entry.payload for entry in entries], weights, self.digits)
 
     def __repr__(self) -> str:
-        kinds = "values", "separators", "constraints"
-        counts = ", ".join(f"{len(getattr(self, name))} {name}" for name in kinds)
+        counts = ", ".join(f"{len(getattr(self, name))} {name}" for name in _ENTRIES)
         return f"<Certificate of {counts}>"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Certificate) and self.to_json() == other.to_json()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Entries go as plain records, so that a pickle does not depend on their classes."""
+        return protect(
+            vars(self) | {name: [vars(entry) for entry in getattr(self, name)] for name in _ENTRIES}
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for name, kind in _ENTRIES.items():
+            vars(self)[name] = tuple(
+                kind(**entry) if isinstance(entry, dict) else entry for entry in state[name]
+            )
 
     def to_json(self) -> str:
         """Every number exactly, as "numerator/denominator". Payloads are left out."""

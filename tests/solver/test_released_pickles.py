@@ -59,7 +59,4 @@ def test_a_pickle_names_no_internal_class():
     optimizer = advance(scp.Optimizer([0, 0], **RUNS["digits"]), "digits", 9)
     pickled = pickle.dumps((optimizer, optimizer.result(), scp.Failure("why")), protocol=2)
     modules = {text.split()[0] for code, text, _ in pickletools.genops(pickled) if code.name == "GLOBAL"}
-    assert {module for module in modules if module.startswith("scp.")} <= {
-        "scp.arithmetic.multiprecision",
-        "scp.proof.certificate",
-    }
+    assert {module for module in modules if module.startswith("scp.")} <= {"scp.arithmetic.multiprecision"}
