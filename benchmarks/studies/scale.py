@@ -73,13 +73,15 @@ def collect_large(settings: Settings) -> Iterator[Record]:
     warm_up(solver())
     for n in (12,) if settings.quick else (100, 300):
         for family in ("polyhedral", "curved", "logistic"):
-            run = measure(solver(), generate(family, n), MAX_CALLS, max_seconds=MAX_SECONDS)
+            problem, start = generate(family, n), time.process_time()
+            run = measure(solver(), problem, MAX_CALLS, max_seconds=MAX_SECONDS)
+            seconds = time.process_time() - start
             yield {
                 "problem": f"{family}-{n}",
                 "reached 1e-6": "yes" if run.calls else "no",
                 "calls": run.calls_made,
-                "seconds": run.seconds,
-                "ms a call": 1e3 * run.seconds / run.calls_made,
+                "seconds": seconds,
+                "ms a call": 1e3 * seconds / run.calls_made,
             }
 
 

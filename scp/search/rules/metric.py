@@ -26,6 +26,8 @@ _SUCCESS_RATE, _OVERSHOOT_RATE, _KINK_RATE = 0.67, 0.18, 0.125
 #: Curvature is overestimated by this factor, and one answer moves it only within the range.
 _CAUTION, _LEAST_CURVATURE, _MOST_CURVATURE = 3.0, 0.83, 1.45
 _SMOOTHNESS_POWER = 0.62
+#: Along a kink the slope turns at right angles to the step, and the curvature seen is mere rounding.
+_MOST_SHEAR = 1e4
 #: The logarithm of the contraction across a kink, and its cap.
 _CONTRACTION, _MOST_CONTRACTION = 0.7, 3.0
 #: The share of the way to the level set's shape that one refit goes.
@@ -72,7 +74,8 @@ def reshaping(u: Array, turn: Array, errors: tuple[Scalar, Scalar], weight: floa
     if not length > 0 or not (bend := _ratio(u @ turn, length)) > 1e-9:
         return Reshaping.none(u)
     curved = 2 * max(_ratio(min(errors), length), 0)
-    smooth = min(curved / bend, 1) ** _SMOOTHNESS_POWER
+    cosine = bend / math.sqrt(_ratio(turn @ turn, length))
+    smooth = min(min(curved / bend, 1) ** _SMOOTHNESS_POWER, _MOST_SHEAR * cosine)
     curvature = min(max(curved * _CAUTION, _LEAST_CURVATURE), _MOST_CURVATURE ** (1 + smooth)) ** weight
     secant = (turn * (smooth / bend) + u * (1 - smooth)) * curvature
     bending = (u * math.sqrt(curvature) - secant) / (length * curvature)
