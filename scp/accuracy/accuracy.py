@@ -214,9 +214,15 @@ class Accuracy:
             if not excess[part := int(excess.argmax())] > 0:
                 return cut
             # A part may be the small difference of terms that are as large as the total's.
-            if not self.hidden.is_rounding(cut, witness, excess[part]):
-                self.reconcile(cut.of_part(part), witness.of_part(part))
-            if self.belief == belief:
+            is_settled = self.hidden.is_rounding(cut, witness, excess[part])
+            found = Contradiction(cut.of_part(part), witness.of_part(part), excess[part])
+            if not (is_settled or self.takes_as_exact):
+                levels = abs(cut.summands.levels) + abs(witness.summands.levels)
+                typical = (levels.sum() + cut.terms @ abs(witness.x - cut.x)) / len(levels)
+                is_settled = self.inferred.explain_in_small_part(found, typical)
+            if not is_settled:
+                self.reconcile(found.cut, found.witness)
+            if is_settled or self.belief == belief:
                 return cut.with_parts_lowered(np.maximum(excess, self.arithmetic.scalar(0)))
 
     def reconcile(self, cut: Cut, witness: Cut) -> Cut:

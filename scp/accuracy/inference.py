@@ -15,6 +15,8 @@ from scp.problem.cuts import Cut
 #: A contradiction below the first share of the fall so far is noise without a check. Below the second share
 #: of the values' range it is noise if the check finds the slope right, as when an inner solver stops early.
 _SLIGHT, _SMALL = 1e-5, 1e-3
+#: A part of a sum is small below this share of the mean.
+_SMALL_PART = 1 / 8
 #: Slopes may be off by this share.
 _SLOPE_NOISE = 0.02
 #: Beyond this share of the values themselves, noise counts as absolute.
@@ -127,6 +129,18 @@ class InferredNoise:
         else:
             self.suspect = whole
             return False
+        return True
+
+    def explain_in_small_part(self, found: Contradiction, typical: Scalar) -> bool:
+        """If it is slight beside the `typical` size of a sum's parts, take it for noise of that share.
+
+        A part near 0 may be off by a large share of itself, which says nothing of the others.
+        """
+        is_small = found.levels + found.variation < typical * _SMALL_PART
+        if self.suspect or not (is_small and found.excess <= typical * _SLIGHT):
+            return False
+        if (share := found.excess / typical) > self.relative:
+            self.relative, self.in_slopes = _MARGIN * share, max(self.in_slopes, _MARGIN * share)
         return True
 
     @property

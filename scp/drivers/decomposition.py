@@ -41,7 +41,7 @@ _RUNAWAY = (
 
 @dataclass(frozen=True)
 class Decomposition:
-    """`bound` is the dual function's value at `multipliers`: no solution is better than that.
+    """`bound` is the dual function's value at `multipliers`, less its noise: no solution is better than that.
 
     `primal` has an averaged solution for each subproblem. `cost` and `usage` are the same average of
     the costs and usages, and `violation` is the most by which `usage` breaks a linking constraint.
@@ -125,5 +125,6 @@ def _recover(dual: Dual, result: Result) -> Decomposition:
     solutions, cost, usage = primal or (None, None, None)
     violation = None if usage is None else max(dual.violations(usage))
     # Noise may have made the best value look better than it is.
-    bound = result.fun - dual.sign * result.noise if result.noise else result.fun
+    noise = max(result.noise, dual.rounding())
+    bound = result.fun - dual.sign * noise if noise else result.fun
     return Decomposition(result.x, bound, solutions, cost, usage, violation, status, message, result)

@@ -18,10 +18,11 @@ import numpy as np
 
 from scp.arithmetic import arithmetic_for, to_fraction
 from scp.drivers.numbers import Array, all_finite, as_array
+from scp.drivers.printed import rounding_in_value
 from scp.drivers.replies import Reply, ReplyReader, Subproblem, call
 from scp.drivers.scheduler import Scheduler
 from scp.problem.answers import Failure, Separator, Sum
-from scp.problem.rows import dense, stacked
+from scp.problem.rows import Rows, dense, stacked
 from scp.proof.certificate import Certificate
 from scp.proof.payloads import weighted_mean
 
@@ -45,6 +46,9 @@ class _Evaluation(NamedTuple):
     gap: Any
     #: The size of the terms in each linking constraint.
     terms: Array
+    #: A row for each subproblem.
+    costs: Array
+    usages: Rows
 
 
 class Dual:
@@ -98,7 +102,9 @@ class Dual:
         self._usage_scale = np.maximum(self._usage_scale, terms)
         if self._best is None or self.sign * (values.sum() - self._best.value) > 0:
             primal = Primal([reply.solution for reply in replies], costs.sum(), usages[:-1].sum(axis=0))
-            self._best = _Evaluation(values.sum(), prices.copy(), primal, gaps.sum(), terms)
+            self._best = _Evaluation(
+                values.sum(), prices.copy(), primal, gaps.sum(), terms, costs[:-1], usages[:-1]
+            )
         return Sum(values, usages * self.sign, gaps, [*(reply[:3] for reply in replies), ()])
 
     def _separator(self, prices: Array, number: int, ray: Reply) -> Separator:
@@ -122,6 +128,12 @@ class Dual:
             )
         solutions, costs, usages = zip(*blocks, strict=True)
         return Primal(list(solutions), sum(costs), stacked(usages).sum(axis=0))
+
+    def rounding(self) -> float:
+        """How far the best value may be off, if the replies look rounded."""
+        if (best := self._best) is None or self._arithmetic.digits is not None:
+            return 0.0
+        return rounding_in_value(best.primal.solutions, best.costs, best.usages, best.prices)
 
     def violations(self, usage: Array) -> Array:
         pairs = zip(usage - self.limits, self.senses, strict=True)

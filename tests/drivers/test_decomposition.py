@@ -290,4 +290,13 @@ def test_slightly_inexact_blocks(seed, flaw):
     cost, violation = program.assess(result.primal)
     assert result.success and violation < 1e-3
     assert [result.bound, cost] == pytest.approx([program.optimum] * 2, rel=1e-3)
-    assert result.bound <= program.optimum + 1e-5
+    # The barrier leaves a gap of 1e-8 for each of the 60 bounds, which the blocks do not declare.
+    assert result.bound <= program.optimum + (0 if flaw == "rounded" else 60e-8)
+    assert result.dual.estimated or flaw == "rounded"
+
+
+def test_short_exact_data_cost_the_bound_nothing():
+    program = BoxProgram(0)
+    program.costs, program.usages = (program.costs * 100).round(3), program.usages.round(4)
+    result = scp.decompose(program.subproblems, program.limits, SENSES)
+    assert result.success and result.bound == result.dual.fun

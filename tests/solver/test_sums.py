@@ -165,6 +165,7 @@ def test_merged_sparse_parts_keep_their_own_entries_and_payloads():
     assert len(intercepts) == 400 and sum(intercepts) == pytest.approx(problem.optimum())
 
 
+@pytest.mark.slow
 def test_old_answers_are_let_go():
     random = np.random.default_rng(0)
     centres, sizes = random.normal(size=(2000, 5)), []
@@ -369,3 +370,12 @@ def test_flat_separators_cost_few_calls():
     known = scp.minimize(problem, problem.x0, constraints=LinearConstraint(faces, ub=faces @ problem.x0 + 1))
     assert_proved(result, known.fun)
     assert result.nfev < known.nfev + 20
+
+
+def test_a_part_near_zero_does_not_make_the_others_look_noisy():
+    def oracle(x):
+        values, slopes = problem.parts(x)
+        return scp.Sum(np.r_[values, 1e-8 * (1 + 0.01 * random.random())], np.vstack([slopes, 0 * x]))
+
+    problem, random = Maxima(13), np.random.default_rng(0)
+    assert_proved(scp.minimize(oracle, problem.x0), problem.optimum() + 1e-8, gap=1e-7)
