@@ -42,6 +42,8 @@ class Tolerance:
         self._least_share = arithmetic.eps**4
         #: The first nonzero |value|.
         self.scale, self.began_at_zero = zero, False
+        #: How much the value could have changed between the start and the first feasible point.
+        self.approach = zero
         #: Near the best point: |g|·|x|, rounding beyond that, the noise, and `Accuracy.near_zero`.
         self.size = self.seen_rounding = self.noise = self.near_zero = zero
         #: The level and the error of the last value that made progress, its call, and the values since.
@@ -49,6 +51,9 @@ class Tolerance:
 
     def see(self, cut: Cut) -> None:
         """Progress is a value that is lower beyond doubt, or an error half as large."""
+        if cut.call > 1 and not self.scale and not self.began_at_zero:
+            # The first value may be near 0 by chance. The way to it, past infeasible points, shows the scale.
+            self.approach = abs(cut.normal).max() * abs(cut.x - self.start).max()
         if not self.scale:
             self.scale, self.began_at_zero = abs(cut.level), self.began_at_zero or not cut.level
         level, error, _ = self.progress
@@ -110,10 +115,10 @@ class Tolerance:
 
     def _default_atol(self, best: Cut, eased: bool) -> Scalar:
         atol = self._rounding_floor(best.level, self._unavoidable_size(best)) * (_EASING if eased else 1)
-        zero = self._zero_share * self.scale
+        zero = self._zero_share * max(self.scale, self.approach)
         if not self.began_at_zero and abs(best.level) <= zero * _EASING:
             # With the cap, this keeps a huge first value from making everything look like 0.
-            travel = abs(best.normal) @ abs(best.x - self.start)
+            travel = max(abs(best.normal) @ abs(best.x - self.start), min(self.approach, 1))
             zero = min(zero, self._zero_slope_share * travel)
         zero = zero * _EASING if eased else min(zero, self._zero_cap)
         seen = min(2 * self.seen_rounding, self._zero_cap)
@@ -135,6 +140,7 @@ class Tolerance:
         near_best = [self.size, self.seen_rounding, self.noise, self.near_zero]
         return {
             "scale": self.scale,
+            "approach": self.approach,
             "began_at_zero": self.began_at_zero,
             "near_best": near_best,
             "progress": self.progress,
@@ -144,4 +150,5 @@ class Tolerance:
     def load(self, state: Mapping[str, Any]) -> None:
         self.scale, self.began_at_zero = state["scale"], state["began_at_zero"]
         self.size, self.seen_rounding, self.noise, self.near_zero = state["near_best"]
+        self.approach = state["approach"]
         self.progress, self.idle = state["progress"], state["idle"]

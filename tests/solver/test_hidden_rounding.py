@@ -114,3 +114,21 @@ def test_the_callers_decimal_context_excuses_no_contradiction():
         optimizer.tell([1], (1.23456789, [1]))
         optimizer.tell([0], (1.23457389, [0]))
     assert optimizer.result().status == "not_convex"
+
+
+@pytest.mark.parametrize("size", [2, 6])
+def test_an_optimum_of_zero_that_is_first_met_near_zero(size):
+    """Minimise t with each x² ≤ t. It costs about as many calls as the same problem raised by 1e-4."""
+
+    def calls(least):
+        def oracle(z):
+            x, axis = z[:-1], abs(z[:-1]).argmax()
+            if (excess := x[axis] ** 2 - z[-1]) > 0:
+                return scp.Separator(np.append(2 * x * (np.arange(size) == axis), -1), excess)
+            return least + z[-1], np.eye(size + 1)[-1]
+
+        result = solve(oracle, np.append(np.ones(size), 0))
+        assert_solved(result, least, 1e-11)
+        return result.nfev
+
+    assert calls(0) <= 1.3 * calls(1e-4)

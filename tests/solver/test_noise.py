@@ -6,6 +6,7 @@ import re
 import mpmath
 import numpy as np
 import pytest
+from scipy.optimize import OptimizeWarning, linprog
 
 import scp
 from benchmarks.stress.flaws import KINDS
@@ -241,3 +242,26 @@ def test_a_share_of_the_stress_test(first):
     trials = [trial(seed) for seed in range(first, 120, len(KINDS))]
     assert not [each for each in trials if each.outcome in FALSE]
     assert sum(each.outcome == "optimal" for each in trials) >= len(trials) - 1
+
+
+def test_a_second_stage_solved_by_an_interior_point_method_without_crossover():
+    rng = np.random.default_rng(4)
+    build, ship, demand = rng.uniform(3, 8, 3), rng.uniform(1, 9, 12), rng.uniform(40, 160, 4)
+    costs = np.append(ship, [40] * 4)
+    supply, served = np.c_[np.kron(np.eye(3), np.ones(4)), np.zeros((3, 4))], np.tile(np.eye(4), 4)
+
+    def oracle(capacity):
+        with pytest.warns(OptimizeWarning):  # It passes these options on to HiGHS.
+            options = {"run_crossover": "off", "presolve": False, "ipm_optimality_tolerance": 1e-7}
+            plan = linprog(costs, supply, capacity, served, demand, method="highs-ipm", options=options)
+        return build @ capacity + plan.fun, build + plan.ineqlin.marginals
+
+    whole = linprog(
+        np.append(costs, build),
+        np.c_[supply, -np.eye(3)],
+        np.zeros(3),
+        np.c_[served, np.zeros((4, 3))],
+        demand,
+    )
+    result = solve(oracle, [50, 50, 50], bounds=[(0, 1000)] * 3)
+    assert result.success and result.fun == pytest.approx(whole.fun, rel=1e-6)
