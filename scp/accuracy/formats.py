@@ -28,7 +28,8 @@ _SINGLE_DIGITS = 8
 TELLING_DIGITS, TELLING_VALUES = 4, 3
 #: So must those that lack fewer than this many digits, as an exact number now and then does.
 _BY_CHANCE = 4
-_LARGE = 1e5
+#: Of whole numbers this large, so many are looked at.
+_LARGE, _WATCHED = 1e5, 8
 #: Text output is assumed to have at least six significant digits, or six decimals.
 _TEXT_RELATIVE, _TEXT_ABSOLUTE = 1e-5, 1e-6
 
@@ -110,6 +111,8 @@ class AnswerFormat:
     #: The evidence of such entries, counted as that of levels is.
     short_fractions: int = 0
     normals_are_full: bool = False
+    #: Whole numbers have had zeros in place of all digits beyond the format's.
+    normals_are_padded: bool = False
     #: A normal has predicted a value more exactly than its digits would allow, had they been rounded.
     normals_are_exact: bool = False
 
@@ -148,10 +151,11 @@ class AnswerFormat:
         normals, fraction_digits, full = self.normals, self.fraction_digits, self.normals_are_full
         short, simple = self.short_fractions, normal * 256 % 1 == 0
         # Of small whole numbers, the largest says all. Large ones may end in zeros that show a format.
-        sizes = abs(normal)
-        whole = np.flatnonzero(sizes) if sizes.max() >= _LARGE else [sizes.argmax()][: int(sizes.max() > 0)]
-        for index in dict.fromkeys([*np.flatnonzero(~simple), *whole]):
+        sizes, lengths = abs(normal), []
+        largest = np.argsort(-sizes, kind="stable")[: _WATCHED if sizes.max() >= _LARGE else 1]
+        for index in dict.fromkeys([*largest[sizes[largest] > 0], *np.flatnonzero(~simple)]):
             digits = digits_of(given[index], arithmetic)
+            lengths.append(digits.significant - digits.decimals)
             before, normals = normals, normals.holding(digits)
             short = 0 if digits.full and normals != before else short
             if not simple[index]:
@@ -159,15 +163,19 @@ class AnswerFormat:
                 short = min(short + normals.evidence_from(digits), TELLING_VALUES)
             # A large number may be long and still have a fixed number of decimals.
             full = full or (digits.full and digits.decimals >= digits.significant - 4)
-            says_all = (digits.full and not short) or (simple[index] and normals.decimals >= 0)
-            if (full or says_all) and not normals.single:
+            if (full or (digits.full and not short)) and not normals.single:
                 break
+        zeros = sum(max(length - normals.significant, 0) for length in lengths)
+        is_padded = zeros >= 2 or (
+            self.normals_are_padded and normals.significant == self.normals.significant
+        )
         return replace(
             self,
             normals=normals,
             fraction_digits=fraction_digits,
             short_fractions=short,
             normals_are_full=full,
+            normals_are_padded=is_padded,
         )
 
     def with_short_levels(self) -> "AnswerFormat":
@@ -201,7 +209,9 @@ class AnswerFormat:
             return None
         if self.fraction_digits >= TELLING_DIGITS + beside_rounded and self.short_fractions >= TELLING_VALUES:
             return normals
-        if TELLING_DIGITS < normals.significant <= _LONG_FLOAT - _BY_CHANCE and normals.decimals < 0:
+        if TELLING_DIGITS < normals.significant <= _LONG_FLOAT - _BY_CHANCE and (
+            self.normals_are_padded or normals.decimals < 0
+        ):
             return normals
         if self.levels_are_short and (self.fraction_digits or normals.significant >= levels.significant):
             # Too short to show a format, so they are taken to be printed as the levels are.

@@ -71,6 +71,15 @@ def test_visible_rounding_gives_a_true_bound(name, what):
     assert result.nfev <= 1.3 * run(bowl()).nfev
 
 
+def test_whole_slopes_that_are_padded_with_zeros_are_rounded():
+    def oracle(x):
+        steep, away = WEIGHTS * [1e7, 1e4, 1e6], x - CENTER
+        return 1e6 + steep @ abs(away), steep * np.sign(away)
+
+    result = run(through(oracle, slope=printed("%.5g")))
+    assert (result.status, result.estimated) == ("optimal", False) and result.bound <= 1e6
+
+
 @both_searches
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_large_optimum_printed_with_six_digits(memory, sign):
