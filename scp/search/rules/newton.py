@@ -4,7 +4,7 @@ It starts once answers in a row have joined pieces, and hands back when the esti
 When that gap is within the tolerance, it asks the few points that the proof still needs.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from scp.arithmetic import Array, Scalar
@@ -13,13 +13,16 @@ from scp.model.store import CutStore
 from scp.problem.cuts import Cut
 from scp.search.rules.newton_pieces import Pieces
 from scp.search.rules.newton_step import NewtonStep, PieceModel
+from scp.search.rules.newton_watch import Watch
 from scp.search.rules.rule import View
+from scp.search.rules.sum_metric import acts_as_one_part, is_smooth
 
 #: A step costs O(n³), and the Hessians O(n²) each, so larger problems do without.
 MOST_VARIABLES = 200
 #: This many answers in a row must join a piece before the rule starts.
 _EVIDENCE = 4
-#: The pieces are those of a sum's total. The models of its parts do better, down to this share of the values.
+#: The pieces are those of a sum's total. Where its parts have kinks, their models do better, down to this
+#: share of the values.
 _LATE = 1e-7
 #: The gap must fall by this factor in each round, which may take so many answers more than it should.
 _FALL, _PATIENCE = 16, 3
@@ -53,17 +56,37 @@ class NewtonRule:
         #: The last step, while the rule is at work, and the questions that it has asked for the proof.
         self.step: NewtonStep | None = None
         self.round, self.probes = Round(), 0
-        #: How often the rule has handed back, and the answers that must pass before it starts again.
-        self.failures = self.rest = 0
+        #: While the watch sees no curvature, the rule sleeps, and the pieces are left as they are.
+        self.watch = Watch()
+        #: How often the rule has handed back, and how often it has woken without cause.
+        self.failures = self.false_alarms = 0
 
     def see(self, view: View) -> None:
+        store, stored = view.store, len(view.store.cuts)
+        if self.watch.sees_curvature:
+            self._sort(view, range(max(stored - len(view.fresh), 0), stored))
+            if self.step is None and self.round.strays > _EVIDENCE + self.round.answers // 2:
+                self.false_alarms += 1
+                self._sleep(2**self.false_alarms)
+        else:
+            self.watch = self.watch.after_answer(store)
+            if self.watch.sees_curvature:
+                # Older cuts follow as these join them.
+                self.round = Round()
+                for row in range(max(stored - _EVIDENCE, 0), stored):
+                    self._sort(view, [row] if store.cuts[row].mix is None else [])
+
+    def _sort(self, view: View, rows: Iterable[int]) -> None:
+        """Sort the cuts of one answer into the pieces."""
         store, widths, joined = view.store, view.box.upper - view.box.lower, False
-        for row in range(max(len(store.cuts) - len(view.fresh), 0), len(store.cuts)):
+        for row in rows:
             if pieces := self.pieces.joined_by(store, row, widths, self._estimate(store)):
                 self.pieces, joined = pieces, True
         self.evidence = self.evidence + 1 if joined else 0
         self.round = Round(self.round.gap, self.round.answers + 1, self.round.strays + (not joined))
-        self.rest = max(self.rest - 1, 0)
+
+    def _sleep(self, answers: int) -> None:
+        self.step, self.evidence, self.watch = None, 0, Watch(rest=answers)
 
     def propose(self, view: View) -> Array | None:
         store, best, last = view.store, view.store.best, self.step
@@ -91,10 +114,11 @@ class NewtonRule:
         return step.point + (store.space.point(best.x) - step.point) * store.arithmetic.eps_to(0.2)
 
     def _may_start(self, view: View, best: Cut) -> bool:
-        if self.evidence < _EVIDENCE or self.rest:
+        if self.evidence < _EVIDENCE:
             return False
         size = max(view.tolerance.scale, abs(best.level))
-        return best.summands is None or view.step is None or bool(view.step.decrease < size * _LATE)
+        is_late = view.step is None or bool(view.step.decrease < size * _LATE)
+        return is_late or acts_as_one_part(view.store) or is_smooth(view.store)
 
     def _estimate(self, store: CutStore) -> Array:
         assert store.best is not None
@@ -118,14 +142,21 @@ class NewtonRule:
     def _hand_back(self) -> Array | None:
         """Rests grow with the answers wasted, and double, so N calls hold at most log₂ N attempts."""
         self.failures += 1
-        self.step, self.evidence, self.rest = None, 0, max(self.round.answers // 4, 1) * 2**self.failures
+        self._sleep(max(self.round.answers // 4, 1) * 2**self.failures)
         return None
 
     def state(self) -> dict[str, Any]:
-        counts = [self.evidence, self.probes, self.failures, self.rest]
-        return {"pieces": self.pieces.state(), "step": self.step, "round": self.round, "counts": counts}
+        counts = [self.evidence, self.probes, self.failures, self.false_alarms]
+        return {
+            "pieces": self.pieces.state(),
+            "step": self.step,
+            "round": self.round,
+            "watch": self.watch,
+            "counts": counts,
+        }
 
     def load(self, state: Mapping[str, Any]) -> None:
         self.pieces, self.round = Pieces.load(state["pieces"]), Round(*state["round"])
+        self.watch = Watch(*state["watch"])
         self.step = state["step"] and NewtonStep(*state["step"])
-        self.evidence, self.probes, self.failures, self.rest = state["counts"]
+        self.evidence, self.probes, self.failures, self.false_alarms = state["counts"]

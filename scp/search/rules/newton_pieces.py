@@ -85,7 +85,10 @@ class Pieces(NamedTuple):
             else:
                 others.append(piece)
         fellows = list(_asymmetries(store, row, fellows, _PART))
-        return Pieces((*others, _piece_of(store, [row, *mismatches, *fellows], shape, estimate)), shape)
+        return Pieces(
+            (*others, _piece_of(store, [row, *mismatches, *fellows], shape, estimate)),
+            shape,
+        )
 
     def state(self) -> dict[str, Any]:
         return {"curved": self.curved, "shape": self.shape}

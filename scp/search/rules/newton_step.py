@@ -51,6 +51,7 @@ class PieceModel:
         self.points, self.slopes = store.points[rows], store.slopes[rows]
         self.intercepts = store.intercepts[rows]
         self.intercepts[: self.values] -= store.fun
+        self.roundings = np.array([store.cuts[row].rounding for row in rows])
 
     def step(self, last: NewtonStep | None, inside: bool) -> NewtonStep | None:
         """The estimated minimiser. If it must be `inside`, it keeps clear of the curved separators."""
@@ -87,6 +88,8 @@ class PieceModel:
         """One program: its minimiser, its minimum and the multipliers of the pieces."""
         domain, values = self.box.domain, self.values
         heights, slopes = self.intercepts + self.slopes @ center, self.slopes.copy()
+        if inside:
+            heights[values:] += 4 * self.roundings[values:]
         for index, hessian in enumerate(self.hessians):
             if hessian is not None:
                 move = center - self.points[index]
