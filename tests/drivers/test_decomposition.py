@@ -246,7 +246,7 @@ def test_a_ray_enters_the_solution(sign, digits):
 
     blocks = [limited, partial(endless_supply, 3, sign=sign)]
     result = scp.decompose(blocks, 4, ">=", maximize=sign < 0, digits=digits)
-    assert result.success and (digits or result.dual.nfev < 15) and result.violation < 1e-9
+    assert result.success and result.dual.nfev < 15 and result.violation < 1e-9
     assert [result.bound, result.cost, *result.primal] == pytest.approx([sign * 9, sign * 9, 3, 1])
 
 
