@@ -8,14 +8,13 @@ import numpy as np
 
 from scp.accuracy import Accuracy
 from scp.arithmetic import Array, Scalar
+from scp.model.retention import review
 from scp.problem.cuts import Cut, unit_scale
 from scp.problem.domain import Domain
 from scp.problem.region import SearchBox
 
 #: A new cut is compared with this many of the values that it passes farthest above.
 _WITNESSES = 3
-#: A sum goes once it has been unused for this many answers, or for as many as hold this many slopes.
-_IDLE_SUMS, _IDLE_ENTRIES = 20, 200_000
 
 
 def default_capacity(variables: int) -> int:
@@ -108,28 +107,15 @@ class CutStore:
         self._lower_at_best_point()
 
     def _compare_parts(self, cut: Cut, accuracy: Accuracy) -> Cut:
-        self._drop_idle_sums()
+        idle, is_kept = review(self.cuts, self.clock - self.last_used, self._is_best)
+        self.last_used = self.clock - idle
+        self._keep(is_kept)
         for row, other in enumerate(self.cuts):
             if other.summands is not None:
                 cut = accuracy.reconcile_parts(cut, other)
                 if (lowered := accuracy.reconcile_parts(other, cut)) is not other:
                     self._replace_row(row, lowered)
         return cut
-
-    def _drop_idle_sums(self) -> None:
-        """A told sum is in use as long as a mixed cut that draws on it is."""
-        idle = self.clock - self.last_used
-        in_use = {source.label for row in np.flatnonzero(idle == 0) for source in self.cuts[row].sources}
-        keep = np.ones(len(self.cuts), dtype=bool)
-        for row, cut in enumerate(self.cuts):
-            if cut.mix is not None:
-                keep[row] = idle[row] == 0
-            elif cut.summands is not None:
-                idle[row] *= cut.summands.label not in in_use
-                patience = max(_IDLE_SUMS, _IDLE_ENTRIES // max(cut.summands.normals.size, 1))
-                keep[row] = idle[row] < patience or self._is_best(cut)
-        self.last_used = self.clock - idle
-        self._keep(keep)
 
     def _keep(self, rows: Array) -> None:
         if not rows.all():

@@ -10,15 +10,13 @@ import numpy as np
 
 from scp.arithmetic import Array, Scalar, to_fraction
 from scp.arithmetic.elimination import solve
-from scp.arithmetic.exact import to_fractions
 from scp.model.programs import Model, Solution
 from scp.problem.cuts import Cut
 from scp.problem.domain import Domain
-from scp.problem.region import Region, SearchBox
+from scp.problem.region import SearchBox
+from scp.proof.assembly import assemble
 from scp.proof.certificate import Certificate
 from scp.proof.checker import bound_and_slope
-from scp.proof.entries import WeightedConstraint, WeightedSeparator, WeightedValue
-from scp.proof.expansion import part_entries
 
 _REFINEMENTS = 2
 _STORED = (
@@ -195,7 +193,7 @@ def _safe_bound_and_slope(proof: Proof) -> tuple[Scalar, Array]:
     lowered = [replace(cut, noise=to_fraction(cut.noise) + to_fraction(cut.rounding)) for cut in proof.cuts]
     exact: Scalar
     exact, exact_slope = bound_and_slope(
-        _assemble(replace(proof, cuts=lowered), -math.inf, False, for_users=False)
+        assemble(replace(proof, cuts=lowered), -math.inf, False, for_users=False)
     )
     slope = arithmetic.array(exact_slope)
     if abs(exact) == math.inf or (arithmetic.digits is None and abs(exact) > 1e300):
@@ -211,55 +209,4 @@ def certificate_of(proof: Proof, bound: Scalar, maximize: bool) -> Certificate |
         claim = min(bound, proof.bound)
         if claim == -math.inf:
             return None
-        return _assemble(proof, math.inf if claim == math.inf else to_fraction(claim), maximize)
-
-
-def _assemble(proof: Proof, claim: Fraction | float, maximize: bool, for_users: bool = True) -> Certificate:
-    assert proof.exact_weights is not None
-    domain, sign = proof.box.domain, -1 if maximize else 1
-    weights = list(proof.exact_weights)
-    weighted = [(cut, weight) for cut, weight in zip(proof.cuts, weights, strict=False) if weight]
-    on_values = [(cut, weight) for cut, weight in weighted if cut.is_value]
-    values = [_value_entry(cut, weight, sign) for cut, weight in on_values if not cut.sources]
-    if sums := [(cut, weight) for cut, weight in on_values if cut.sources]:
-        values += part_entries(sums, _allowance(sums), proof.box, sign, for_users)
-    separators = [
-        WeightedSeparator(
-            weight, _vector(cut.x), _vector(cut.normal), to_fraction(cut.level) - to_fraction(cut.noise)
-        )
-        for cut, weight in weighted
-        if not cut.is_value
-    ]
-    constraints = [
-        WeightedConstraint(weight, _vector(domain.normals[row]), to_fraction(domain.limits[row]))
-        for row, weight in zip(proof.rows, weights[len(proof.cuts) :], strict=True)
-        if weight
-    ]
-    return Certificate(
-        sign * claim,
-        maximize,
-        Region(*map(_vector, proof.box.in_user_variables())),
-        tuple(values),
-        tuple(separators),
-        tuple(constraints),
-        domain.arithmetic.digits,
-        parts=on_values[0][0].part_count if on_values else 1,
-        noise=_allowance(weighted) / (sum(weight for _, weight in on_values) or 1),
-    )
-
-
-def _value_entry(cut: Cut, weight: Fraction, sign: int) -> WeightedValue:
-    value, error = sign * to_fraction(cut.level), to_fraction(cut.error) + to_fraction(cut.noise)
-    return WeightedValue(weight, _vector(cut.x), value, _vector(cut.normal * sign), error, cut.payload)
-
-
-def _allowance(weighted: list[tuple[Cut, Fraction]]) -> Fraction:
-    """The weighted sum of what the cuts are lowered by, beyond the errors that were told."""
-    total = Fraction(0)
-    for cut, weight in weighted:
-        total += weight * (to_fraction(cut.noise) + (to_fraction(cut.mix.surplus) if cut.mix else 0))
-    return total
-
-
-def _vector(numbers: Array) -> tuple[Fraction, ...]:
-    return to_fractions(numbers.tolist())
+        return assemble(proof, math.inf if claim == math.inf else to_fraction(claim), maximize)
