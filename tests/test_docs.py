@@ -13,7 +13,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def scripts(page):
@@ -21,7 +23,7 @@ def scripts(page):
     merged = []
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         assert language in ("python", "sh", "console", "text"), (
-            f"a block in {page.name} has no known language"
+            f"a block in {name_of(page)} has no known language"
         )
         if language == "python" and merged and merged[-1][0] == "python":
             merged[-1][1] += code
@@ -30,7 +32,7 @@ def scripts(page):
     return merged
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if scripts(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if scripts(page)], ids=name_of)
 def test_the_samples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -54,10 +56,19 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@each_page
+def links(page):
+    return re.findall(r"\]\(([^)\s]+)\)", BLOCK.sub("", page.read_text(encoding="utf-8")))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_links_lead_somewhere(page):
-    for link in re.findall(r"\]\(([^)\s]+)\)", BLOCK.sub("", page.read_text(encoding="utf-8"))):
+    for link in links(page):
         file, _, anchor = link.partition("#")
         target = page.parent / file if file else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    assert {page.name for page in index.parent.glob("*.md") if page != index} <= set(links(index))
