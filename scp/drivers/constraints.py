@@ -3,15 +3,22 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from scp.drivers.numbers import Array, all_finite, as_array
+from scp.drivers.numbers import Array, all_finite, as_array, coarse_type, in_type, spacing_of
 from scp.drivers.slopes import Differences
 from scp.problem.answers import Failure, Separator
 from scp.problem.inputs import LARGEST_COORDINATE
 from scp.problem.reading import portable
+
+
+class Typed(NamedTuple):
+    """Converted numbers, and the coarsest type that they came in."""
+
+    numbers: Array
+    kind: type
 
 
 @dataclass(frozen=True)
@@ -27,21 +34,27 @@ class FunctionConstraint:
     digits: int | None
 
     def values(self, x: Array) -> Array:
-        values = as_array(self.fun(x.copy(), *self.args), self.digits, f"the value of {self.name}").ravel()
+        return self.typed_values(x).numbers
+
+    def typed_values(self, x: Array) -> Typed:
+        given = self.fun(x.copy(), *self.args)
+        values = as_array(given, self.digits, f"the value of {self.name}").ravel()
         if len(self.lower) not in (1, len(values)):
             raise ValueError(f"{self.name} returned {len(values)} values, but has {len(self.lower)} limits")
-        return values
+        return Typed(values, coarse_type(given))
 
-    def jacobian(self, x: Array, rows: int) -> Array:
+    def jacobian(self, x: Array, rows: int) -> Typed:
         assert self.jac is not None
-        matrix = as_array(self.jac(x.copy(), *self.args), self.digits, f"the jac of {self.name}")
+        given = self.jac(x.copy(), *self.args)
+        matrix = as_array(given, self.digits, f"the jac of {self.name}")
         if matrix.size != rows * len(x) or (min(rows, len(x)) > 1 and matrix.shape != (rows, len(x))):
             raise ValueError(f"the jac of {self.name} has shape {matrix.shape}, not {(rows, len(x))}")
-        return matrix.reshape(rows, len(x))
+        return Typed(matrix.reshape(rows, len(x)), coarse_type(given))
 
-    def excess(self, x: Array) -> Array:
+    def excess(self, x: Array) -> Typed:
         """The convex functions that must not be positive; 0 in rows that have no limit."""
-        return np.where(self.is_limited, self.signs * (self.values(x) - self.limits), 0)
+        values, kind = self.typed_values(x)
+        return Typed(np.where(self.is_limited, self.signs * (values - self.limits), 0), kind)
 
     @property
     def limits(self) -> Array:
@@ -84,23 +97,39 @@ def evaluate(
     failure = None
     for constraint in constraints:
         excess = constraint.excess(x)
-        if not np.all(excess < math.inf):
+        if not np.all(excess.numbers < math.inf):
             failure = Failure(f"{constraint.name} returned NaN or an infinity")
-        if rows := [row for row, amount in enumerate(excess) if 0 < amount < math.inf]:
-            separators += _separators(constraint, x, excess, rows, differences)
+        if rows := [row for row, amount in enumerate(excess.numbers) if 0 < amount < math.inf]:
+            if constraint.jac is not None:
+                separators += _from_jacobian(constraint, x, excess, rows)
+            else:
+                assert differences is not None
+                separators += _from_differences(constraint, x, excess.numbers, rows, differences)
             failure = failure or Failure(f"{constraint.name} is violated, and has no finite slope")
     if separators:
         return Infeasible([_in_range(each) for each in separators])
     return failure or portable(oracle(x.copy()))
 
 
-def _separators(
-    constraint: FunctionConstraint, x: Array, excess: Array, rows: list[int], differences: Differences | None
+def _from_jacobian(
+    constraint: FunctionConstraint, x: Array, excess: Typed, rows: list[int]
 ) -> list[Separator]:
-    if constraint.jac is not None:
-        normals = constraint.signs[:, None] * constraint.jacobian(x, len(excess))
-        return [Separator(normals[row], excess[row]) for row in rows if all_finite(normals[row])]
-    assert differences is not None
+    """The separators keep the types of the functions, by which the solver judges their accuracy."""
+    jacobian = constraint.jacobian(x, len(excess.numbers))
+    normals, depths = constraint.signs[:, None] * jacobian.numbers, excess.numbers
+    if excess.kind is not float:
+        # The solver sees the small excess, but the value was rounded at the size of the limit.
+        depths = depths - abs(constraint.limits) * spacing_of(excess.kind)
+    return [
+        Separator(in_type(normals[row], jacobian.kind), in_type(depths[row], excess.kind))
+        for row in rows
+        if all_finite(normals[row])
+    ]
+
+
+def _from_differences(
+    constraint: FunctionConstraint, x: Array, excess: Array, rows: list[int], differences: Differences
+) -> list[Separator]:
     # Rows differ in the steps that suit them, so only the worst is measured.
     worst = max(rows, key=lambda row: excess[row])
     sign, limit = (
@@ -112,11 +141,13 @@ def _separators(
 
 def _in_range(separator: Separator) -> Separator:
     """A separator says the same at any scale, and an exponential is soon too large to compute with."""
-    size = max(abs(separator.normal).max(), abs(separator.depth))
-    if not (isinstance(size, float) and size > LARGEST_COORDINATE):
+    sizes = [size for size in (abs(separator.normal).max(), abs(separator.depth)) if isinstance(size, float)]
+    if max(sizes, default=0) <= LARGEST_COORDINATE:
         return separator
-    exponent = -math.frexp(size)[1]
-    return Separator(np.ldexp(separator.normal, exponent), math.ldexp(separator.depth, exponent))
+    exponent = -math.frexp(max(sizes))[1]
+    return Separator(
+        np.ldexp(separator.normal.astype(float), exponent), math.ldexp(separator.depth, exponent)
+    )
 
 
 def sort_constraints(constraints: Any, digits: int | None) -> tuple[list[Any], list[FunctionConstraint]]:

@@ -49,6 +49,7 @@ class _Evaluation(NamedTuple):
     #: A row for each subproblem.
     costs: Array
     usages: Rows
+    spacings: Array
 
 
 class Dual:
@@ -102,8 +103,9 @@ class Dual:
         self._usage_scale = np.maximum(self._usage_scale, terms)
         if self._best is None or self.sign * (values.sum() - self._best.value) > 0:
             primal = Primal([reply.solution for reply in replies], costs.sum(), usages[:-1].sum(axis=0))
+            spacings = np.array([reply.spacing for reply in replies])
             self._best = _Evaluation(
-                values.sum(), prices.copy(), primal, gaps.sum(), terms, costs[:-1], usages[:-1]
+                values.sum(), prices.copy(), primal, gaps.sum(), terms, costs[:-1], usages[:-1], spacings
             )
         return Sum(values, usages * self.sign, gaps, [*(reply[:3] for reply in replies), ()])
 
@@ -129,11 +131,15 @@ class Dual:
         solutions, costs, usages = zip(*blocks, strict=True)
         return Primal(list(solutions), sum(costs), stacked(usages).sum(axis=0))
 
-    def rounding(self) -> float:
-        """How far the best value may be off, if the replies look rounded."""
-        if (best := self._best) is None or self._arithmetic.digits is not None:
+    def rounding(self) -> Any:
+        """How far the best value may be off, if the replies have a coarse type or look rounded."""
+        if (best := self._best) is None:
             return 0.0
-        return rounding_in_value(best.primal.solutions, best.costs, best.usages, best.prices)
+        by_type = (abs(best.costs) + abs(best.usages) @ abs(best.prices)) @ best.spacings
+        if self._arithmetic.digits is not None:
+            return by_type
+        by_digits = rounding_in_value(best.primal.solutions, best.costs, best.usages, best.prices)
+        return max(float(by_type), by_digits)
 
     def violations(self, usage: Array) -> Array:
         pairs = zip(usage - self.limits, self.senses, strict=True)

@@ -15,7 +15,12 @@ from scp.problem.options import Options
 from scp.problem.settings import read_settings
 
 _PROBE_DISTANCES = (1e-3, 1.0, 1e3, 1e6)
-_ROUNDING = 1e-11
+#: A linear function may deviate by this share of its terms: in float64, and in a coarser type.
+_ROUNDING, _COARSE_ROUNDING = 1e-11, 2e-6
+
+
+def _rounding_in(kind: type) -> float:
+    return _ROUNDING if kind is float else _COARSE_ROUNDING
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class LinearRows:
     matrix: Array
     offset: Array
     size: Array
+    #: The function computes in a coarse type, so the matrix and the offset have only that type's digits.
+    is_rough: bool
 
     @property
     def limits(self) -> list[Array]:
@@ -34,9 +41,10 @@ class LinearRows:
         return [np.broadcast_to(side, len(self.offset)) for side in sides]
 
     def deviating(self, x: Array) -> Array:
-        deviation = self.constraint.values(x) - (self.matrix @ x + self.offset)
+        values, kind = self.constraint.typed_values(x)
+        deviation = values - (self.matrix @ x + self.offset)
         terms = abs(self.matrix) @ (abs(x) + self.size) + abs(self.offset)
-        return self.rows & ~(abs(deviation) <= _ROUNDING * terms)
+        return self.rows & ~(abs(deviation) <= _rounding_in(kind) * terms)
 
     def verify(self, x: Array) -> None:
         lower, upper = self.limits
@@ -103,9 +111,9 @@ class Prober:
     def _straight_rows(self, constraint: FunctionConstraint) -> Array:
         """Three values on a line rule out most curved rows, before n more are spent."""
         first, last = self._probes([1.0])
-        values = [constraint.values(x) for x in (first, (first + last) / 2, last)]
+        values, kinds = zip(*map(constraint.typed_values, (first, (first + last) / 2, last)), strict=True)
         bend = abs(values[0] - 2 * values[1] + values[2])
-        return constraint.is_limited & (bend <= _ROUNDING * sum(map(abs, values)))
+        return constraint.is_limited & (bend <= _rounding_in(kinds[0]) * sum(map(abs, values)))
 
     def _narrowed(self, found: LinearRows, distances: Sequence[float]) -> LinearRows:
         for x in self._probes(distances):
@@ -114,7 +122,7 @@ class Prober:
 
     def _read_off(self, constraint: FunctionConstraint, rows: Array) -> LinearRows:
         base, lower, upper = self.base, self.lower, self.upper
-        values = constraint.values(base)
+        values, kind = constraint.typed_values(base)
         rows = np.broadcast_to(rows, len(values))
         if constraint.jac is None:
             # A step as long as the values are large keeps them from swamping the coefficients.
@@ -125,8 +133,8 @@ class Prober:
                 probe = np.where(np.arange(len(base)) == axis, moved, base)
                 matrix[:, axis] = (constraint.values(probe) - values) / (moved - base)[axis]
         else:
-            matrix = constraint.jacobian(base, len(values))
-        return LinearRows(constraint, rows, matrix, values - matrix @ base, self.size)
+            matrix = constraint.jacobian(base, len(values)).numbers
+        return LinearRows(constraint, rows, matrix, values - matrix @ base, self.size, kind is not float)
 
     def _probes(self, distances: Sequence[float]) -> Iterator[Array]:
         random = np.random.default_rng(0)

@@ -57,7 +57,8 @@ class FunctionWork(Work):
 
     def result(self) -> Result:
         result = self.optimizer.result()
-        return result if self._differences is None or self._values_only else as_estimate(result)
+        rests_on_guesses = self._differences is not None or any(rows.is_rough for rows in self._linear_rows)
+        return as_estimate(result) if rests_on_guesses and not self._values_only else result
 
     def ask(self, count: int, running: int) -> list[Array]:
         if self._values_only and count > 1:

@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scp.arithmetic import arithmetic_for, to_fraction
+from scp.arithmetic import arithmetic_for
+from scp.arithmetic.exact import to_extended
 from scp.problem.constraints import read_bounds
-from scp.problem.inputs import as_numpy
+from scp.problem.inputs import Bfloat16, as_numpy
 
 Array = NDArray[Any]
+
+#: The relative spacing of the numbers in each type that is coarser than float64.
+_SPACING: dict[type, float] = {np.float32: 2.0**-23, np.float16: 2.0**-10, Bfloat16: 2.0**-7}
 
 
 def as_array(numbers: Any, digits: int | None, name: str) -> Array:
@@ -25,7 +29,8 @@ def as_array(numbers: Any, digits: int | None, name: str) -> Array:
             raise TypeError
         if digits is None:
             return np.array(numbers, dtype=float)
-        return np.vectorize(_as_mpf, otypes=[object])(np.array(numbers, dtype=object))
+        with np.errstate(invalid="ignore"):  # NaN is the caller's to judge
+            return np.vectorize(_as_mpf, otypes=[object])(np.array(numbers, dtype=object))
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must consist of real numbers, not {numbers!r:.80}") from error
 
@@ -35,6 +40,32 @@ def as_number(number: Any, digits: int | None, name: str) -> Any:
     if array.size != 1:
         raise ValueError(f"{name} must be one number, but has shape {array.shape}")
     return array.item()
+
+
+def coarse_type(numbers: Any) -> type:
+    """The coarsest type among these numbers, or `float`. Converting them hides how accurate they are."""
+    numbers = as_numpy(numbers)
+    if isinstance(numbers, np.ndarray) and numbers.dtype == object:
+        numbers = numbers.tolist()
+    if isinstance(numbers, list | tuple):
+        are_plain = {float, int}.issuperset(map(type, numbers))
+        return float if are_plain else max(map(coarse_type, numbers), key=spacing_of)
+    kind = numbers.dtype.type if hasattr(numbers, "dtype") else type(numbers)
+    return kind if kind in _SPACING else float
+
+
+def spacing_of(kind: type) -> float:
+    """0 for the run's own numbers, whose rounding the solver allows for anyway."""
+    return _SPACING.get(kind, 0.0)
+
+
+def in_type(numbers: Any, kind: type) -> Any:
+    """A number or a vector in the coarse type that it came from, unless it is out of that type's range."""
+    if kind is float:
+        return numbers
+    with np.errstate(over="ignore"):
+        converted = np.frompyfunc(lambda number: kind(float(number)), 1, 1)(numbers)
+    return converted if all_finite(converted) else numbers
 
 
 def all_finite(numbers: Any) -> bool:
@@ -55,5 +86,5 @@ def _as_mpf(number: Any) -> Any:
         return number
     if isinstance(number, float | np.floating | np.bool_):
         return mpf(float(number))
-    exact = to_fraction(number)
-    return mpf(exact.numerator) / exact.denominator
+    exact = to_extended(number)
+    return mpf(exact) if isinstance(exact, float) else mpf(exact.numerator) / exact.denominator

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scp.drivers.numbers import Array, all_finite, as_array, as_number
+from scp.drivers.numbers import Array, all_finite, as_array, as_number, coarse_type, spacing_of
 from scp.problem.answers import Failure
 from scp.problem.inputs import as_numpy
 from scp.problem.pickling import ExactPickle
@@ -36,6 +36,8 @@ class Reply(NamedTuple):
     usage: Rows
     gap: Any
     is_ray: bool
+    #: Of the type that the cost or the usage came in, if that is coarser than float64; else 0.
+    spacing: float
 
 
 class ReplyReader:
@@ -59,19 +61,22 @@ class ReplyReader:
                 "scp.Failure"
             )
         cost = as_number(reply[1], self._digits, f"the cost of {name}")
-        gap = as_number(reply[3], self._digits, f"the gap of {name}") if len(reply) == 4 else 0
         if cost == self._endless_cost:
             raise ValueError(f"the cost of {name} is {cost}. It must be bounded, or return scp.Ray")
+        undefined = Failure(f"{name} returned NaN or an infinity")
+        if not all_finite(cost):  # a solver that gives up may leave the other entries empty
+            return undefined
+        gap = as_number(reply[3], self._digits, f"the gap of {name}") if len(reply) == 4 else 0
         usage = self._usage(number, reply[2], f"the usage of {name}")
-        if not (abs(cost) < math.inf and abs(gap) < math.inf and all_finite(entries_of(usage))):
-            return Failure(f"{name} returned NaN or an infinity")
+        if not (all_finite(gap) and all_finite(entries_of(usage))):
+            return undefined
         if gap < 0:
             raise ValueError(f"the gap of {name} is negative: {gap}")
         # A solution that cannot be averaged is refused now, not at the end of a long run.
         layout = _layout(reply[0], name)
         if self._layouts.setdefault(number, layout) != layout:
             raise ValueError(f"the solutions of {name} differ in shape or keys, so they have no average")
-        return Reply(reply[0], cost, usage, gap, is_ray)
+        return Reply(reply[0], cost, usage, gap, is_ray, spacing_of(coarse_type(reply[1:3])))
 
     def _usage(self, number: int, given: Any, name: str) -> Rows:
         stays_sparse = self._is_sparse.setdefault(number, is_sparse(given) and self._digits is None)
@@ -93,6 +98,8 @@ def call(prices: Array, subproblem: Subproblem) -> Any:
 
 def _copy(part: Any) -> Any:
     # Not deepcopy, which mpmath 1.4 lets round an mpf.
+    if isinstance(part, Mapping) and is_sparse(part):  # SciPy's DOK format
+        return sparse(part)
     if isinstance(part, Mapping):
         return {key: _copy(entry) for key, entry in part.items()}
     if isinstance(part, tuple | list):

@@ -190,3 +190,34 @@ def test_linear_equalities_given_as_functions(form):
 )
 def test_limits_that_are_arrays_of_one_entry(bounds):
     assert scp.minimize(total, [3, 4], bounds=bounds).fun == pytest.approx(3)
+
+
+@pytest.mark.parametrize(("offset", "jac_type"), [(0, np.float32), (0, float), (100, np.float32)])
+def test_a_constraint_in_float32_leaves_the_bound_true(offset, jac_type):
+    slope, centre, radius = np.array([0.3, -0.7]), np.float32([1.7, -2.3]), 2.1
+    disc = NonlinearConstraint(
+        lambda x: squared_norm(np.float32(x) - centre) + np.float32(offset),
+        -np.inf,
+        radius**2 + offset,
+        jac=lambda x: 2 * (x.astype(jac_type) - centre),
+    )
+    result = scp.minimize(lambda x: (slope @ x, slope), [0, 0], constraints=disc, max_calls=60)
+    optimum = slope @ centre - radius * np.linalg.norm(slope)
+    assert optimum - 1e-4 < result.bound < optimum - 1e-8
+    assert result.success or offset
+
+
+@pytest.mark.parametrize("kinds", [[("eq", 1)], [("ineq", 1), ("ineq", -1)]])
+def test_an_equality_in_float32_is_linear(kinds):
+    weights = np.float32([0.1, 0.7, 1.3])
+    rows = [
+        {
+            "type": kind,
+            "fun": lambda x, sign: sign * (weights @ np.float32(x) - np.float32(1.1)),
+            "args": [sign],
+        }
+        for kind, sign in kinds
+    ]
+    result = scp.minimize(lambda x: (x @ x, 2 * x), np.zeros(3), constraints=rows)
+    assert result.success and result.estimated
+    assert result.fun == pytest.approx(1.1**2 / 2.19, rel=1e-5)

@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, dok_array
 
 import scp
 
@@ -300,3 +300,31 @@ def test_short_exact_data_cost_the_bound_nothing():
     program.costs, program.usages = (program.costs * 100).round(3), program.usages.round(4)
     result = scp.decompose(program.subproblems, program.limits, SENSES)
     assert result.success and result.bound == result.dual.fun
+
+
+@pytest.mark.parametrize("digits", [None, 30])
+@pytest.mark.parametrize("reply", [(None, np.nan, None), (None, np.inf, []), (0, "nan", 0), (0, 0, np.inf)])
+def test_a_reply_without_numbers_is_a_failure(reply, digits):
+    result = scp.decompose([lambda prices: buy(prices) if prices.any() else reply], 1, ">=", digits=digits)
+    assert result.success and result.bound == pytest.approx(2)
+
+
+def test_one_block_in_float32_leaves_the_bound_true():
+    def rounded(prices):
+        amount = 1 if 0.1 + prices[0] < 0 else 0
+        return amount, np.float32(0.1 * amount), amount  # 0.1 is rounded up
+
+    def exact(prices):
+        amount = 3 if np.pi + prices[0] < 0 else 0
+        return amount, np.pi * amount, amount
+
+    result = scp.decompose([rounded, exact], 2, ">=")
+    assert result.success and 0.1 + np.pi - 1e-5 < result.bound <= 0.1 + np.pi
+
+
+def test_a_usage_may_be_a_dictionary_of_keys():
+    def block(prices):
+        amount, cost, usage = buy(prices)
+        return amount, cost, dok_array(np.array([[usage]]))
+
+    assert scp.decompose([block], 1, ">=").bound == pytest.approx(2)
