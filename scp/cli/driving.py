@@ -25,6 +25,8 @@ from scp.simulators.simulator import Reply, evaluate
 #: Until one answer has been of use, this many unreadable ones show a slip in the format.
 MAX_UNREADABLE = 2
 _SHOWN_LINES = 10
+_REFUSED = "The run refuses this answer, so it is not recorded:"
+_NOT_RECORDED = "This answer could not be recorded. Keep the next line, and give it to `scp-solver tell`:"
 
 
 class ProgramWork(Work):
@@ -77,8 +79,8 @@ class ProgramWork(Work):
             self._unreadable.append(reply.unreadable)
         try:
             self._run.tell(question.x, parts, question.id, worker=worker, seconds=seconds)
-        except BaseException:
-            note("This answer could not be recorded. Keep the next line, and give it to `scp-solver tell`:")
+        except BaseException as error:
+            note(_REFUSED if isinstance(error, ValueError) else _NOT_RECORDED)
             note(json_lines.answer_line(question, parts, self._run.options))
             raise
         self._progress.recorded(self._run.search.result(), failure)

@@ -11,8 +11,9 @@ from scp.formats.wording import quoted
 MAX_NESTING = 20
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
-# What printf and Fortran make of a number: 1.0D-03, .5, 1., +1, nan.
-_STRING_OR_NUMBER = re.compile(_STRING + r"|(?<![\w.])([+-]?+(?:[\d.][\w.+-]*+|(?i:inf(?:inity)?|nan)\b))")
+# What printf and Fortran make of a number: 1.0D-03, .5, 1., +1, nan, -nan(ind), 1.#INF, *****.
+_NUMBER = r"[\d.][\w.#+-]*+|(?i:nan\(\w*\)|(?:inf(?:inity)?|nan[qs]?|na)\b)|\*++"
+_STRING_OR_NUMBER = re.compile(rf"{_STRING}|(?<![\w.])([+-]?+(?:{_NUMBER}))")
 # Between items: commas, comment lines, and the fences of a Markdown block.
 GAP = re.compile(r"(?:[\s,]++|(?:#|//|```).*+)*+")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING} levels"

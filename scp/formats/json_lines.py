@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from scp.formats import json_input
-from scp.formats.numerals import parse_number
+from scp.formats.numerals import NotFiniteError, is_undefined, parse_number
 from scp.formats.reading import Source
 from scp.formats.wording import quoted
 from scp.problem.answers import Failure, Separator, Sum, Value
@@ -81,60 +81,88 @@ def question_id(text: Any) -> int:
 
 
 def _fields(item: Any) -> dict[str, Any]:
-    """An object's keys in their standard spelling. A null counts as absent."""
+    """An object's keys in their standard spelling. A null counts as absent, but as a value it may mean NaN."""
     if not isinstance(item, dict):
         raise ValueError(f"an answer is a JSON object: {_FORMS}")
     fields: dict[str, Any] = {}
     for key, value in item.items():
         name = key.strip().lower()
-        if value is not None and fields.setdefault(_SYNONYMS.get(name, name), value) != value:
+        if (value is not None or name == "value") and fields.setdefault(
+            _SYNONYMS.get(name, name), value
+        ) != value:
             raise ValueError(f"the key {quoted(key)} repeats another one")
     return fields
 
 
 def _parts(fields: dict[str, Any], options: Options) -> list[Part]:
-    parts: list[Part] = []
-    has_value = "value" in fields or "subgradient" in fields or "parts" in fields
+    has_value = any(fields.get(key) is not None for key in ("value", "subgradient", "parts"))
+    separators = _separators(fields, options)
     reason = fields.get("failure", False)
-    if reason is not False and (reason or not (has_value or "separator" in fields)):
+    if reason is not False and (reason or not (has_value or separators)):
         if has_value:
             raise ValueError('the answer has both a "value" and a "failure"')
-        parts.append(Failure(reason if isinstance(reason, str) else json.dumps(reason)))
-    elif has_value:
-        # Beside a whole answer, "parts" is one of the program's own keys.
-        is_whole = "value" in fields and ("subgradient" in fields or options.values_only)
-        parts.append(_value(fields, options) if is_whole or "parts" not in fields else _sum(fields, options))
-    if "separator" in fields:
-        parts.append(Separator(_vector(fields, "separator", options), _scalar(fields, "depth", options)))
-    return parts
+        return [Failure(reason if isinstance(reason, str) else json.dumps(reason)), *separators]
+    if not has_value:
+        if "value" in fields and not (separators or "cuts" in fields):
+            raise NotFiniteError('"value" is null')
+        return separators
+    # Beside a whole answer, "parts" is one of the program's own keys.
+    is_whole = fields.get("value") is not None and ("subgradient" in fields or options.values_only)
+    try:
+        told = [_value(fields, options)] if is_whole or "parts" not in fields else _sum(fields, options)
+    except NotFiniteError:
+        if not separators:
+            raise
+        told = []  # an infeasible point need not have a value
+    return [*told, *separators]
+
+
+def _separators(fields: dict[str, Any], options: Options) -> list[Part]:
+    if "separator" not in fields:
+        return []
+    return [Separator(_vector(fields, "separator", options), _scalar(fields, "depth", options))]
 
 
 def _value(fields: dict[str, Any], options: Options) -> Value:
     if "value" not in fields:
         raise ValueError('the answer has no "value"')
+    value = _scalar(fields, "value", options)
     if "subgradient" not in fields and not options.values_only:
         raise ValueError(
             'the answer has no "subgradient", and the run was not made with `init --values-only`'
         )
     slopes = None if options.values_only else _vector(fields, "subgradient", options)
-    return Value(_scalar(fields, "value", options), slopes, _scalar(fields, "error", options))
+    return Value(value, slopes, _scalar(fields, "error", options))
 
 
-def _sum(fields: dict[str, Any], options: Options) -> Sum | Value:
+def _sum(fields: dict[str, Any], options: Options) -> list[Part]:
+    """The sum and the parts' separators. If a part has no value, neither has the sum."""
     if beside := fields.keys() & {"subgradient", "error"}:
         raise ValueError(f'the answer has both "parts" and "{min(beside)}"; give that in each part')
     if not isinstance(fields["parts"], list) or not fields["parts"]:
         raise ValueError('"parts" must be a list with an answer for each part')
-    terms = []
-    for number, item in enumerate(fields["parts"], 1):
-        try:
-            terms.append(_value(_fields(item), options))
-        except ValueError as error:
-            raise ValueError(f"part {number}: {error}") from None
+    told = [
+        part for number, item in enumerate(fields["parts"], 1) for part in _of_part(number, item, options)
+    ]
+    terms = [part for part in told if isinstance(part, Value)]
+    separators: list[Part] = [part for part in told if isinstance(part, Separator)]
+    if len(terms) < len(fields["parts"]):
+        return separators or [next(part for part in told if isinstance(part, Failure))]
     values, errors = [term.value for term in terms], [term.error for term in terms]
     if options.values_only:
-        return Value(_total(values, options), None, _total(errors, options))
-    return Sum(values, [term.subgradient for term in terms], errors)
+        return [Value(_total(values, options), None, _total(errors, options)), *separators]
+    return [Sum(values, [term.subgradient for term in terms], errors), *separators]
+
+
+def _of_part(number: int, item: Any, options: Options) -> list[Part]:
+    try:
+        fields = _fields(item)
+        fields.pop("parts", None)  # parts have no parts
+        if not (told := _parts(fields, options)):
+            raise ValueError('the answer has no "value"')
+    except ValueError as error:
+        raise type(error)(f"part {number}: {error}") from None
+    return [Failure(f"part {number}: {part.reason}") if isinstance(part, Failure) else part for part in told]
 
 
 def _total(numbers: list[Any], options: Options) -> float | str:
@@ -149,11 +177,15 @@ def _scalar(fields: dict[str, Any], key: str, options: Options) -> float | str:
 
 def _number(item: Any, what: str, options: Options) -> float | str:
     if not isinstance(item, str):
-        raise ValueError(f"{what} must be a number, not {json.dumps(item)[:40]}")
+        kind = NotFiniteError if item is None else ValueError  # many languages write NaN as null
+        raise kind(f"{what} must be a number, not {json.dumps(item)[:40]}")
     try:
-        return parse_number(item, options.digits)
+        number = parse_number(item, options.digits)
     except ValueError as error:
-        raise ValueError(f"{what}: {error}") from None
+        raise type(error)(f"{what}: {error}") from None
+    if is_undefined(number):
+        raise NotFiniteError(f"{what} must be finite, not {json.dumps(number)}")
+    return number
 
 
 def _vector(fields: dict[str, Any], key: str, options: Options) -> list[Any]:

@@ -13,6 +13,8 @@ MAX_NUMBER_LENGTH = 100_000
 # Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
 _SPECIAL = re.compile(r"[+-]?(?:inf|infinity|nan)", re.I | re.A)
+# As C on Windows, IBM's Fortran and R print what is not a number; stars are a Fortran field that overflowed.
+NO_NUMBER = re.compile(r"[+-]?(?:nan\(\w*\)|nan[qs]|\d\.#\w+|na|\*{1,30})", re.I)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "∞": "inf", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -21,6 +23,10 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. ']\d{3})+(?:,\d*)?"),
 }
 _MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class NotFiniteError(ValueError):
+    """A program has no finite number to give. That may be the point's fault, and is no slip in the format."""
 
 
 def parse_number(text: str, digits: int | None) -> float | str:
@@ -32,7 +38,8 @@ def parse_number(text: str, digits: int | None) -> float | str:
     if match is None or (match[3] and "." not in match[1]):
         if _SPECIAL.fullmatch(plain):
             return float(plain)
-        raise ValueError(f"{quoted(text)} is not a number" if plain else "the number is missing")
+        kind = NotFiniteError if NO_NUMBER.fullmatch(plain) else ValueError
+        raise kind(f"{quoted(text)} is not a number" if plain else "the number is missing")
     exponent = match[2] or match[3]
     if exponent and abs(float(exponent)) > MAX_DECIMAL_EXPONENT:
         raise ValueError(f"{quoted(text)} has an exponent beyond the limit of {MAX_DECIMAL_EXPONENT:,}")
@@ -40,8 +47,13 @@ def parse_number(text: str, digits: int | None) -> float | str:
     if digits is not None:
         return decimal
     if math.isinf(number := float(decimal)):
-        raise ValueError(f"{quoted(text)} is too large for a run without --digits")
+        raise NotFiniteError(f"{quoted(text)} is too large for a run without --digits")
     return number
+
+
+def is_undefined(number: float | str) -> bool:
+    """Whether a result of `parse_number` is NaN or infinite."""
+    return isinstance(number, float) and not math.isfinite(number)
 
 
 def _tidy(text: str) -> str:

@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from scp.formats.numerals import is_undefined
 from scp.formats.reading import MAX_LINE_LENGTH
 from scp.formats.wording import counted, quoted
 from scp.problem.answers import Value
@@ -69,7 +70,7 @@ class DakotaProtocol(Protocol):
         text = _HESSIAN.sub(" ", text)
         gradients = _GRADIENT_BLOCK.findall(text)
         value = read_number(_only_value(_GRADIENT_BLOCK.sub(" ", text).split()), self._options.digits)
-        if isinstance(value, float) and not abs(value) < float("inf"):
+        if is_undefined(value):
             raise CallFailedError(f"gave {value} in {RESULTS}, so it has no value here")
         if self._options.values_only:
             return Value(value, None)

@@ -41,9 +41,11 @@ def likeness(line: str, values_only: bool) -> Likeness:
     if not line.lstrip().startswith(("{", "[")):
         return Likeness.PREFIXED if values_only or keys != {"value"} else Likeness.NONE
     try:
-        fields = {key.lower(): value for key, value in _parse(line).items() if value not in (None, False)}
+        given = {key.lower(): value for key, value in _parse(line).items()}
     except ValueError:
         return Likeness.CERTAIN if _starts_as_json(line) else Likeness.LOG
+    # Many languages write NaN as null, so a null value may still be an answer.
+    fields = {key: value for key, value in given.items() if value not in (None, False) or key == "value"}
     if fields.keys() & _TELLING_KEYS:
         return Likeness.CERTAIN
     if "value" not in fields or fields.keys() & _LOG_KEYS:

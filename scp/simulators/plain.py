@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from scp.formats.numerals import is_undefined
 from scp.formats.wording import counted, quoted
 from scp.problem.answers import Value
 from scp.problem.options import Options
@@ -79,7 +80,7 @@ class PlainProtocol(Protocol):
     def _answer(self, text: str) -> Value:
         check_commas(text, self._count)
         numbers = [read_number(word, self._options.digits) for word in split_numbers(text)]
-        if numbers and isinstance(numbers[0], float) and not abs(numbers[0]) < float("inf"):
+        if numbers and is_undefined(numbers[0]):
             raise CallFailedError(f"printed {quoted(text.strip())}, so it has no value here")
         if len(numbers) != self._count:
             hint = "--pattern picks the right ones"

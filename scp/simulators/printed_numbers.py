@@ -2,12 +2,10 @@
 
 import re
 
-from scp.formats.numerals import parse_number
+from scp.formats.numerals import NO_NUMBER, parse_number
 from scp.formats.reading import MAX_LINE_LENGTH
 from scp.formats.wording import quoted
 
-# As C on Windows, IBM's Fortran and R print what is not a number; stars are a Fortran field that overflowed.
-_NO_NUMBER = re.compile(r"[+-]?(?:nan\(\w*\)|nan[qs]|\d\.#\w+|na|\*{1,30})", re.I)
 # This takes in a number that was cut short, so that the line before it is not read in its place.
 _NUMBER_LIKE = re.compile(
     r"[+\-−]?(?:(?:\d++\.?\d*+|\.\d++)(?:[edq][+\-−]?\d*+|[+-]\d{3})?|inf|infinity|nan)", re.I
@@ -20,11 +18,11 @@ _NUMBER_CONTINUES = re.compile(r"\.?\d|[edq][+-]?\d|(?<=[edq])[+-]\d|,\d+(?![\d.
 
 
 def read_number(word: str, digits: int | None) -> float | str:
-    return float("nan") if _NO_NUMBER.fullmatch(word) else parse_number(word, digits)
+    return float("nan") if NO_NUMBER.fullmatch(word) else parse_number(word, digits)
 
 
 def is_number_like(word: str) -> bool:
-    return bool(_NUMBER_LIKE.fullmatch(word) or _NO_NUMBER.fullmatch(word))
+    return bool(_NUMBER_LIKE.fullmatch(word) or NO_NUMBER.fullmatch(word))
 
 
 def split_numbers(text: str) -> list[str]:

@@ -4,6 +4,7 @@ import shutil
 from dataclasses import dataclass, replace
 
 from scp.arithmetic import arithmetic_for
+from scp.formats.numerals import NotFiniteError
 from scp.problem.answers import Failure, Value
 from scp.problem.options import Options
 from scp.problem.reading import read_answer
@@ -42,6 +43,8 @@ def evaluate(protocol: Protocol, options: Options, question: Question) -> Reply 
 def _usable_answer(protocol: Protocol, options: Options, question: Question, traces: Traces) -> list[Part]:
     try:
         parts = protocol.call(question, traces)
+    except NotFiniteError as error:
+        raise CallFailedError(f"gave no usable answer: {error}") from None
     except ValueError as error:
         raise UnreadableError(f"gave no usable answer: {error}") from None
     # Checked apart from `tell`, so that a fault in the solver cannot make a failure of a good answer.

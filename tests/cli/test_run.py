@@ -21,7 +21,7 @@ from scp.runs.questions import Question
 from scp.runs.run import Run
 from scp.search import Search
 from scp.simulators import process as processes
-from tests.cli.conftest import rows
+from tests.cli.conftest import bowl, rows
 
 ANSWER = '{"value": 7, "subgradient": [1, 2]}'
 
@@ -240,6 +240,47 @@ def test_a_program_may_answer_part_by_part(cli, started):
     cli("run run -- awk -f parts.awk")
     assert cli.status()["bound"] <= 5 == pytest.approx(cli.status()["fun"], rel=1e-6)
     assert isinstance(next(Run.open("run").rows()).evaluation().parts[0], scp.Sum)
+
+
+@pytest.mark.parametrize(
+    ("answer", "option"),
+    [
+        ('{"value": NaN}', ""),
+        ('{"value": null}', "--values-only"),
+        ('{"value": null, "subgradient": null}', ""),
+        ('{"value": 1, "subgradient": [null, 1]}', ""),
+        ('{"value": -nan(ind), "subgradient": [1.#INF, NA]}', ""),
+        ('{"value": 1, "subgradient": [******, 0]}', ""),
+        ('{"value": 1e999, "subgradient": [0, 0]}', ""),
+        ('{"parts": [{"value": 1, "subgradient": [0, 0]}, {"value": inf}]}', "--digits 30"),
+        ('{"parts": [{"value": 1, "subgradient": [0, 0]}, {"failure": "no basis"}]}', ""),
+    ],
+)
+def test_a_point_without_a_value_is_no_slip_in_the_format(cli, answer, option):
+    cli(f"init run --x0 0,0 {option}")
+    cli("run run --max-calls 3 -- echo", answer, code=3)
+    assert [bool(row["failure"]) for row in rows(cli)] == [True] * 3
+
+
+@pytest.mark.parametrize(
+    ("answer", "kinds"),
+    [
+        ({"value": float("inf"), "separator": [1, 0]}, [scp.Separator]),
+        ({"value": None, "separator": [1, 0]}, [scp.Separator]),
+        ({"parts": [{"failure": "no basis"}, {"separator": [1, 0]}, bowl([0, 0])]}, [scp.Separator]),
+        ({"parts": [bowl([0, 0]), bowl([0, 0]) | {"separator": [1, 0]}]}, [scp.Sum, scp.Separator]),
+    ],
+)
+def test_a_separator_is_never_lost(answer, kinds):
+    parts = json_lines.parse_answer(json_input.parse_line(json.dumps(answer)), Options([0, 0])).parts
+    assert (list(map(type, parts)), parts[-1].normal) == (kinds, [1, 0])
+
+
+def test_another_number_of_parts_stops_the_run_and_shows_the_answer(cli, started):
+    cli.tell({"x": [0, 0], "parts": [bowl([0, 0])] * 2})
+    said = cli("run run -- awk -f bowl.awk", code=1).err
+    assert "refuses this answer" in said and '"subgradient"' in said and "from 2 to 1" in said
+    assert cli.status()["nfev"] == 1
 
 
 def test_a_mended_simulator_continues_a_failed_run(cli, started):
