@@ -8,7 +8,7 @@ from typing import Any
 
 from scp.cli.table_layout import OCCASIONAL, Layout
 from scp.cli.tables import BLANKS, Row, Table
-from scp.formats.json_lines import question_id
+from scp.formats.answer_fields import question_id
 from scp.formats.reading import Source
 from scp.formats.wording import counted, quoted
 from scp.problem.answers import Failure, Separator, Sum, Value

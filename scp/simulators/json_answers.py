@@ -5,7 +5,7 @@ from contextlib import suppress
 from enum import IntEnum
 from typing import Any
 
-from scp.formats import json_input, json_lines
+from scp.formats import answer_fields, json_input
 from scp.formats.reading import MAX_LINE_LENGTH
 from scp.formats.wording import counted
 from scp.problem.options import Options
@@ -58,12 +58,12 @@ def likeness(line: str, values_only: bool) -> Likeness:
 
 def id_in(line: str) -> int | None:
     with suppress(ValueError):
-        return json_lines.question_id(_parse(line).get("id"))
+        return answer_fields.question_id(_parse(line).get("id"))
     return None
 
 
 def parse_reply(line: str, question: Question, options: Options) -> list[Part]:
-    evaluation = json_lines.parse_answer(_parse(line), options)
+    evaluation = answer_fields.parse_answer(_parse(line), options)
     if evaluation.question not in (None, question.id):
         raise ValueError(f"it has the id {evaluation.question}, but the question had {question.id}")
     if evaluation.x is not None and not is_rounding_of(evaluation.x, question.x):

@@ -15,6 +15,7 @@ import typer.core
 import scp
 from scp.cli import main
 from scp.formats import json_input, json_lines
+from scp.formats.answer_fields import parse_answer
 from scp.problem.options import Options
 from scp.runs import questions
 from scp.runs.questions import Question
@@ -222,7 +223,7 @@ def test_workers_share_the_points_of_the_differences(cli):
 def test_the_parts_of_a_sum_are_read(cli):
     terms = [{"value": 0.1, "subgradient": [1, 0]}, {"value": 0.2, "subgradient": [0, 2], "error": 0.5}]
     options = Options([0, 0])
-    (answer,) = json_lines.parse_answer(json_input.parse_line(json.dumps({"parts": terms})), options).parts
+    (answer,) = parse_answer(json_input.parse_line(json.dumps({"parts": terms})), options).parts
     assert (answer.values, answer.subgradients, answer.errors) == ([0.1, 0.2], [[1, 0], [0, 2]], [0, 0.5])
     line = json_lines.answer_line(Question(1, [0, 0]), [answer], options)
     assert json.loads(line)["parts"] == [{"error": 0} | term for term in terms]
@@ -272,7 +273,7 @@ def test_a_point_without_a_value_is_no_slip_in_the_format(cli, answer, option):
     ],
 )
 def test_a_separator_is_never_lost(answer, kinds):
-    parts = json_lines.parse_answer(json_input.parse_line(json.dumps(answer)), Options([0, 0])).parts
+    parts = parse_answer(json_input.parse_line(json.dumps(answer)), Options([0, 0])).parts
     assert (list(map(type, parts)), parts[-1].normal) == (kinds, [1, 0])
 
 
