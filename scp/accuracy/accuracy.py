@@ -1,23 +1,21 @@
 """The one judge of how far an answer can be trusted. Every allowance on a cut is set here."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from scp.accuracy.formats import SINGLE, AnswerFormat, repeats_exactly, text_rounding
+from scp.accuracy.formats import text_rounding
 from scp.accuracy.inference import Contradiction, InferredNoise
-from scp.accuracy.number_types import PrecisionWatch
-from scp.accuracy.part_formats import common_format, of_each_type, watched_parts
 from scp.accuracy.rounding import HiddenTerms, rounding_of, size_of
+from scp.accuracy.visible import VisibleNoise
 from scp.arithmetic import Array, Scalar
 from scp.problem.cuts import Cut
 from scp.problem.messages import brief
 from scp.problem.pickling import shallow_twin
 from scp.problem.reading import AsGiven, Reading
-from scp.problem.rows import mapped, row_of
+from scp.problem.rows import mapped
 from scp.problem.settings import Settings
 
 #: A separator may pass beyond a feasible point by this share of its rise towards it.
@@ -34,18 +32,13 @@ class Accuracy:
         self.declared = settings.noise or arithmetic.scalar(0)
         #: With `noise=0`, nothing but rounding is allowed for.
         self.takes_as_exact = settings.noise == 0
-        self.types = PrecisionWatch(arithmetic)
         self.hidden = HiddenTerms(arithmetic, len(settings.x0))
-        self.values, self.separators = AnswerFormat(), AnswerFormat()
-        #: For a sum, the formats of the watched parts. `values` is then what they have in common.
-        self.parts: list[AnswerFormat] = []
+        self.visible = VisibleNoise(arithmetic, self.takes_as_exact)
         self.inferred = InferredNoise(arithmetic.scalar(0))
-        #: A value has had all its digits, and nothing has shown noise.
-        self.looks_exact = self.takes_as_exact
 
     def __copy__(self) -> "Accuracy":
         twin = shallow_twin(self)
-        twin.types, twin.hidden = shallow_twin(self.types), shallow_twin(self.hidden)
+        twin.hidden, twin.visible = shallow_twin(self.hidden), self.visible.__copy__()
         twin.inferred = shallow_twin(self.inferred)
         return twin
 
@@ -57,27 +50,17 @@ class Accuracy:
     @property
     def belief(self) -> tuple[Any, ...]:
         """All that `judge` depends on. When it changes, earlier cuts must be judged again."""
-        if self.looks_exact and not self.separators.levels_are_rounded:
-            return (False, False, None), (False, False, None), self.inferred.levels
-        formats = [
-            (
-                kind.levels_are_short and kind.levels,
-                kind.single_levels > 0,
-                kind.normal_format(kind is self.values),
-            )
-            for kind in (self.values, self.separators)
-        ]
-        return *formats, self.inferred.levels
+        return self.visible.belief, self.inferred.levels
 
     def assess(self, reading: Reading, earlier: Iterable[Cut]) -> tuple[list[Cut], str | None]:
         """Learn from an answer. Return its cuts with their allowances, and a warning if one is due."""
         cuts, warning = [], None
         for cut, given in zip(reading.cuts, reading.given, strict=True):
             size = size_of(cut)
-            precision, due = self._precision(cut, given, size)
+            precision, due = self.visible.see_types(cut, given, size)
             # A zero subgradient in full precision is a proof as it stands.
             exact = precision == self.arithmetic.eps and not cut.normal.any()
-            unit = self.arithmetic.eps if self._is_noise(precision) else precision
+            unit = self.arithmetic.eps if self.visible.is_coarse(precision) else precision
             cut.rounding, cut.precision = rounding_of(size, unit) * (not exact), precision
             if cut.summands is not None:
                 sizes = abs(cut.summands.levels) + abs(cut.summands.normals) @ abs(cut.x)
@@ -88,62 +71,21 @@ class Accuracy:
             warning = warning or due
         return [self.judge(cut) for cut in cuts], warning
 
-    def _precision(self, cut: Cut, given: AsGiven, size: Scalar) -> tuple[Scalar, str | None]:
-        if cut.summands is None:
-            return self.types.judge(cut.x, given.level, given.normal, size)
-        verdicts = [
-            self.types.judge(cut.x, given.level[part] or 0, row_of(given.normal, part), size)
-            for part in of_each_type(given.level, given.normal)
-        ]
-        return max(precision for precision, _ in verdicts), next((due for _, due in verdicts if due), None)
-
     def see(self, cut: Cut, given: AsGiven, earlier: Iterable[Cut]) -> None:
         if cut.is_value:
             self.hidden.see(cut)
         if self.takes_as_exact:
             return
-        if not cut.is_value:
-            self.separators = self.separators.seeing(cut, given, self.arithmetic)
-            return
-        before = self.values
-        if cut.summands is not None:
-            self._see_parts(cut, given, list(earlier))
-        elif (values := before.seeing(cut, given, self.arithmetic)) is not before or not self.looks_exact:
-            self.values = values
-            if self.values.normal_format(True) and not self.estimated and repeats_exactly(cut, earlier):
-                self.values = replace(self.values, normals_are_exact=True)
-            self._note_exactness()
-        self.inferred.see(self.judge(cut) if self.inferred.suspect else cut)
-
-    def _see_parts(self, cut: Cut, given: AsGiven, earlier: list[Cut]) -> None:
-        watched, seen = watched_parts(cut.part_count), []
-        for part, kind in zip(watched, self.parts or [AnswerFormat()] * len(watched), strict=True):
-            own = cut.of_part(part)
-            kind = kind.seeing(own, AsGiven(given.level[part], row_of(given.normal, part)), self.arithmetic)
-            if (normals := kind.normal_format(True)) and not self.estimated:
-                doubt = normals.half_unit(own.normal, self.arithmetic)
-                others = (
-                    replace(other.of_part(part), slope_noise=doubt) for other in earlier if other.summands
-                )
-                kind = replace(kind, normals_are_exact=repeats_exactly(own, others))
-            seen.append(kind)
-        self.parts, self.values = seen, common_format(seen)
-        self._note_exactness()
-
-    def _note_exactness(self) -> None:
-        exact = self.values.levels_are_full and self.values.normal_format(True) is None
-        self.looks_exact = self.takes_as_exact or exact
-
-    def _is_noise(self, precision: Scalar) -> bool:
-        """Whether the numbers' type is surely coarser than the run's."""
-        sure = self.arithmetic.digits is None or self.types.warned
-        return bool(sure and precision > self.arithmetic.eps and not self.takes_as_exact)
+        # Once noise has been inferred, a value that comes as predicted is mere chance.
+        self.visible.see_digits(cut, given, () if self.estimated else earlier)
+        if cut.is_value:
+            self.inferred.see(self.judge(cut) if self.inferred.suspect else cut)
 
     def judge(self, cut: Cut) -> Cut:
         """The cut with the noise that is now believed. A mixed cut is never judged, but made anew."""
         if cut.summands is not None or cut.mix is not None:
             return self._judge_sum(cut)
-        noise, slope_noise = self._visible_noise(cut)
+        noise, slope_noise = self.visible.in_cut(cut)
         if cut.is_value:
             noise = max(noise, self.declared) + self.inferred.in_value(cut.level)
             slope_noise = self._with_inferred(slope_noise, cut.normal)
@@ -153,17 +95,13 @@ class Accuracy:
 
     def _judge_sum(self, cut: Cut) -> Cut:
         """The total is as noisy as its parts together. Declared noise is the total's."""
-        summands, belief = cut.summands, (self.belief, self.types.warned)
+        summands, belief = cut.summands, (self.belief, self.visible.types.warned)
         if summands is None or summands.belief == belief:
             return cut
-        kind, precision = self.values, self._type_precision(cut)
-        sizes = abs(summands.levels) + abs(summands.normals) @ abs(cut.x)
-        noise = self._in_levels(kind, precision, summands.levels, sizes) + self.inferred.in_value(
-            summands.levels
-        )
+        noise = self.visible.in_parts_levels(cut) + self.inferred.in_value(summands.levels)
         slope_noise = mapped(
             summands.normals,
-            lambda entries: self._with_inferred(self._in_slopes(kind, precision, entries), entries),
+            lambda entries: self._with_inferred(self.visible.in_parts_slopes(cut, entries), entries),
         )
         return replace(
             cut,
@@ -176,32 +114,6 @@ class Accuracy:
         if not self.inferred.in_slopes:
             return slope_noise
         return abs(normal) * self.inferred.in_slopes + (0 if slope_noise is None else slope_noise)
-
-    def _type_precision(self, cut: Cut) -> Scalar:
-        """The precision of a coarser type that the cut was given in, or has been through; else 0."""
-        kind = self.values if cut.is_value else self.separators
-        precision = cut.precision if self._is_noise(cut.precision) else 0
-        return max(precision, self.arithmetic.scalar(SINGLE)) if kind.single_levels else precision
-
-    def _visible_noise(self, cut: Cut) -> tuple[Scalar, Array | None]:
-        kind, precision = self.values if cut.is_value else self.separators, self._type_precision(cut)
-        if self.looks_exact and cut.is_value and not precision:
-            return self.arithmetic.scalar(0), None
-        noise = self._in_levels(kind, precision, self.arithmetic.array([cut.level]), size_of(cut))[0]
-        return noise, self._in_slopes(kind, precision, cut.normal)
-
-    def _in_levels(self, kind: AnswerFormat, precision: Scalar, levels: Array, sizes: Any) -> Array:
-        # Arithmetic in a coarse type rounds x and every term, not only the result.
-        noise = self.arithmetic.zeros(len(levels)) + (rounding_of(sizes, precision) if precision else 0)
-        return noise + kind.levels.half_unit(levels, self.arithmetic) if kind.levels_are_short else noise
-
-    def _in_slopes(self, kind: AnswerFormat, precision: Scalar, entries: Array) -> Array | None:
-        normals = kind.normal_format(on_their_own=kind is self.values)
-        if normals is None:
-            coarse = precision and not kind.normals_are_exact and kind.fraction_digits
-            return abs(entries) * precision if coarse else None
-        precision = max(precision, SINGLE * normals.is_single)
-        return normals.half_unit(entries, self.arithmetic) + abs(entries) * precision
 
     def reconcile_parts(self, cut: Cut, witness: Cut) -> Cut:
         """`reconcile` for two told sums, part by part. The worst part speaks for all."""
@@ -249,7 +161,7 @@ class Accuracy:
         )
 
     def _raises_noise(self, found: Contradiction) -> bool:
-        cut, witness, values = found.cut, found.witness, self.values
+        cut, witness = found.cut, found.witness
         by_text = text_rounding(cut, witness, self.hidden.scale, self.arithmetic)
         by_rounding = self.hidden.most_rounding(cut, witness)
         if self.takes_as_exact or not cut.is_value:
@@ -257,9 +169,7 @@ class Accuracy:
             if found.excess > by_text + by_rounding + by_noise:
                 self.inferred.mistake = self.inferred.mistake or found
             return False
-        if found.excess <= by_text and not (values.levels_are_full or values.levels_are_rounded):
-            self.values = values.with_short_levels()
-            self.parts = [kind if kind.levels_are_full else kind.with_short_levels() for kind in self.parts]
+        if found.excess <= by_text and self.visible.take_values_as_rounded():
             return False
         return self.inferred.explain(found, is_harmless=found.excess <= by_rounding)
 
@@ -280,24 +190,17 @@ class Accuracy:
         if first is None or best.slope_noise is None or not best.normal.any():
             return 0
         share = min(best.slope_noise.sum() / abs(best.normal).sum(), _MOST_ZERO_SHARE)
-        seen = max(self._visible_noise(first)[0], self.inferred.largest)
+        seen = max(self.visible.in_cut(first)[0], self.inferred.largest)
         # A huge first value must not make everything look like 0.
         return min(seen, share * min(self.hidden.scale, abs(best.normal) @ abs(best.x - first.x), 1))
 
     def describe(self, best: Cut) -> str:
         """What is believed of the noise, for a message."""
-        arithmetic, values, facts = self.arithmetic, self.values, []
+        facts = []
         if self.declared:
             facts.append(f"the declared noise is {brief(self.declared)}")
-        if values.levels_are_short:
-            last_place = 2 * values.levels.half_unit(arithmetic.array([best.level]), arithmetic)[0]
-            facts.append(f"the values are rounded to {brief(last_place)}")
-        elif precision := self._type_precision(best):
-            facts.append(
-                f"the numbers carry about {-float(arithmetic.log(precision)) / math.log(10):.0f} digits"
-            )
-        elif values.normal_format(True):
-            facts.append("the slopes are rounded")
+        if shown := self.visible.describe(best):
+            facts.append(shown)
         if self.inferred.absolute or self.inferred.relative:
             facts.append(f"their contradictions suggest noise of {brief(self.inferred.in_value(best.level))}")
         elif self.inferred.in_slopes:
@@ -307,22 +210,9 @@ class Accuracy:
         return ", and ".join(facts) or "they are rounded"
 
     def state(self) -> dict[str, Any]:
-        return {
-            "types": self.types.state(),
-            "hidden": self.hidden.state(),
-            "values": self.values.state(),
-            "separators": self.separators.state(),
-            "parts": [kind.state() for kind in self.parts],
-            "inferred": self.inferred.state(),
-        }
+        return self.visible.state() | {"hidden": self.hidden.state(), "inferred": self.inferred.state()}
 
     def load(self, state: Mapping[str, Any]) -> None:
-        self.types.load(state["types"])
-        self.parts = [AnswerFormat.load(kind) for kind in state.get("parts", ())]
+        self.visible.load(state)
         self.hidden.load(state["hidden"])
         self.inferred.load(state["inferred"])
-        self.values, self.separators = (
-            AnswerFormat.load(state["values"]),
-            AnswerFormat.load(state["separators"]),
-        )
-        self._note_exactness()

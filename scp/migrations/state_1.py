@@ -98,7 +98,7 @@ def _carry_over(old: Any, watch: dict[str, Any], search: Search) -> None:
     parts = with_stored_cuts(settings, domain, old.reuse) if has_cuts else published_method(settings, domain)
     search.take_parts(parts)
     parts.region.box = _box(old.walls, parts)
-    parts.accuracy.types.load(watch)
+    parts.accuracy.visible.types.load(watch)
     parts.tolerance.scale, parts.tolerance.began_at_zero = old.tolerance.scale, old.tolerance.began_at_zero
     parts.tolerance.size, parts.accuracy.hidden.scale = old.size, old.tolerance.scale
     cuts = [

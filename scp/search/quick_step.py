@@ -46,7 +46,7 @@ def _quick_step(kernel: Callable[..., Any], maximize: bool, search: Stepped, x: 
     parts = search.parts
     store, safeguard = parts.store, parts.safeguard
     best, latest = store.best, store.latest
-    if best is None or latest is None or safeguard.stalls or not parts.accuracy.looks_exact:
+    if best is None or latest is None or safeguard.stalls or not parts.accuracy.visible.looks_exact:
         return False
     if (
         best.summands
