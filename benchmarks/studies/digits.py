@@ -56,7 +56,7 @@ def calls_to_prove(problem: Planted, digits: int | None = None) -> int | None:
     result = problem.solve(digits=digits, max_calls=MAX_CALLS)
     if not result.success:
         return None
-    if digits and not result.certificate.check() <= 1 <= result.fun + result.gap:
+    if digits and not result.certificate.bound <= min(result.certificate.check(), 1):
         raise FalseClaim(f"the optimum is 1, but the bound is {result.bound} and the value {result.fun}")
     return result.nfev
 

@@ -74,6 +74,11 @@ class Format:
         significant, decimals = max(self.significant, digits.significant), max(self.decimals, digits.decimals)
         return Format(significant, decimals, self.single and digits.single)
 
+    def holds_small_whole(self, numbers: Array) -> bool:
+        """A quick test for the slopes of a dual, which can tell nothing new."""
+        limit = min(10 ** min(self.significant, _LONG_FLOAT), _LARGE) if self.decimals >= 0 else 0
+        return all(-limit < number < limit and number % 1 == 0 for number in set(numbers.tolist()))
+
     def evidence_from(self, digits: Digits) -> int:
         """How strongly a number that this format holds suggests that it was rounded to it."""
         places = min(self.significant, digits.significant + self.decimals - digits.decimals)
@@ -119,6 +124,8 @@ class AnswerFormat:
     def seeing(self, cut: Cut, given: AsGiven, arithmetic: Arithmetic) -> "AnswerFormat":
         seen = self._seeing_level(cut, given.level, arithmetic) if cut.level else self
         if seen.normals_are_exact or (seen.normals_are_full and not seen.normals.single):
+            return seen
+        if seen.normals.holds_small_whole(cut.normal):
             return seen
         return seen._seeing_normal(cut.normal, given.normal, arithmetic)
 

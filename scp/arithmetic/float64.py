@@ -28,14 +28,17 @@ class Float64(Arithmetic):
     def export(self, numbers: Any) -> Any:
         return numbers.copy() if isinstance(numbers, np.ndarray) else float(numbers)
 
+    def zeros(self, shape: int | tuple[int, ...]) -> Array:
+        return np.zeros(shape)
+
     def sqrt(self, numbers: Any) -> Any:
         return np.sqrt(numbers)
 
     def row_norms(self, rows: Array) -> Array:
         norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
         # Squares overflow and vanish long before norms do.
-        extreme = (norms < 1e-140) | (norms > 1e140)
-        if extreme.any():
+        if len(norms) and not 1e-140 <= norms[norms.argmin()] <= norms[norms.argmax()] <= 1e140:
+            extreme = (norms < 1e-140) | (norms > 1e140)
             norms[extreme] = np.hypot.reduce(rows[extreme], axis=1, initial=0)
         return norms
 

@@ -29,6 +29,11 @@ class Frame:
         self.condition = solid.arithmetic.scalar(1)
         self._transform: Automorphism | None = None
 
+    def __copy__(self) -> "Frame":
+        twin = object.__new__(Frame)
+        vars(twin).update(vars(self), rows=self.rows.copy(), offsets=self.offsets.copy())
+        return twin
+
     def state(self) -> dict[str, Any]:
         return {
             "rows": self.rows,

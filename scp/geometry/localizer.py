@@ -1,6 +1,5 @@
 """The localizer: an affine image of the cone's solid that holds every point the cuts have left."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -51,8 +50,7 @@ class Localizer:
     def __copy__(self) -> "Localizer":
         twin = object.__new__(Localizer)
         twin.__dict__.update(self.__dict__)
-        twin.frame, twin.widths = copy.copy(self.frame), self.widths.copy()
-        twin.frame.rows, twin.frame.offsets = self.frame.rows.copy(), self.frame.offsets.copy()
+        twin.frame, twin.widths = self.frame.__copy__(), self.widths.copy()
         return twin
 
     @property
@@ -93,7 +91,7 @@ class Localizer:
         frame, size = self.frame, self.solid.dim
         if len(normals):
             frame.offsets = np.concatenate([frame.offsets, depths - self._allowance(normals)])
-            frame.rows = np.vstack([frame.rows, normals @ frame.rows])
+            frame.rows = np.concatenate([frame.rows, normals @ frame.rows])
         try:
             return self._replay_rows(lower, upper, max_steps)
         finally:

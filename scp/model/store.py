@@ -188,8 +188,7 @@ class CutStore:
         row_data, leaving = self._row(cut, y, slope), self._leaving()
         self.cuts = [*self.cuts[:leaving], *self.cuts[leaving + 1 :], cut]
         for name, entry in zip(self._COLUMNS, row_data, strict=True):
-            column = getattr(self, name)
-            setattr(self, name, np.concatenate([column[:leaving], column[leaving + 1 :], [entry]]))
+            setattr(self, name, _with_last(getattr(self, name), entry, without=leaving))
         return cut
 
     def _row(self, cut: Cut, y: Array, slope: Array) -> tuple[Any, ...]:
@@ -238,6 +237,15 @@ class CutStore:
         for name, column in zip(self._COLUMNS, state["columns"], strict=True):
             setattr(self, name, column)
         self._lower_at_best_point()
+
+
+def _with_last(column: Array, entry: Any, without: int) -> Array:
+    """A new column that ends in this entry. The row to go may be one past the end."""
+    longer = np.empty((max(len(column), without + 1), *column.shape[1:]), column.dtype)
+    longer[:without], longer[-1] = column[:without], entry
+    if without < len(column):
+        longer[without:-1] = column[without + 1 :]
+    return longer
 
 
 def _is_noisier(cut: Cut, before: Cut) -> bool:

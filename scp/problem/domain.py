@@ -60,7 +60,7 @@ class Domain:
 
     def admit(self, y: Array) -> Array:
         """A point of the domain at or near y, in the user's variables."""
-        y = np.clip(y, self.free_lower, self.free_upper)
+        y = y.clip(self.free_lower, self.free_upper)
         if self.is_box:
             return y
         excess = self.slopes @ y - self.room

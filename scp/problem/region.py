@@ -38,6 +38,7 @@ class SearchBox:
         self.lower = np.maximum(domain.free_lower, center - half)
         self.upper = np.minimum(domain.free_upper, center + half)
         self.open_lower, self.open_upper = self.lower > domain.free_lower, self.upper < domain.free_upper
+        self.has_open_sides = bool(self.open_lower.any() or self.open_upper.any())
 
     @classmethod
     def around_start(cls, domain: Domain, radius: Scalar | None) -> "SearchBox":
@@ -62,10 +63,6 @@ class SearchBox:
         return cls(domain, state["center"], state["half"], state["growths"])
 
     @property
-    def has_open_sides(self) -> bool:
-        return bool(self.open_lower.any() or self.open_upper.any())
-
-    @property
     def can_grow(self) -> bool:
         if self.growths < MAX_GROWTHS:
             return self.has_open_sides
@@ -79,6 +76,8 @@ class SearchBox:
 
     def beyond(self, y: Array, share: float) -> bool:
         """Whether y is more than this share of the way to an open side."""
+        if not self.has_open_sides:
+            return False
         away, limit = y - self.center, self.half * share
         return bool(((away < -limit) & self.open_lower).any() or ((away > limit) & self.open_upper).any())
 

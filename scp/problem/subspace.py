@@ -44,7 +44,7 @@ class Subspace:
         return x[self.free] if len(self.free) else self.arithmetic.zeros(1)
 
     def lift(self, y: Array) -> Array:
-        return self.join(y, self.origin + self.coupling @ y)
+        return self.join(y, self.origin + self.coupling @ y) if len(self.basic) else y.copy()
 
     def join(self, free_part: Array, basic_part: Array) -> Array:
         x = self.arithmetic.zeros(self.normals.shape[1])

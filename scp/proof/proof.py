@@ -78,7 +78,7 @@ def estimate(model: Model, solution: Solution, only_empty: bool = False) -> Proo
     weights = np.concatenate([solution.cut_weights[used], solution.row_weights[rows]])
     on_values = solution.cut_weights[used][store.is_value[used]].sum()
     weights = weights / (on_values or weights.max())
-    slopes = np.vstack([store.slopes[used], domain.slopes[rows]])
+    slopes = np.concatenate([store.slopes[used], domain.slopes[rows]])
     intercepts = np.concatenate([store.intercepts[used], -domain.room[rows]])
     slope, terms = weights @ slopes, weights @ abs(slopes)
     if any(store.cuts[row].sources for row in used):
@@ -98,7 +98,8 @@ def estimate(model: Model, solution: Solution, only_empty: bool = False) -> Proo
     proof = Proof(
         cuts, weights, domain.row_index[rows], box, solution.pinned, bound, falls_outside, fall, doubt
     )
-    return replace(proof, slope_noise=slope_noise, drift=drift) if np.any(slope_noise) else proof
+    is_noisy = store.is_noisy and np.any(slope_noise)
+    return replace(proof, slope_noise=slope_noise, drift=drift) if is_noisy else proof
 
 
 def _cuts_that_hold_at_minimisers(model: Model, used: Array, weights: Array) -> tuple[list[Cut], Any, Scalar]:

@@ -8,7 +8,6 @@ The argument needs the volume only when the lead is spent. So where steps are de
 many variables, the localizer rests while the lead is long, and then catches up by the deepest stored cuts.
 """
 
-import copy
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -59,7 +58,7 @@ class Safeguard:
     def __copy__(self) -> "Safeguard":
         twin = object.__new__(Safeguard)
         vars(twin).update(vars(self))
-        twin.localizer = copy.copy(self.localizer)
+        twin.localizer = self.localizer.__copy__()
         return twin
 
     @property
@@ -188,15 +187,13 @@ class Safeguard:
         return Taken(cut, height - self.localizer.cut(slope / scale, depth / scale) * scale)
 
     def _replay(self, store: CutStore, box: SearchBox, newest: int, limit: int) -> None:
-        domain, count = self.domain, len(store.cuts)
-        usable: Any = np.arange(max(count - newest, 0), count)
-        if store.best is None:
-            usable = usable[~store.is_value[usable]]
+        domain, first = self.domain, max(len(store.cuts) - newest, 0)
+        usable = first + np.flatnonzero(~store.is_value[first:]) if store.best is None else slice(first, None)
         tops = np.where(store.is_value[usable], store.top, self.arithmetic.scalar(0))
         if store.is_noisy and (drifts := store.further_drifts(box)) is not None:
             tops = tops + drifts[usable]
         intercepts = (store.intercepts[usable] - tops) / store.scales[usable]
-        normals = np.vstack([store.slopes[usable] / store.scales[usable, None], domain.slopes])
+        normals = np.concatenate([store.slopes[usable] / store.scales[usable, None], domain.slopes])
         depths = np.concatenate([intercepts, -domain.room]) + normals @ self.localizer.center
         self.localizer.replay(normals, depths, box.lower, box.upper, limit)
         self._enclose(store, box)

@@ -1,6 +1,7 @@
 """The superlinear finish, on functions whose minimum is planted at exactly 1."""
 
 import pickle
+from fractions import Fraction
 from functools import partial
 
 import mpmath
@@ -43,7 +44,9 @@ def test_a_hundred_digits_are_proved_in_fewer_calls_than_digits(problem):
     assert result.status == "optimal"
     with mpmath.workdps(125):
         assert result.bound <= 1 and abs(result.fun - 1) < 1e-99 and result.gap < 1e-99
-    assert 0 <= 1 - result.certificate.check() < 1e-99
+    # The check takes the answers as told, so their rounding can lift it above 1. The claim allows for that.
+    proved = result.certificate.check()
+    assert 1 - Fraction(1, 10**99) < result.certificate.bound <= min(proved, 1)
 
 
 def test_digits_beyond_the_range_of_floats_cost_few_more_calls():

@@ -41,7 +41,7 @@ def _flattened(hessian: Array, move: Array) -> Array:
     """The largest matrix below `hessian` that has no curvature along `move`."""
     turn = hessian @ move
     bend = move @ turn
-    return hessian - np.outer(turn, turn / bend) if bend > 0 else hessian
+    return hessian - turn[:, None] * (turn / bend) if bend > 0 else hessian
 
 
 def fitted_hessian(arithmetic: Arithmetic, shape: Shape, moves: Array, turns: Array) -> Array:
@@ -61,8 +61,8 @@ def fitted_hessian(arithmetic: Arithmetic, shape: Shape, moves: Array, turns: Ar
         bend = move @ turn
         if bend > doubt:
             length = arithmetic.sqrt(bend)
-            taken_moves = np.vstack([taken_moves, move / length])
-            taken_turns = np.vstack([taken_turns, turn / length])
+            taken_moves = np.concatenate([taken_moves, move[None] / length])
+            taken_turns = np.concatenate([taken_turns, turn[None] / length])
             scale = len(taken_moves) / ((len(taken_moves) - 1) / (scale or 1) + shape.curvature(move) / bend)
             unmeasured = _flattened(unmeasured, move)
         elif scale * (move @ unmeasured @ move) > _CLEAR * doubt:

@@ -97,7 +97,7 @@ class PieceModel:
                 if inside and index >= values:
                     # Twice what the constraint is expected to have risen above its cut.
                     heights[index] += move @ turn
-        rows = np.vstack([slopes @ metric, domain.slopes @ metric, metric, -metric])
+        rows = np.concatenate([slopes @ metric, domain.slopes @ metric, metric, -metric])
         spare = np.concatenate(
             [-heights, domain.room - domain.slopes @ center, self.box.upper - center, center - self.box.lower]
         )

@@ -129,7 +129,7 @@ class Steering:
         usable = slack > 0
         region = self.metric * (2 / (box.upper - box.lower))[:, None]
         metric = metrics.drawn_to_level_set(
-            self.metric, np.vstack([rows[usable] / slack[usable, None], region])
+            self.metric, np.concatenate([rows[usable] / slack[usable, None], region])
         )
         self.metric, self.start = metric, self.start_in(metric)
 
