@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -88,6 +89,10 @@ class Optimizer:
     def _search(self) -> Searcher:
         return self._own if self._run is None else self._run.search
 
+    def _current_search(self) -> Searcher:
+        """With what other processes have told the run file."""
+        return self._own if self._run is None else self._run.current_search()
+
     @property
     def nfev(self) -> int:
         """How many answers have been told, failures included."""
@@ -104,7 +109,7 @@ class Optimizer:
     @property
     def max_calls(self) -> int | None:
         """The budget. Raise it to go on after the status `max_calls`."""
-        return (self._own if self._run is None else self._run.current_search()).max_calls
+        return self._current_search().max_calls
 
     @max_calls.setter
     def max_calls(self, budget: int | None) -> None:
@@ -115,7 +120,7 @@ class Optimizer:
 
     @property
     def done(self) -> bool:
-        return (self._own if self._run is None else self._run.current_search()).status is not Status.running
+        return self._current_search().status is not Status.running
 
     @property
     def localizer(self) -> LocalizerView:
@@ -213,6 +218,15 @@ def tell_call(optimizer: Optimizer, x: Any, answer: Any, worker: int, seconds: f
         optimizer.tell(x, answer)
     else:
         optimizer._run.tell(x, answer, worker=worker, seconds=seconds)
+
+
+def holding_questions(optimizer: Optimizer) -> AbstractContextManager[None]:
+    """While a driver works on a run file, its questions stay its own however long a call takes."""
+    if optimizer._run is None:
+        return nullcontext()
+    from scp.runs.lease import renewing_questions
+
+    return renewing_questions(optimizer._run)
 
 
 def resume(path: PathLike) -> Optimizer:

@@ -10,8 +10,9 @@ from typer import Argument, Option
 from scp.cli.arguments import Encoding, Mark, RunPath, decimal_mark, text_option
 from scp.cli.changes import change_lines
 from scp.cli.display import note, say
+from scp.cli.limits import amended_limits, limits_from_table
 from scp.cli.results import message_of
-from scp.cli.variables import amended_limits, limits_from_table, option_number
+from scp.cli.variables import option_number
 from scp.formats.constraint_text import parse_constraint
 from scp.formats.reading import read_source
 from scp.formats.wording import counted, quoted

@@ -3,7 +3,6 @@
 import math
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,9 +14,9 @@ from scp.drivers.scheduler import Scheduler, Work
 from scp.drivers.workers import ExecutorWorkers
 from scp.formats import json_lines
 from scp.problem.status import Status
-from scp.runs import questions
 from scp.runs.evaluations import Evaluation
-from scp.runs.questions import Question
+from scp.runs.lease import renewing_questions
+from scp.runs.questions import NoFreePointError, Question
 from scp.runs.run import Run
 from scp.simulators.protocol import Protocol
 from scp.simulators.simulator import Reply, evaluate
@@ -38,7 +37,6 @@ class ProgramWork(Work):
         self._stop = stop
         self._progress = progress
         self._max_calls = max_calls
-        self._renewed = time.monotonic()
         self._retry = False
         self._has_answered = False
         self._unreadable: list[str] = []
@@ -49,7 +47,7 @@ class ProgramWork(Work):
         self._run.pause_at(self._max_calls)
         # The simulator may have been mended since it last failed, so it gets one more round.
         self._retry = self._run.result().status == Status.oracle_failed
-        with self._stopping_on_signals(), ThreadPoolExecutor(workers) as pool:
+        with self._stopping_on_signals(), renewing_questions(self._run), ThreadPoolExecutor(workers) as pool:
             Scheduler(ExecutorWorkers(pool)).run(self, workers, in_rounds=False)
 
     def ask(self, count: int, running: int) -> list[Question]:
@@ -65,7 +63,7 @@ class ProgramWork(Work):
             count = min(count, MAX_UNREADABLE - len(self._unreadable) - running)
         try:
             return self._run.ask(count, unless_done=not retry) if count > 0 else []
-        except questions.NoFreePointError:
+        except NoFreePointError:
             if not running:
                 raise
             return []  # The answers under way will bring new questions.
@@ -87,9 +85,6 @@ class ProgramWork(Work):
 
     def while_waiting(self, running: int) -> None:
         self._progress.show(self._run.search.result, running)
-        if time.monotonic() - self._renewed > questions.LEASE_SECONDS / 3:
-            self._renewed = time.monotonic()
-            self._run.renew_questions()
 
     def after_error(self) -> None:
         self._stop.set()

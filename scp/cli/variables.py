@@ -4,18 +4,16 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 from scp.cli.tables import BLANKS, Row, Table
 from scp.formats.numerals import parse_number
 from scp.formats.reading import Source
-from scp.formats.wording import listed, quoted
-from scp.problem.options import Options
+from scp.formats.wording import quoted
 from scp.problem.settings import MAX_VARIABLES
-from scp.runs.text import number_text, printable
+from scp.runs.text import printable
 
 MAX_NAME_LENGTH = 200
 
@@ -98,7 +96,7 @@ def variables_from_options(
 ) -> list[Variable]:
     starts = [option_number("--x0", item, digits) for item in _items(x0)]
     limits = [
-        _limits(option, text, len(starts), digits)
+        option_limits(option, text, len(starts), digits)
         for option, text in (("--lower", lower), ("--upper", upper))
     ]
     return [
@@ -111,7 +109,7 @@ def _items(text: str) -> list[str]:
     return re.split(r"\s*,\s*|\s+", text.strip().strip("[]()").strip())
 
 
-def _limits(
+def option_limits(
     option: str, text: str | None, count: int, digits: int | None, counted_by: str = "--x0"
 ) -> list[Number | None]:
     items = _items(text or "")
@@ -119,50 +117,6 @@ def _limits(
         raise ValueError(f"{option} has {len(items)} numbers, but {counted_by} has {count}")
     limits = [None if item.lower() in BLANKS else option_number(option, item, digits) for item in items]
     return limits * (count // len(items))
-
-
-def amended_limits(options: Options, lower: str | None, upper: str | None) -> list[list[Any]]:
-    """The run's bounds after `--lower` and `--upper`, which list all limits, or some as NAME=NUMBER."""
-    labels, sides = options.labels, options.limits
-    for option, text, side in zip(("--lower", "--upper"), (lower, upper), sides, strict=True):
-        if text is not None and not text.strip():
-            raise ValueError(f"{option} is empty; for no limits, write {option} none")
-        if text is not None and "=" not in text:
-            side[:] = _limits(option, text, len(labels), options.digits, "the run's point")
-        elif text is not None:
-            for name, limit in _named_limits(option, text, options.digits):
-                side[_index_of(name, labels, option)] = limit
-    for label, low, high in zip(labels, *sides, strict=True):
-        shown = (None if limit is None else _as_text(limit) for limit in (low, high))
-        Variable(label, 0, *shown).checked(label)
-    return [list(pair) for pair in zip(*sides, strict=True)]
-
-
-def _as_text(limit: Any) -> Number:
-    return limit if isinstance(limit, float | str) else number_text(limit, 17)
-
-
-def _named_limits(option: str, text: str, digits: int | None) -> Iterator[tuple[str, Number | None]]:
-    while text := text.strip(", "):
-        if (match := re.match(r"(.+?)\s*=\s*([^,\s]+)", text)) is None:
-            raise ValueError(f"{option}: expected NAME=NUMBER, not {quoted(text)}")
-        yield unicodedata.normalize("NFC", match[1]), _limits(option, match[2], 1, digits)[0]
-        text = text[match.end() :]
-
-
-def limits_from_table(source: Source, options: Options, decimal: str | None) -> list[list[Any]]:
-    """The run's bounds, with those of the variables in the table replaced. The starts have had their use."""
-    bounds = [list(pair) for pair in zip(*options.limits, strict=True)]
-    labels = options.labels
-    for variable in read_variables(source, options.digits, decimal):
-        bounds[_index_of(variable.name, labels, source.name)] = [variable.lower, variable.upper]
-    return bounds
-
-
-def _index_of(name: str, labels: list[str], place: str) -> int:
-    if name not in labels:
-        raise ValueError(f"{place}: there is no variable {quoted(name)}; the run has {listed(labels)}")
-    return labels.index(name)
 
 
 def option_number(option: str, text: str, digits: int | None) -> Number:

@@ -16,7 +16,7 @@ from scp.drivers.precision import working_digits
 from scp.drivers.progress import ProgressBar
 from scp.drivers.scheduler import Scheduler
 from scp.drivers.workers import Workers, workers_for
-from scp.optimizer import Optimizer
+from scp.optimizer import Optimizer, holding_questions
 from scp.problem.options import read_once
 from scp.problem.settings import MAX_BATCH, read_arithmetic
 from scp.problem.status import Status
@@ -121,6 +121,7 @@ def drive(
     """Evaluate `count` points a round until the work ends, or has seen `max_points`."""
     with working_digits(work.optimizer.digits), work.scheduler.shield, ExitStack() as stack:
         stack.callback(work.scheduler.close)
+        stack.enter_context(holding_questions(work.optimizer))
         bar = stack.enter_context(closing(ProgressBar(work.optimizer.max_calls))) if progress else None
         work.max_points, work.after_round = max_points, partial(_report_round, work, callback, bar)
         try:

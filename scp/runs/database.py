@@ -129,6 +129,12 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
         yield connection
 
 
+def check_pages(connection: sqlite3.Connection, path: Path) -> None:
+    verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+    if verdict != "ok":
+        raise damaged(path, verdict.splitlines()[-1])
+
+
 def address_of(path: PurePath) -> str:
     """SQLite refuses file://server/share, and takes a Windows share as file:////server/share."""
     address = path.as_uri()

@@ -14,9 +14,13 @@ ADVICE = (
 _NOT_SUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
+def are_turned_off() -> bool:
+    return os.environ.get(SWITCH, "0") not in ("", "0")
+
+
 def sqlite_option() -> str:
     """What a database's address needs if the user has turned locks off."""
-    if os.environ.get(SWITCH, "0") in ("", "0"):
+    if not are_turned_off():
         return ""
     return "&vfs=win32-none" if sys.platform == "win32" else "&vfs=unix-none"
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from scp.problem.options import Options
-from scp.runs import answer_log, database
+from scp.runs import answer_log, database, header
 from scp.runs.answer_log import Position
 from scp.runs.replica import Replica
 from scp.runs.revision import Revision
@@ -70,7 +70,7 @@ class Mirror:
             if page.end == replica.position:
                 break
             replica.replay_page(page)
-        budget, self.paused_at = connection.execute("SELECT budget, paused_at FROM run").fetchone()
+        budget, self.paused_at = header.read_limits(connection)
         replica.search.max_calls = budget
         self._replica = replica
         return replica

@@ -7,23 +7,17 @@ that process lives, so a run that was killed asks its interrupted question again
 from __future__ import annotations
 
 import json
-import os
-import platform
 import sqlite3
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import psutil
-
 from scp.problem.codec import pack_vector, to_json, unpack
-from scp.runs import database
+from scp.problem.settings import MAX_BATCH
+from scp.runs import database, evaluations
 from scp.runs.answer_log import checksum
-
-# A process on another machine cannot be looked up. It counts as dead after this long a silence.
-LEASE_SECONDS = 60
-# The place of `starttime` in /proc/PID/stat, counted from the field after the name.
-_START_TICKS = 19
+from scp.runs.holders import is_held, this_process
+from scp.search import Searcher
 
 
 class NoFreePointError(ValueError):
@@ -35,37 +29,6 @@ class Question(NamedTuple):
     x: Any
 
 
-def this_process() -> str:
-    return to_json([platform.node(), os.getpid(), _start_mark(os.getpid())])
-
-
-def _start_mark(process_id: int) -> str | float:
-    """What tells a process from a later one with its id. On Linux, `create_time` moves with the clock."""
-    try:
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-        after_name = Path(f"/proc/{process_id}/stat").read_bytes().rpartition(b")")[2].split()
-    except OSError:
-        return psutil.Process(process_id).create_time()
-    return f"{boot} {int(after_name[_START_TICKS])}"
-
-
-def _is_held(holder: str | None, last_seen: float) -> bool:
-    if holder is None:
-        return True
-    try:
-        machine, process_id, started = json.loads(holder)
-        if machine != platform.node():
-            return time.time() - last_seen < LEASE_SECONDS
-        process = psutil.Process(process_id)
-        if isinstance(started, str):
-            is_same = _start_mark(process_id) == started
-        else:
-            is_same = abs(process.create_time() - started) < 2
-        return is_same and process.status() != psutil.STATUS_ZOMBIE
-    except (psutil.Error, ValueError, TypeError):
-        return False
-
-
 def _open_at(connection: sqlite3.Connection, fingerprint: bytes) -> list[tuple[int, str | None, float]]:
     query = "SELECT id, holder, time FROM questions WHERE fingerprint = ? AND answer IS NULL"
     return connection.execute(query, (fingerprint,)).fetchall()
@@ -75,12 +38,31 @@ def is_open(connection: sqlite3.Connection, fingerprint: bytes) -> bool:
     return bool(_open_at(connection, fingerprint))
 
 
-def is_free(connection: sqlite3.Connection, fingerprint: bytes, *, ignoring: str | None) -> bool:
+def _is_free(connection: sqlite3.Connection, fingerprint: bytes, *, ignoring: str | None) -> bool:
     """Whether nobody, apart from the process `ignoring`, is evaluating this point."""
     return not any(
-        (ignoring is None or holder != ignoring) and _is_held(holder, last_seen)
+        (ignoring is None or holder != ignoring) and is_held(holder, last_seen)
         for _, holder, last_seen in _open_at(connection, fingerprint)
     )
+
+
+def free_points(
+    connection: sqlite3.Connection, search: Searcher, count: int, *, ignoring: str | None
+) -> list[tuple[Any, bytes]]:
+    """Up to `count` of the search's points that are free, with their fingerprints."""
+    wanted, digits = count, search.settings.arithmetic.digits
+    while True:
+        marked = [(x, evaluations.fingerprint(x, [], digits)) for x in search.ask(wanted)]
+        free = [(x, mark) for x, mark in marked if _is_free(connection, mark, ignoring=ignoring)]
+        if len(free) >= count or len(marked) < wanted or wanted == MAX_BATCH:
+            break
+        wanted = min(2 * wanted, MAX_BATCH)
+    if not free:
+        raise NoFreePointError(
+            "every point that the solver has to offer has been asked already. Tell some answers; "
+            "`scp-solver ask --pending` lists the open questions"
+        )
+    return free[:count]
 
 
 def issue(
@@ -125,7 +107,7 @@ def close(connection: sqlite3.Connection, question: int | None, fingerprint: byt
 def pending(connection: sqlite3.Connection, path: Path) -> list[Question]:
     """The questions that somebody is still expected to answer."""
     rows = connection.execute("SELECT id, holder, time FROM questions WHERE answer IS NULL").fetchall()
-    held = sorted(question for question, holder, last_seen in rows if _is_held(holder, last_seen))
+    held = sorted(question for question, holder, last_seen in rows if is_held(holder, last_seen))
     return [Question(question, look_up(connection, path, question)[0]) for question in held]
 
 

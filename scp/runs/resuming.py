@@ -14,7 +14,7 @@ def open_or_create(path: PathLike, options: Options) -> Run:
         return Run.create(path, options)
     run, given = Run.open(path), Options.from_json(options.to_json())
     amendments = run.revision.amendments
-    versions = [revision.options for revision in (run.original, *run.original.each_after(amendments))]
+    versions = [revision.options for revision in run.revisions]
     outdated = run.options.differences(given)
     if unknown := [name for name in outdated if all(name in old.differences(given) for old in versions)]:
         raise ValueError(

@@ -3,25 +3,20 @@
 from __future__ import annotations
 
 import os
-import sqlite3
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from scp.problem.codec import pack, to_json
 from scp.problem.inputs import read_integer
-from scp.problem.messages import Message
 from scp.problem.options import Options
 from scp.problem.reading import answer_parts
-from scp.problem.settings import MAX_BATCH, read_budget
+from scp.problem.settings import MAX_BATCH
 from scp.problem.status import Status
-from scp.runs import answer_log, database, evaluations, questions, timings
+from scp.runs import answer_log, database, header, holders, questions, recording, timings
 from scp.runs.answer_log import Amendment, Position, Row
-from scp.runs.evaluations import Evaluation, fingerprint
-from scp.runs.matching import locate
+from scp.runs.evaluations import Evaluation
 from scp.runs.mirror import Mirror
 from scp.runs.questions import Question
 from scp.runs.replica import Replica
@@ -57,8 +52,7 @@ class Run:
         run = cls(path, options.to_json())
         run._mirror.adopt(Replica(run.original, run.start))
         with database.creating(run.path) as connection:
-            row = (run.stored_settings, run.start.checksum, _storable(run.search.max_calls))
-            connection.execute("INSERT INTO run VALUES (?, ?, ?, NULL)", row)
+            header.write(connection, run.stored_settings, run.search.max_calls)
         return run
 
     @classmethod
@@ -66,14 +60,10 @@ class Run:
         """Open a run, after checking the whole file, so that a damaged one is never written to."""
         path = Path(path)
         with database.transaction(path) as connection:
-            verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
-            if verdict != "ok":
-                raise database.damaged(path, verdict.splitlines()[-1])
-            row = connection.execute("SELECT settings, checksum FROM run").fetchone()
-        if row is None or answer_log.checksum(row[0]) != row[1]:
-            raise database.damaged(path, "its settings have been altered")
-        run = cls(path, row[0])
-        deque(run.rows(), maxlen=0)
+            database.check_pages(connection, path)
+            stored_settings = header.read_settings(connection, path)
+        run = cls(path, stored_settings)
+        deque(run.rows(), maxlen=0)  # reading a row checks it
         with database.transaction(path) as connection:
             run._mirror.read_amendments(connection)
         return run
@@ -82,6 +72,11 @@ class Run:
     def revision(self) -> Revision:
         """As of this object's last operation."""
         return self._mirror.revision
+
+    @property
+    def revisions(self) -> list[Revision]:
+        """The run as it was created, and after each amendment."""
+        return [self.original, *self.original.each_after(self.revision.amendments)]
 
     @property
     def options(self) -> Options:
@@ -124,7 +119,7 @@ class Run:
             if change == Change():
                 return change
             if "max_calls" in change.options:
-                _store_budget(connection, change.options["max_calls"])
+                header.set_budget(connection, change.options["max_calls"])
             answer_log.append_amendment(connection, replica.position, change.to_json())
             replica = self._mirror.catch_up(connection, replica)
         replica.save(self.path)
@@ -132,13 +127,12 @@ class Run:
 
     def set_budget(self, max_calls: int | None) -> None:
         with self._mirror.transaction(write=True) as (connection, replica):
-            replica.search.max_calls = _store_budget(connection, max_calls)
+            replica.search.max_calls = header.set_budget(connection, max_calls)
 
     def pause_at(self, calls: int | None) -> None:
         """Report `max_calls` while the run has just this many answers. A smaller budget is raised."""
         with self._mirror.transaction(write=True) as (connection, _):
-            query = "UPDATE run SET paused_at = :calls, budget = max(budget, coalesce(:calls, 0))"
-            connection.execute(query, {"calls": _storable(calls)})
+            header.pause_at(connection, calls)
 
     def pending(self) -> list[Question]:
         """The questions that await an answer, unless an amendment has put them out of bounds."""
@@ -162,30 +156,14 @@ class Run:
     ) -> list[Question]:
         """Points that nobody is evaluating. With `repeat`, this process may get its own again."""
         count = read_integer("k", count, 1, MAX_BATCH)
-        holder = None if by_hand else questions.this_process()
+        holder = None if by_hand else holders.this_process()
         with self._mirror.transaction(write=True) as (connection, replica):
             # Only here is it certain that no other process has just ended the run.
             if unless_done and replica.search.status is not Status.running:
                 return []
-            free = self._free_points(connection, count, ignoring=holder if repeat else None)
+            ignored = holder if repeat else None
+            free = questions.free_points(connection, replica.search, count, ignoring=ignored)
             return [questions.issue(connection, x, mark, replica.position.number, holder) for x, mark in free]
-
-    def _free_points(
-        self, connection: sqlite3.Connection, count: int, ignoring: str | None
-    ) -> list[tuple[Any, bytes]]:
-        wanted = count
-        while True:
-            marked = [(x, fingerprint(x, [], self.options.digits)) for x in self.search.ask(wanted)]
-            free = [(x, mark) for x, mark in marked if questions.is_free(connection, mark, ignoring=ignoring)]
-            if len(free) >= count or len(marked) < wanted or wanted == MAX_BATCH:
-                break
-            wanted = min(2 * wanted, MAX_BATCH)
-        if not free:
-            raise questions.NoFreePointError(
-                "every point that the solver has to offer has been asked already. Tell some answers; "
-                "`scp-solver ask --pending` lists the open questions"
-            )
-        return free[:count]
 
     def tell(
         self,
@@ -198,56 +176,12 @@ class Run:
     ) -> None:
         told = Evaluation(answer_parts(answer), x, question, worker=worker, seconds=seconds)
         with self._mirror.transaction(write=True) as (connection, replica):
-            self._record(connection, replica, told)
+            recording.record(connection, replica, told)
 
     def tell_all(self, batch: Iterable[Evaluation]) -> tuple[int, int]:
         """Record all or none. Returns how many were new, and how many the file held already."""
-        repeated = []
         with self._mirror.transaction(write=True) as (connection, replica):
             before = replica.position.number
-            for evaluation in batch:
-                try:
-                    located, same = locate(connection, self.path, self.revision, evaluation, before)
-                    if same:
-                        repeated.append(same)
-                    else:
-                        self._record(connection, replica, located)
-                except (ValueError, TypeError) as error:
-                    raise ValueError(
-                        Message("{at}: {fault}", at=evaluation.source, fault=_text_of(error))
-                    ) from None
-        if aside := sorted({max(same) for same in repeated if same <= self.revision.retracted}):
-            warnings.warn(
-                f"What was told again stays retracted, as call {aside[0]}{' and others' * (len(aside) > 1)}. "
-                "`scp-solver retract --undo` lets a call count again.",
-                stacklevel=2,
-            )
+            repeated = recording.record_new(connection, self.path, replica, batch)
+        recording.warn_of_retracted(repeated, self.revision.retracted)
         return replica.position.number - before, len(repeated)
-
-    def _record(self, connection: sqlite3.Connection, replica: Replica, told: Evaluation) -> None:
-        x, answer = evaluations.encode(told)
-        # The solver gets what a replay will give it, not what the caller gave.
-        stored = evaluations.with_payloads_of(told, evaluations.decode(x, answer))
-        asked = questions.any_asked_after(connection, replica.position.number)
-        replica.take(stored, asked)
-        result, digits = replica.result(), self.options.digits
-        content = (x, answer, int(asked), to_json(pack([result.fun, result.bound])))
-        mark = fingerprint(stored.x, stored.parts, digits)
-        replica.position = answer_log.append(connection, replica.position, content, mark)
-        questions.close(connection, told.question, fingerprint(stored.x, [], digits), replica.position.number)
-        timings.record(connection, replica.position.number, told)
-
-
-def _text_of(error: Exception) -> str:
-    """An error's text, which stays a `Message` if it is one."""
-    return error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
-
-
-def _store_budget(connection: sqlite3.Connection, max_calls: Any) -> int | None:
-    budget = read_budget(max_calls)
-    connection.execute("UPDATE run SET budget = ?, paused_at = NULL", (_storable(budget),))
-    return budget
-
-
-def _storable(calls: int | None) -> int | None:
-    return None if calls is None else min(int(calls), 2**63 - 1)

@@ -17,7 +17,7 @@ from scp.cli import main
 from scp.formats import json_input, json_lines
 from scp.formats.answer_fields import parse_answer
 from scp.problem.options import Options
-from scp.runs import questions
+from scp.runs import holders
 from scp.runs.questions import Question
 from scp.runs.run import Run
 from scp.search import Search
@@ -189,7 +189,7 @@ def test_the_lease_of_a_slow_call_is_renewed_among_quick_ones(cli, started, monk
         Path("renewed").touch()
 
     monkeypatch.setattr(Run, "renew_questions", watched_renew)
-    monkeypatch.setattr(questions, "LEASE_SECONDS", 0.3)
+    monkeypatch.setattr(holders, "LEASE_SECONDS", 0.3)
     script = (
         "if mkdir slow; then until [ -e renewed ]; do sleep 0.02; done; else sleep 0.05; fi; awk -f bowl.awk"
     )

@@ -3,19 +3,22 @@
 import errno
 import fcntl
 import sqlite3
+import threading
+import time
 import warnings
 from contextlib import closing
 from pathlib import PureWindowsPath
+from types import SimpleNamespace
 
 import mpmath
 import psutil
 import pytest
 
 import scp
-from scp.runs import RunFileError, database, replica
+from scp.runs import RunFileError, database, holders, replica
 from scp.runs.run import Run
 from scp.search import search
-from tests.runs.problems import BOX, advance
+from tests.runs.problems import BOX, advance, oracle
 from tests.runs.test_file import execute
 
 
@@ -153,3 +156,22 @@ def test_a_kernel_runs_without_numbas_cache(tmp_path, monkeypatch, harm):
         cached.write_bytes(b"")
     assert not fresh_kernel().stats.cache_hits
     assert bool(fresh_kernel().stats.cache_hits) == (harm != "full disk")
+
+
+def test_minimize_holds_its_question_through_a_slow_call(path, monkeypatch):
+    def held_as_seen_from_another_machine():
+        with monkeypatch.context() as elsewhere:
+            elsewhere.setattr(holders, "platform", SimpleNamespace(node=lambda: "another machine"))
+            return [question.x for question in Run.open(path).pending()]
+
+    def slow(x):
+        execute(path, "UPDATE questions SET time = 0")  # as if the call had begun long ago
+        deadline = time.monotonic() + 30
+        while held_as_seen_from_another_machine() != [[0, 0, 0]]:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        return oracle(x)
+
+    monkeypatch.setattr(holders, "LEASE_SECONDS", 0.3)
+    assert scp.minimize(slow, [0, 0, 0], bounds=BOX, record=path, resume=True, max_calls=1).nfev == 1
+    assert "scp lease" not in [thread.name for thread in threading.enumerate()]

@@ -64,9 +64,7 @@ def amendments_section(run: Run, calls: Calls) -> str:
     if not amendments:
         return ""
     rows = []
-    for amendment, before in zip(
-        amendments, (run.original, *run.original.each_after(amendments)), strict=False
-    ):
+    for amendment, before in zip(amendments, run.revisions[:-1], strict=True):
         lines = change_lines(Change.from_json(amendment.change), before.options)
         rows.append([str(amendment.after), Markup("<br>".join(map(escaped, lines)))])
     section = "<h2>Amendments</h2>" + table(("after call", "change"), rows)
