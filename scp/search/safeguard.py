@@ -188,7 +188,7 @@ class Safeguard:
 
     def _replay(self, store: CutStore, box: SearchBox, newest: int, limit: int) -> None:
         domain, first = self.domain, max(len(store.cuts) - newest, 0)
-        usable = first + np.flatnonzero(~store.is_value[first:]) if store.best is None else slice(first, None)
+        usable: Any = slice(first, None) if store.best else first + np.flatnonzero(~store.is_value[first:])
         tops = np.where(store.is_value[usable], store.top, self.arithmetic.scalar(0))
         if store.is_noisy and (drifts := store.further_drifts(box)) is not None:
             tops = tops + drifts[usable]
