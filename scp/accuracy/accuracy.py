@@ -190,7 +190,7 @@ class Accuracy:
         if first is None or best.slope_noise is None or not best.normal.any():
             return 0
         share = min(best.slope_noise.sum() / abs(best.normal).sum(), _MOST_ZERO_SHARE)
-        seen = max(self.visible.in_cut(first)[0], self.inferred.largest)
+        seen = max(self.visible.in_cut(first)[0], self.inferred.in_value(first.level), self.inferred.largest)
         # A huge first value must not make everything look like 0.
         return min(seen, share * min(self.hidden.scale, abs(best.normal) @ abs(best.x - first.x), 1))
 

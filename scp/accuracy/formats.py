@@ -220,7 +220,8 @@ class AnswerFormat:
             self.normals_are_padded or normals.decimals < 0
         ):
             return normals
-        if self.levels_are_short and (self.fraction_digits or normals.significant >= levels.significant):
+        is_as_long = normals.significant >= levels.significant or normals.decimals >= max(levels.decimals, 1)
+        if self.levels_are_short and (self.fraction_digits or is_as_long):
             # Too short to show a format, so they are taken to be printed as the levels are.
             decimals = levels.decimals if levels.decimals >= normals.decimals else -_NO_DECIMALS
             return Format(max(normals.significant, levels.significant), decimals, False)

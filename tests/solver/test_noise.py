@@ -71,6 +71,17 @@ def test_visible_rounding_gives_a_true_bound(name, what):
     assert result.nfev <= 1.3 * run(bowl()).nfev
 
 
+@both_searches
+def test_a_slope_that_rounds_to_sixteenths_by_chance_is_rounded(memory):
+    steepness, rounded = 146.06254, printed("%.4f")
+
+    def oracle(x):
+        return 1000 / 3 + steepness * (50 / 7 - x[0]), np.array([-steepness])
+
+    result = solve(through(oracle, rounded, rounded), [1 / 3], bounds=[(-40, 50 / 7)], memory=memory)
+    assert (result.status, result.estimated) == ("optimal", False) and result.bound <= 1000 / 3
+
+
 def test_whole_slopes_that_are_padded_with_zeros_are_rounded():
     def oracle(x):
         steep, away = WEIGHTS * [1e7, 1e4, 1e6], x - CENTER
@@ -102,6 +113,25 @@ def test_undeclared_noise_is_learnt(share, least):
     assert result.success
     assert bowl(least)(result.x)[0] - least <= max(30 * share * (least + 1), 1e-9 * least)
     assert result.estimated or share * least <= 1e-8
+
+
+def calls_on_a_noisy_cone(seed):
+    rng = np.random.default_rng(seed)
+    apex, shape = rng.normal(size=6), rng.normal(size=(6, 6))
+
+    def cone(x):
+        away = shape @ (x - apex)
+        return 100 * np.linalg.norm(away), 100 * away @ shape / np.linalg.norm(away)
+
+    result = solve(through(cone, shaken(1e-3, seed), shaken(1e-3, seed + 99)), np.zeros(6))
+    assert result.success and cone(result.x)[0] <= 1e-3 * cone(np.zeros(6))[0]
+    return result.nfev
+
+
+def test_doubting_far_cuts_saves_calls_under_unseen_noise(monkeypatch):
+    doubting = sum(map(calls_on_a_noisy_cone, range(8)))
+    monkeypatch.setattr("scp.search.rules.far_cuts.FarCutRule.propose", lambda self, view: None)
+    assert doubting <= 0.9 * sum(map(calls_on_a_noisy_cone, range(8)))
 
 
 @both_searches

@@ -12,13 +12,19 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import Array
+from scp.problem.cuts import Cut
 from scp.search.rules.rule import View
 
 #: A cut is far when the promised decrease is below this share of its rise to the best point, and it lies
 #: this many steps away.
-_FAR, _STEPS_AWAY = 1e-6, 1000
+_FAR, _STEPS_AWAY = 1e-3, 300
 #: It is then lowered by this many promised decreases.
 _DEPTH = 4
+
+
+def _may_tilt(cut: Cut, noise_is_a_guess: bool) -> bool:
+    """Known noise is allowed for already, and noise leaves no slopes that are all whole numbers."""
+    return (cut.slope_noise is None or noise_is_a_guess) and bool((cut.normal % 1).any())
 
 
 class FarCutRule:
@@ -43,7 +49,7 @@ class FarCutRule:
         far = [
             row
             for row in holding[is_distant & (rises * _FAR > step.decrease)]
-            if store.cuts[row].slope_noise is None
+            if _may_tilt(store.cuts[row], store.estimated)
         ]
         if not far:
             return None
