@@ -27,7 +27,7 @@ class Instance(NamedTuple):
     minimiser: Vector
 
 
-def _in_box(oracle: Oracle, minimiser: Vector, optimum: float, rng: Generator) -> Instance:
+def in_box(oracle: Oracle, minimiser: Vector, optimum: float, rng: Generator) -> Instance:
     """Add a box and a start such that the minimiser, the start and the centre are all far apart."""
     n = len(minimiser)
     lower, upper = minimiser - rng.uniform(2, 14, n), minimiser + rng.uniform(2, 14, n)
@@ -61,7 +61,7 @@ def polyhedral(n: int, rng: Generator) -> Instance:
         top = values.argmax()
         return float(values[top] + optimum), slopes[top].copy()
 
-    return _in_box(oracle, minimiser, optimum, rng)
+    return in_box(oracle, minimiser, optimum, rng)
 
 
 def curved(n: int, rng: Generator) -> Instance:
@@ -78,7 +78,7 @@ def curved(n: int, rng: Generator) -> Instance:
         top = values.argmax()
         return float(values[top] + optimum), diagonals[top] * offset + along[top] * ridges[top] + slopes[top]
 
-    return _in_box(oracle, minimiser, optimum, rng)
+    return in_box(oracle, minimiser, optimum, rng)
 
 
 def quadratic(n: int, rng: Generator) -> Instance:
@@ -90,7 +90,7 @@ def quadratic(n: int, rng: Generator) -> Instance:
         residual = root @ (x - minimiser)
         return float(residual @ residual / 2 + optimum), residual @ root
 
-    return _in_box(oracle, minimiser, optimum, rng)
+    return in_box(oracle, minimiser, optimum, rng)
 
 
 def log_sum_exp(n: int, rng: Generator) -> Instance:
@@ -105,7 +105,7 @@ def log_sum_exp(n: int, rng: Generator) -> Instance:
         terms = weights * np.exp(exponents - exponents.max())
         return float(exponents.max() + np.log(terms.sum()) + optimum), terms @ slopes / terms.sum()
 
-    return _in_box(oracle, minimiser, optimum, rng)
+    return in_box(oracle, minimiser, optimum, rng)
 
 
 def logistic(n: int, rng: Generator) -> Instance:
@@ -120,7 +120,7 @@ def logistic(n: int, rng: Generator) -> Instance:
         margins = rows @ x
         return float(np.logaddexp(0, margins).sum() - tilt @ (x - minimiser)), expit(margins) @ rows - tilt
 
-    return _in_box(oracle, minimiser, np.logaddexp(0, rows @ minimiser).sum(), rng)
+    return in_box(oracle, minimiser, np.logaddexp(0, rows @ minimiser).sum(), rng)
 
 
 def lasso(n: int, rng: Generator) -> Instance:
@@ -136,7 +136,7 @@ def lasso(n: int, rng: Generator) -> Instance:
         misfit = design @ x - target
         return float(misfit @ misfit / 2 + abs(x).sum()), misfit @ design + np.sign(x)
 
-    return _in_box(oracle, minimiser, residual @ residual / 2 + abs(minimiser).sum(), rng)
+    return in_box(oracle, minimiser, residual @ residual / 2 + abs(minimiser).sum(), rng)
 
 
 def eigenvalue(n: int, rng: Generator) -> Instance:
@@ -156,7 +156,7 @@ def eigenvalue(n: int, rng: Generator) -> Instance:
         values, vectors = np.linalg.eigh(np.diag(spectrum) + ((x - minimiser) @ flat).reshape(order, order))
         return float(values[-1] + optimum), flat @ np.outer(vectors[:, -1], vectors[:, -1]).ravel()
 
-    return _in_box(oracle, minimiser, optimum, rng)
+    return in_box(oracle, minimiser, optimum, rng)
 
 
 def badly_scaled(n: int, rng: Generator) -> Instance:
@@ -210,7 +210,7 @@ def deviations(n: int, rng: Generator) -> Instance:
         misfit = design @ x - target
         return float(abs(misfit).sum()), np.sign(misfit) @ design
 
-    return _in_box(oracle, dual.eqlin.marginals, -dual.fun, rng)
+    return in_box(oracle, dual.eqlin.marginals, -dual.fun, rng)
 
 
 def separable(n: int, rng: Generator) -> Instance:
@@ -225,7 +225,7 @@ def separable(n: int, rng: Generator) -> Instance:
         slopes = np.where(offset > 0, right, -left)
         return float((slopes + curvature * offset / 2) @ offset + optimum), slopes + curvature * offset
 
-    return _in_box(oracle, minimiser, optimum, rng)
+    return in_box(oracle, minimiser, optimum, rng)
 
 
 def axis_max(n: int, rng: Generator) -> Instance:
@@ -239,4 +239,4 @@ def axis_max(n: int, rng: Generator) -> Instance:
         top = values.argmax()
         return float(values[top] + optimum), np.where(np.arange(n) == top, slopes, 0.0)
 
-    return _in_box(oracle, minimiser, optimum, rng)
+    return in_box(oracle, minimiser, optimum, rng)

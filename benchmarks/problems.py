@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import families
+from benchmarks import families, held_out
 from benchmarks.families import Oracle, Vector
 
 ACCURACY = 1e-6
@@ -27,7 +27,18 @@ _WIDE_SIZES = {
     families.separable: (12, 30),
     families.axis_max: (16,),
 }
+_HELD_OUT_SIZES = {
+    held_out.chained_lq: (6, 20),
+    held_out.chained_cb3: (5, 15),
+    held_out.flattest_polynomial: (5, 10),
+    held_out.depot: (3, 20),
+    held_out.enclosing_ball: (8, 30),
+    held_out.classifier: (10, 30),
+    held_out.hedge: (6, 25),
+    held_out.network: (12, 40),
+}
 FAMILIES = {family.__name__: family for family in _WIDE_SIZES}
+ALL_FAMILIES = FAMILIES | {family.__name__: family for family in _HELD_OUT_SIZES}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +67,20 @@ class Problem:
 
 
 def generate(family: str, n: int, seed: int = 0) -> Problem:
-    if family not in FAMILIES:
-        raise ValueError(f"unknown family {family!r}; choose from {', '.join(FAMILIES)}")
+    if family not in ALL_FAMILIES:
+        raise ValueError(f"unknown family {family!r}; choose from {', '.join(ALL_FAMILIES)}")
     rng = np.random.default_rng([zlib.crc32(family.encode()), n, seed])
-    return Problem(f"{family}-{n}", *FAMILIES[family](n, rng))
+    return Problem(f"{family}-{n}", *ALL_FAMILIES[family](n, rng))
 
 
 def wide_set(seed: int = 0) -> list[Problem]:
     """27 problems from every family, with 5 to 50 variables."""
     return [generate(family.__name__, n, seed) for family, sizes in _WIDE_SIZES.items() for n in sizes]
+
+
+def held_out_set() -> list[Problem]:
+    """16 problems with 3 to 40 variables, from families that took no part in shaping the solver."""
+    return [generate(family.__name__, n) for family, sizes in _HELD_OUT_SIZES.items() for n in sizes]
 
 
 def yardstick() -> list[Problem]:

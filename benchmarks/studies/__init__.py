@@ -3,7 +3,7 @@
 from benchmarks.studies import calls, cones, digits, duals, growth, memory, scale, steps, sums, values
 
 STUDIES = {
-    "calls": {"yardstick": calls.YARDSTICK, "wide": calls.WIDE},
+    "calls": {"held-out": calls.HELD_OUT, "yardstick": calls.YARDSTICK, "wide": calls.WIDE},
     "overhead": {
         "ellalgo": steps.ELLALGO,
         "exponent": steps.EXPONENT,

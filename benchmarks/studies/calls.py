@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from benchmarks.meter import measure
 from benchmarks.ours import calls_to_prove, solver, warm_up
 from benchmarks.peers import PEERS
-from benchmarks.problems import YARDSTICK_FOLDER, Problem, wide_set, yardstick
+from benchmarks.problems import YARDSTICK_FOLDER, Problem, held_out_set, wide_set, yardstick
 from benchmarks.report import (
     Part,
     Record,
@@ -68,6 +68,10 @@ def collect_yardstick(settings: Settings) -> Iterator[Record]:
 
 def collect_wide(settings: Settings) -> Iterator[Record]:
     return _compare(wide_set(), settings, {})
+
+
+def collect_held_out(settings: Settings) -> Iterator[Record]:
+    return _compare(held_out_set(), settings, {})
 
 
 def _against_best(record: Record, source: str) -> float | None:
@@ -149,3 +153,4 @@ def plot(records: list[Record]) -> Figure:
 
 YARDSTICK = Part(collect_yardstick, tables, plot)
 WIDE = Part(collect_wide, tables, plot)
+HELD_OUT = Part(collect_held_out, tables, plot)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from benchmarks.problems import FAMILIES, generate, wide_set
+from benchmarks.problems import ALL_FAMILIES, generate, held_out_set, wide_set
 
 
-@pytest.fixture(params=[(family, n) for family in FAMILIES for n in (1, 3, 14)], ids=str)
+@pytest.fixture(params=[(family, n) for family in ALL_FAMILIES for n in (1, 3, 14)], ids=str)
 def problem(request):
     return generate(*request.param, seed=5)
 
@@ -29,7 +29,7 @@ def test_every_cut_lies_below_the_function(problem):
         assert np.all(value + (points - point) @ slope <= values + 1e-11 * (1 + abs(value) + abs(values)))
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ALL_FAMILIES)
 def test_a_linear_program_over_the_cuts_confirms_the_optimum(family):
     problem = generate(family, 3, seed=2)
     x, rows, limits = problem.x0, [], []
@@ -45,9 +45,9 @@ def test_a_linear_program_over_the_cuts_confirms_the_optimum(family):
     assert bound == pytest.approx(problem.optimum, abs=problem.tolerance())
 
 
-def test_neither_the_start_nor_the_centre_solves_a_wide_problem():
-    problems = wide_set()
-    assert len({problem.name for problem in problems}) == 27
+def test_neither_the_start_nor_the_centre_solves_a_problem():
+    problems = wide_set() + held_out_set()
+    assert len({problem.name for problem in problems}) == 27 + 16
     for problem in problems:
         for point in (problem.x0, (problem.lower + problem.upper) / 2):
             assert problem.oracle(point)[0] > problem.optimum + problem.tolerance(1e-2)
