@@ -67,6 +67,10 @@ class CutStore:
         """The optimum is no higher than this, even if the best value was lucky."""
         return self.fun if self.best is None else self.fun + self.best.noise
 
+    @property
+    def mixed_count(self) -> int:
+        return next((row for row, cut in enumerate(self.cuts) if cut.mix is None), 0)
+
     def heights(self, y: Array) -> Array:
         return self.intercepts + self.slopes @ y
 
@@ -206,7 +210,7 @@ class CutStore:
         return cut.ceiling if cut.feasible else self.arithmetic.inf
 
     def _leaving(self) -> int:
-        mixed = next((row for row, cut in enumerate(self.cuts) if cut.mix is None), 0)
+        mixed = self.mixed_count
         if len(self.cuts) - mixed < self.capacity:
             return len(self.cuts)
         oldest = map(int, mixed + np.argsort(self.last_used[mixed:], kind="stable"))

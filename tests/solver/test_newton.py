@@ -67,6 +67,23 @@ def test_a_sum_of_smooth_parts_is_finished_too():
     assert float(result.fun) == pytest.approx(reference.fun, abs=1e-8)
 
 
+def test_smooth_parts_cost_no_more_calls_than_their_total():
+    """The mixed cuts of a sum must not hide its curvature."""
+    rng = np.random.default_rng(1)
+    rows, minimiser = rng.normal(size=(15, 2, 6)), rng.normal(size=6)
+
+    def parts(x):
+        misfits = rows @ (x - minimiser)
+        return 1 + (misfits**2).sum(axis=1), 2 * np.einsum("kp,kpj->kj", misfits, rows)
+
+    by_parts, by_total = (
+        scp.minimize(oracle, np.full(6, 2.0), bounds=[(-10, 10)] * 6)
+        for oracle in (lambda x: scp.Sum(*parts(x)), lambda x: tuple(each.sum(axis=0) for each in parts(x)))
+    )
+    assert by_parts.success and by_parts.fun == pytest.approx(15, rel=1e-8)
+    assert by_parts.nfev <= by_total.nfev + 1
+
+
 def total_calls(problems):
     results = [problem.solve() for problem in problems]
     assert all(result.success for result in results)

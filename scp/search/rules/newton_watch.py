@@ -21,13 +21,14 @@ class Watch(NamedTuple):
 
     def after_answer(self, store: CutStore) -> "Watch":
         """Compare the newest cut with the one nearest to it in slope, which is the likeliest of its piece."""
-        if self.rest or len(store.cuts) < 2:
+        # A mixed cut does not touch the function, so it says nothing about curvature.
+        first = store.mixed_count
+        if self.rest or len(store.cuts) - first < 2:
             return Watch(0, max(self.rest - 1, 0))
         slope = store.slopes[-1]
-        turns = slope - store.slopes[:-1]
-        nearest = abs(turns).sum(axis=1).argmin()
+        nearest = first + abs(slope - store.slopes[first:-1]).sum(axis=1).argmin()
         move, cut, other = store.points[-1] - store.points[nearest], store.cuts[-1], store.cuts[nearest]
-        bend = turns[nearest] @ move
+        bend = (slope - store.slopes[nearest]) @ move
         if not bend > 0:
             # A straight piece says nothing about the others.
             return self if self.signs else Watch(0, 1)
