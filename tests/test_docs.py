@@ -32,7 +32,13 @@ def scripts(page):
     return merged
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if scripts(page)], ids=name_of)
+def case_of(page):
+    """Shell samples start many processes."""
+    in_shell = any(language == "sh" for language, _ in scripts(page))
+    return pytest.param(page, marks=[pytest.mark.lengthy] if in_shell else [])
+
+
+@pytest.mark.parametrize("page", [case_of(page) for page in PAGES if scripts(page)], ids=name_of)
 def test_the_samples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

@@ -25,7 +25,11 @@ def run_example(script):
 
 
 @pytest.mark.parametrize(
-    ("script", "run"), [("awk_simulator/run.sh", "depot.scp"), ("scheduler_loop.sh", "batch.scp")]
+    ("script", "run"),
+    [
+        ("awk_simulator/run.sh", "depot.scp"),
+        pytest.param("scheduler_loop.sh", "batch.scp", marks=pytest.mark.lengthy),
+    ],
 )
 def test_the_depot_is_placed(cli, script, run):
     run_example(script)
@@ -34,6 +38,7 @@ def test_the_depot_is_placed(cli, script, run):
     assert status["bound"] - 1e-12 <= DEPOT_OPTIMUM == pytest.approx(status["fun"], rel=1e-3)
 
 
+@pytest.mark.lengthy
 def test_the_house_is_insulated(cli):
     run_example("input_deck/run.sh")
     # Each surface costs 9·A/r + 4·p·A·(r − r₀) at the resistance r, which is least at r = √(9/4p).
@@ -72,6 +77,7 @@ def whole_plan_optimum():
     return linprog(cost, matrix, sides, unit[column].sum(axis=1).reshape(-1, len(unit)), demand.ravel()).fun
 
 
+@pytest.mark.lengthy
 def test_the_capacity_plan_matches_the_whole_linear_program(cli):
     run_example("capacity_plan/run.sh")
     status, optimum = cli.status("plan.scp"), whole_plan_optimum()

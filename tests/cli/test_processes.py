@@ -42,6 +42,7 @@ def acknowledged():
     return [int(number) for number in re.findall(r"^call (\d+) ", Path("log").read_text(), re.M)]
 
 
+@pytest.mark.lengthy
 def test_no_acknowledged_answer_is_lost_in_100_kills(cli, spawn):
     options = "--x0 0,0,0,0,0,0,0,0,0,0,0,0 --radius 50 --memory 0 --cone ball --rtol 1e-12"
     cli(f"init run {options}")

@@ -28,15 +28,20 @@ def path(tmp_path):
     return tmp_path / "run.scp"
 
 
-def fail_with(monkeypatch, code, text="disk I/O error"):
+def fail_with(monkeypatch, folder, code, text="disk I/O error"):
+    """Only files in this folder fail: a coverage tool needs SQLite too."""
+
     class Failing(sqlite3.Connection):
         def execute(self, *_):
             error = sqlite3.OperationalError(text)
             error.sqlite_errorcode = code
             raise error
 
-    connect = sqlite3.connect
-    monkeypatch.setattr(sqlite3, "connect", lambda *given, **more: connect(*given, **more, factory=Failing))
+    def connect(address, original=sqlite3.connect, **options):
+        factory = Failing if folder.name in str(address) else sqlite3.Connection
+        return original(address, **options, factory=factory)
+
+    monkeypatch.setattr(sqlite3, "connect", connect)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +53,7 @@ def test_missing_locks_are_named_at_once(path, monkeypatch, number, code):
 
     monkeypatch.setattr(fcntl, "lockf", refuse)
     monkeypatch.setattr(database, "LOCK_PATIENCE_SECONDS", 1)
-    fail_with(monkeypatch, code)
+    fail_with(monkeypatch, path.parent, code)
     for use in (lambda: scp.resume(path), lambda: scp.Optimizer([0], record=path.with_name("new"))):
         with pytest.raises(RunFileError, match=r"without working locks.*SCP_NO_FILE_LOCKS=1"):
             use()
@@ -76,7 +81,7 @@ def test_a_windows_share_gets_an_address_that_sqlite_takes(path):
 
 
 def test_only_damage_is_called_damage(path, monkeypatch):
-    fail_with(monkeypatch, sqlite3.SQLITE_ERROR, "invalid uri authority: server")
+    fail_with(monkeypatch, path.parent, sqlite3.SQLITE_ERROR, "invalid uri authority: server")
     with pytest.raises(RunFileError, match=r"cannot be used.*authority"):
         scp.resume(path)
 

@@ -59,6 +59,7 @@ def test_every_family_solves_maxquad_without_memory(cone):
     assert_solved(result, MAXQUAD_OPTIMUM, 1e-6)
 
 
+@pytest.mark.lengthy
 def test_the_octonion_cone_solves_a_problem_in_26_variables():
     problem = generate("polyhedral", 26)
     assert watch(problem, bounds=problem.bounds, cone="octonion", atol=1e-6).status == "optimal"

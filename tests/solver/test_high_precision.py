@@ -55,7 +55,8 @@ def test_every_family_reaches_40_digits(cone):
 @pytest.mark.parametrize(
     ("cone", "size"),
     [
-        *[("ball", 2), ("simplex", 3), ("symmetric", 3), ("hermitian", 4), ("quaternion", 6)],
+        *[("ball", 2), ("simplex", 3), ("symmetric", 3), ("hermitian", 4)],
+        pytest.param("quaternion", 6, marks=pytest.mark.lengthy),
         pytest.param("octonion", 26, marks=pytest.mark.slow),
     ],
 )

@@ -18,7 +18,7 @@ _LOG = "reports.jsonl"
 
 def measure(tree: Path, workers: int) -> None:
     """Run all tests once, on the unchanged code. They must pass, or a failure would prove nothing."""
-    command = [sys.executable, "-m", "pytest", "-q", f"-n{workers}", f"--report-log={_LOG}"]
+    command = [sys.executable, "-m", "pytest", "-qx", f"-n{workers}", f"--report-log={_LOG}"]
     command += [f"--ignore={path}" for path in _LEFT_OUT]
     command += [*(f"--cov={package}" for package in PACKAGES), "--cov-context=test", "--cov-report="]
     environment = os.environ | {"PYTHONPATH": str(tree)}
