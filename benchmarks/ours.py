@@ -3,7 +3,7 @@
 from typing import Any
 
 from benchmarks.meter import Meter, Method, measure
-from benchmarks.problems import Problem, generate
+from benchmarks.problems import ACCURACY, Problem, generate
 from scp import Optimizer, Result
 
 
@@ -15,10 +15,12 @@ def optimizer_for(problem: Problem, atol: float, **options: Any) -> Optimizer:
     return Optimizer(problem.x0, bounds=problem.bounds, rtol=0, atol=atol, **options)
 
 
-def check_claims(problem: Problem, result: Result) -> None:
+def check_claims(problem: Problem, result: Result, accuracy: float = ACCURACY) -> None:
     if result.bound > problem.optimum + problem.tolerance(1e-9):
         raise FalseClaim(f"{problem.name}: the bound {result.bound} is above the optimum {problem.optimum}")
-    if result.success and result.fun > problem.optimum + problem.tolerance() + problem.tolerance(1e-9):
+    if result.success and result.fun > problem.optimum + problem.tolerance(accuracy) + problem.tolerance(
+        1e-9
+    ):
         raise FalseClaim(f"{problem.name}: {result.fun} was called optimal, but {problem.optimum} is")
 
 

@@ -26,6 +26,7 @@ MOST_COST = 100
 COLUMNS_A_ROW = 10
 DENSITY = 0.02
 TIMED_CALLS = 200
+PROVED_GAP = 1e-3
 
 
 def random_cover(rows: int) -> tuple[Vector, sparse.csr_array]:
@@ -136,13 +137,13 @@ def growth_tables(records: list[Record]) -> Iterator[str]:
 def collect_proofs(settings: Settings) -> Iterator[Record]:
     warm_up(solver())
     for problem in map(covering_dual, (8,) if settings.quick else (250, 1000)):
-        optimizer = _optimizer(problem.n, 1e-3)
+        optimizer = _optimizer(problem.n, PROVED_GAP)
         seconds = _solver_seconds(optimizer, problem.oracle, MAX_CALLS)
         start = time.process_time()
         result = optimizer.result()
         result.certificate.check()
         checking = time.process_time() - start
-        check_claims(problem, result)
+        check_claims(problem, result, PROVED_GAP)
         yield {
             "n": problem.n,
             "calls": result.nfev,
@@ -154,7 +155,7 @@ def collect_proofs(settings: Settings) -> Iterator[Record]:
 
 
 def proof_tables(records: list[Record]) -> Iterator[str]:
-    title = "Processor time until a relative gap of 1e-3 is proved."
+    title = f"Processor time until a relative gap of {PROVED_GAP:g} is proved."
     yield table(title, list(records[0]), [list(record.values()) for record in records])
 
 
