@@ -30,6 +30,8 @@ TELLING_DIGITS, TELLING_VALUES = 4, 3
 _BY_CHANCE = 4
 #: Of whole numbers this large, so many are looked at.
 _LARGE, _WATCHED = 1e5, 8
+#: So many zeros at their ends are evidence.
+_TELLING_ZEROS = 2
 #: Text output is assumed to have at least six significant digits, or six decimals.
 _TEXT_RELATIVE, _TEXT_ABSOLUTE = 1e-5, 1e-6
 
@@ -116,8 +118,9 @@ class AnswerFormat:
     #: The evidence of such entries, counted as that of levels is.
     short_fractions: int = 0
     normals_are_full: bool = False
-    #: Whole numbers have had zeros in place of all digits beyond the format's.
-    normals_are_padded: bool = False
+    #: How many zeros whole numbers have had in place of digits beyond the format's, and the last such number.
+    padding: int = 0
+    last_padded: float = 0.0
     #: A normal has predicted a value more exactly than its digits would allow, had they been rounded.
     normals_are_exact: bool = False
 
@@ -173,17 +176,20 @@ class AnswerFormat:
             if (full or (digits.full and not short)) and not normals.single:
                 break
         zeros = sum(max(length - normals.significant, 0) for length in lengths)
-        is_padded = zeros >= 2 or (
-            self.normals_are_padded and normals.significant == self.normals.significant
-        )
         return replace(
-            self,
+            self._seeing_padding(zeros, float(sizes.max()), normals),
             normals=normals,
             fraction_digits=fraction_digits,
             short_fractions=short,
             normals_are_full=full,
-            normals_are_padded=is_padded,
         )
+
+    def _seeing_padding(self, zeros: int, largest: float, normals: Format) -> "AnswerFormat":
+        """Zeros add up over the answers, but a number that comes again is no news."""
+        before = self.padding if normals.significant == self.normals.significant else 0
+        if not zeros or (before and largest == self.last_padded) or before >= _TELLING_ZEROS:
+            return self if before == self.padding else replace(self, padding=before)
+        return replace(self, padding=before + zeros, last_padded=largest)
 
     def with_short_levels(self) -> "AnswerFormat":
         """After a contradiction that the rounding of the levels' last places explains."""
@@ -217,7 +223,7 @@ class AnswerFormat:
         if self.fraction_digits >= TELLING_DIGITS + beside_rounded and self.short_fractions >= TELLING_VALUES:
             return normals
         if TELLING_DIGITS < normals.significant <= _LONG_FLOAT - _BY_CHANCE and (
-            self.normals_are_padded or normals.decimals < 0
+            self.padding >= _TELLING_ZEROS or normals.decimals < 0
         ):
             return normals
         is_as_long = normals.significant >= levels.significant or normals.decimals >= max(levels.decimals, 1)

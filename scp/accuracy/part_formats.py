@@ -63,7 +63,7 @@ def _merged(formats: list[AnswerFormat]) -> AnswerFormat:
         fraction_digits=max(kind.fraction_digits for kind in formats),
         short_fractions=max(kind.short_fractions for kind in formats),
         normals_are_full=any(kind.normals_are_full for kind in formats),
-        normals_are_padded=any(kind.normals_are_padded for kind in formats),
+        padding=max(kind.padding for kind in formats),
         normals_are_exact=all(kind.normals_are_exact for kind in formats),
     )
 

@@ -91,6 +91,22 @@ def test_whole_slopes_that_are_padded_with_zeros_are_rounded():
     assert (result.status, result.estimated) == ("optimal", False) and result.bound <= 1e6
 
 
+def test_one_exact_slope_that_ends_in_a_zero_shows_no_format():
+    def oracle(x):
+        away = x - CENTER
+        return 1e3 + 123450 * abs(away[0]) + 12345 * abs(away[1:]).sum(), [123450, 12345, 12345] * np.sign(
+            away
+        )
+
+    result = run(oracle)
+    assert result.success and result.noise == 0 and 1e3 - 1e-5 < result.bound <= 1e3
+
+
+@pytest.mark.parametrize("seed", [27693, 33861])
+def test_zeros_that_pad_one_slope_of_each_answer_add_up(seed):
+    assert trial(seed).outcome == "optimal"
+
+
 @both_searches
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_large_optimum_printed_with_six_digits(memory, sign):
