@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeWarning, linprog
 import scp
 from benchmarks.stress.flaws import KINDS
 from benchmarks.stress.trial import FALSE, trial
+from scp.search.rules.far_cuts import FarCutRule
 from tests.solver.oracles import both_searches, finish, solve
 
 CENTER = np.array([np.e, -np.pi / 3, 0.5**0.5])
@@ -146,8 +147,27 @@ def calls_on_a_noisy_cone(seed):
 
 def test_doubting_far_cuts_saves_calls_under_unseen_noise(monkeypatch):
     doubting = sum(map(calls_on_a_noisy_cone, range(8)))
-    monkeypatch.setattr("scp.search.rules.far_cuts.FarCutRule.propose", lambda self, view: None)
+    monkeypatch.setattr(FarCutRule, "propose", lambda self, view: None)
     assert doubting <= 0.9 * sum(map(calls_on_a_noisy_cone, range(8)))
+
+
+def test_exact_planes_are_not_doubted_for_long(monkeypatch):
+    rng = np.random.default_rng([3, 100])
+    slopes, heights = rng.normal(size=(500, 100)), rng.normal(size=500)
+
+    def planes(x):
+        top = (slopes @ x + heights).argmax()
+        return slopes[top] @ x + heights[top], slopes[top]
+
+    offers, propose = [], FarCutRule.propose
+
+    def watched(rule, view):
+        offers.append(propose(rule, view))
+        return offers[-1]
+
+    monkeypatch.setattr(FarCutRule, "propose", watched)
+    assert solve(planes, np.ones(100), bounds=[(-10, 10)] * 100).success
+    assert sum(offer is not None for offer in offers) <= 3
 
 
 @both_searches
