@@ -1,0 +1,97 @@
+"""Contradictions of a planted size, between two answers of f(x) = 100 + x."""
+
+import pytest
+
+from scp.accuracy.inference import Contradiction, InferredNoise
+from tests.accuracy.answers import value
+
+
+def contradiction(excess):
+    return Contradiction(value(0, 100.0, 1), value(1, 101.0 - excess, 1), excess)
+
+
+@pytest.fixture
+def noise():
+    fresh = InferredNoise(0.0)
+    for level in (110.0, 100.0):
+        fresh.see(value(level - 100, level, 1))
+    return fresh
+
+
+def allowance(noise, found):
+    levels = noise.in_value(found.cut.level) + noise.in_value(found.witness.level)
+    return levels + noise.in_slopes * found.variation
+
+
+def answer_checks(noise, slope, jump=0.0):
+    """The values near the witness rise by `slope`, though the slope told is 1."""
+    while (suspect := noise.suspect) is not None:
+        (x,) = suspect.check_point()
+        noise.see(value(x, suspect.witness.level + slope * (x - 1) + jump, 1))
+
+
+def test_a_slight_contradiction_is_allowed_for_twice(noise):
+    assert noise.explain(found := contradiction(1e-6), is_harmless=False)
+    assert allowance(noise, found) == pytest.approx(2e-6)
+    assert noise.largest == pytest.approx(1e-6)
+
+
+def test_a_second_contradiction_adds_to_what_was_allowed(noise):
+    noise.explain(found := contradiction(1e-6), is_harmless=False)
+    assert noise.explain(found, is_harmless=False)
+    assert allowance(noise, found) == pytest.approx(2 * (2e-6 + 1e-6))
+
+
+def test_a_small_share_of_the_rise_is_put_down_to_the_slopes(noise):
+    assert noise.explain(contradiction(0.01), is_harmless=False)
+    assert noise.levels == pytest.approx((0, 0, 0.02))
+
+
+def test_a_gross_contradiction_is_a_mistake_even_while_a_check_waits(noise):
+    assert not noise.explain(contradiction(0.5), is_harmless=False)
+    assert noise.suspect and not noise.mistake
+    assert not noise.explain(contradiction(60), is_harmless=False)
+    assert noise.mistake.excess == 60
+
+
+def test_no_noise_is_learnt_while_a_check_waits(noise):
+    noise.explain(contradiction(0.5), is_harmless=False)
+    assert not noise.explain(contradiction(1e-6), is_harmless=False)
+    assert not any(noise.levels)
+
+
+@pytest.mark.parametrize("jump", [0.3, -0.3])
+def test_a_jump_beside_the_witness_is_noise(noise, jump):
+    noise.explain(found := contradiction(0.5), is_harmless=False)
+    answer_checks(noise, 1, jump)
+    assert noise.confirmed and not noise.mistake
+    assert allowance(noise, found) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("slope", [-1, 0.5, 2])
+def test_a_wrong_slope_beside_the_witness_is_a_mistake(noise, slope):
+    noise.see(value(1e4, 1e4 + 100, 1))
+    noise.explain(contradiction(0.1), is_harmless=False)
+    answer_checks(noise, slope)
+    assert noise.mistake and not any(noise.levels)
+
+
+@pytest.mark.parametrize("slopes", [(1, 1), (-5, 1)], ids=["smooth", "kink"])
+def test_a_small_contradiction_beside_right_slopes_is_noise(noise, slopes):
+    noise.see(value(1e4, 1e4 + 100, 1))
+    noise.explain(contradiction(0.1), is_harmless=False)
+    while (suspect := noise.suspect) is not None:
+        (x,) = suspect.check_point()
+        noise.see(value(x, suspect.witness.level + sum(slopes) / 2 * (x - 1), slopes[0]))
+    assert any(noise.levels) and not noise.mistake
+
+
+def test_a_small_part_is_judged_beside_the_typical_one(noise):
+    def in_part(excess):
+        return Contradiction(value(0, 1e-3, 0), value(1, 1e-3 - excess, 0), excess)
+
+    assert noise.explain_in_small_part(in_part(1e-4), typical=100)
+    assert noise.explain_in_small_part(in_part(1e-6), typical=100)
+    assert noise.levels == pytest.approx((0, 2e-6, 2e-6))
+    assert not noise.explain_in_small_part(in_part(1e-2), typical=100)
+    assert not noise.explain_in_small_part(contradiction(1e-4), typical=100)

@@ -1,0 +1,83 @@
+"""The gap that counts as optimal, against the rules that the docs give."""
+
+import numpy as np
+import pytest
+
+from scp.accuracy import Tolerance
+from scp.accuracy.rounding import HiddenTerms
+from scp.arithmetic import FLOAT64
+from scp.problem.options import Options
+from scp.problem.settings import read_settings
+from tests.accuracy.answers import value
+
+EPS = 2.0**-52
+
+
+def after(best, noise=0.0, **options):
+    tolerance = Tolerance(read_settings(Options(x0=[0.0], **options)), np.zeros(1))
+    tolerance.see(value(0, 1000.0, -1))
+    tolerance.see(best)
+    tolerance.follow_noise(best, noise)
+    return tolerance
+
+
+def exactly(number):
+    return pytest.approx(number, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("level", [50.0, -50.0])
+@pytest.mark.parametrize(
+    ("options", "noise", "gap"),
+    [
+        ({}, 0, 5e-8),
+        ({"rtol": 1e-3}, 0, 5e-2),
+        ({"atol": 0.25}, 0, 0.25),
+        ({}, 0.01, 0.03),
+        ({"rtol": 1e-6}, 0.01, 5e-5),
+        ({"atol": 1e-4}, 0.01, 1e-4),
+    ],
+)
+def test_only_the_default_follows_the_noise(level, options, noise, gap):
+    best = value(1, level, 1)
+    assert after(best, noise, **options).allowed(best) == exactly(gap)
+
+
+def test_noisy_slopes_add_their_cost_and_the_end_of_a_search_doubles_the_noise():
+    best = value(1, 50.0, 1)
+    assert after(best, 0.01).allowed(best, drift=0.5) == exactly(0.53)
+    assert after(best, 0.01).allowed(best, eased=True) == exactly(0.06)
+
+
+def test_the_floor_is_the_rounding_of_the_value_and_its_terms():
+    tolerance = after(value(1, 50.0, 1))
+    tolerance.size = 30.0
+    assert tolerance.floor(-50.0) == exactly(8 * EPS * 80)
+    tolerance.size = 0.0
+    assert 0 < tolerance.floor(0.0) < EPS**3
+
+
+def test_large_terms_ease_the_default_by_their_rounding():
+    best = value(1, 1.0, 1e9)
+    tolerance = after(best)
+    tolerance.size = 1e7
+    assert tolerance.allowed(best) == exactly(8 * EPS * (1e7 + 1))
+    assert tolerance.allowed(best, eased=True) == exactly(128 * EPS * (1e7 + 1))
+
+
+def test_a_promised_fall_is_written_off_only_if_it_is_overdue_and_the_slopes_explain_it():
+    tolerance = after(best := value(1, 50.0, 1), 0.01)
+    assert not tolerance.writes_off(best, promised=0.1, drift=0.1)
+    for _ in range(4):
+        tolerance.see(best)
+    assert not tolerance.writes_off(best, promised=0.3, drift=0.1)
+    assert not tolerance.writes_off(best, promised=0.005, drift=0.1)
+    assert tolerance.allowed(best) == exactly(0.03)
+    assert tolerance.writes_off(best, promised=0.1, drift=0.1)
+    assert tolerance.allowed(best) == exactly(0.3)
+
+
+def test_two_slopes_reveal_the_curvature_of_a_parabola():
+    hidden = HiddenTerms(FLOAT64, 1)
+    for x in (1.0, 1.0, 4.0):
+        hidden.see(value(x, 4.5 * x * x, 9 * x))
+    assert hidden.root == pytest.approx([3])

@@ -1,0 +1,75 @@
+"""Weights chosen by hand, whose bounds are known in closed form."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import scp
+from scp.problem.domain import Domain
+from scp.problem.options import Options
+from scp.problem.region import SearchBox
+from scp.problem.settings import read_settings
+from scp.proof import proof as proofs
+from scp.proof.expansion import part_entries
+from scp.proof.prover import Outcome
+from tests.accuracy.answers import value
+
+
+def interval(lower, upper):
+    return SearchBox.around_start(Domain(read_settings(Options(x0=[0.0], bounds=[(lower, upper)]))), None)
+
+
+def checked_bound(box, cut):
+    return proofs.verify(proofs.of_flat_cut(box, cut), -math.inf).bound
+
+
+def parts_after(answers, **options):
+    optimizer = scp.Optimizer([0.0], **options)
+    for x, answer in answers:
+        optimizer.tell([x], answer)
+    return optimizer._search.parts
+
+
+def test_a_cut_is_lowered_by_every_allowance():
+    cut = value(0, 5.0, 2, error=0.5, noise=0.25, rounding=0.125)
+    assert checked_bound(interval(-1, 1), cut) == 5 - 2 - 0.875
+
+
+def test_the_bound_is_rounded_down():
+    exact = 1 - Fraction(1, 2**60)
+    assert exact - 2**-51 < Fraction(checked_bound(interval(-1, 1), value(0, 1.0, 2.0**-60))) <= exact
+
+
+def test_a_bound_below_every_float_is_no_bound():
+    assert checked_bound(interval(-1e9, 1e9), value(0, 0.0, 1e305)) == -math.inf
+
+
+@pytest.mark.parametrize(("depth", "bound"), [(1.5, math.inf), (1.0, -math.inf), (0.5, -math.inf)])
+def test_a_separator_proves_infeasibility_only_if_it_cuts_off_the_whole_box(depth, bound):
+    separator = replace(value(0, depth, 1), is_value=False, feasible=False)
+    assert checked_bound(interval(-1, 1), separator) == bound
+
+
+@pytest.mark.parametrize("bounded", [True, False])
+def test_a_known_proof_ends_the_run_only_if_it_owes_nothing_to_an_open_side(bounded):
+    parts = parts_after([(0.0, (1.0, [1e-12]))], bounds=[(-1, 1)] if bounded else None)
+    prover, best = parts.prover, parts.store.best
+    prover.proof = proofs.verify(proofs.of_flat_cut(parts.region.box, best), -math.inf)
+    prover.bound = prover.proof.bound
+    outcome = prover.try_to_close(parts.model(), best, parts.tolerance, second_try=False).outcome
+    assert (outcome is Outcome.PROVED) == bounded
+
+
+@pytest.mark.parametrize(
+    ("allowance", "errors"),
+    [(0.75, [0.25, 0.5]), (1.125, [0.375, 0.75]), (1.5, [0.5, 1]), (2.5, [1, 1.5])],
+)
+def test_parts_take_up_the_allowance_by_their_own_noise_and_then_equally(allowance, errors):
+    parts = parts_after([(0.0, scp.Sum([1.0, 2.0], [[1.0], [2.0]]))], bounds=[(-1, 1)])
+    told, noise = parts.store.best, np.array([0.25, 0.5])
+    cut = replace(told, summands=replace(told.summands, noise=noise, slope_noise=noise[:, None]))
+    entries = part_entries([(cut, Fraction(1))], Fraction(allowance), interval(-1, 1), 1, True)
+    assert [entry.error for entry in entries] == pytest.approx(errors)
