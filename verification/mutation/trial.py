@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +17,7 @@ from verification.mutation.mutants import Mutant
 
 #: A test hangs if it takes this many times as long as it did, plus these seconds.
 _SLOWDOWN, _GRACE = 5, 15
+_KERNEL, _HELPER = "@kernel", "@stands_for"
 _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload(["hypothesis", "numba", "pytest", "scipy.optimize", "sympy", __name__])
 
@@ -39,7 +41,7 @@ class _Selection:
         signal.setitimer(signal.ITIMER_VIRTUAL, _SLOWDOWN * self.tests[nodeid] + _GRACE)
 
 
-def _run_tests(tree: Path, tests: dict[str, float], seconds: float, interpret: bool) -> None:
+def _run_tests(tree: Path, tests: dict[str, float], seconds: float, source: str) -> None:
     import numba
 
     os.setsid()
@@ -47,7 +49,10 @@ def _run_tests(tree: Path, tests: dict[str, float], seconds: float, interpret: b
     sys.path.insert(0, str(tree))
     sys.dont_write_bytecode = True
     os.environ |= {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": "1"}
-    numba.config.DISABLE_JIT = interpret
+    # A cached kernel would not see the edit. So kernels run as Python, and their helpers are compiled anew.
+    numba.config.DISABLE_JIT = _KERNEL in source
+    if _HELPER in source:
+        numba.config.CACHE_DIR = tempfile.mkdtemp(dir=tree)
     # The copy's own package must be imported in place of this one.
     for name in [name for name in sys.modules if name.partition(".")[0] == "verification"]:
         del sys.modules[name]
@@ -79,9 +84,7 @@ def is_caught(tree: Path, mutant: Mutant, tests: dict[str, float], seconds: floa
     if not tests:
         return False
     with _planted(tree, mutant) as source:
-        # A cached kernel would not see the edit, so kernels run as Python. That is slow, and no hang.
-        interpret = "@kernel" in source
-        process = _PROCESSES.Process(target=_run_tests, args=(tree, tests, seconds, interpret))
+        process = _PROCESSES.Process(target=_run_tests, args=(tree, tests, seconds, source))
         process.start()
         process.join(_SLOWDOWN * (seconds + _GRACE + max(tests.values())))
         code = process.exitcode
@@ -89,5 +92,5 @@ def is_caught(tree: Path, mutant: Mutant, tests: dict[str, float], seconds: floa
             os.killpg(process.pid, signal.SIGKILL)
         process.join()
     if code in (None, -signal.SIGVTALRM):
-        return not interpret
+        return _KERNEL not in source and _HELPER not in source  # These are slow without any hang.
     return code not in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED)
