@@ -26,7 +26,7 @@ _FLOAT_DIGITS = Context(17)
 _SINGLE_DIGITS = 8
 #: One short value is evidence if it has this many digits. Shorter ones must come this many times.
 TELLING_DIGITS, TELLING_VALUES = 4, 3
-#: So must those that lack fewer than this many digits, as an exact number now and then does.
+#: An exact number now and then lacks fewer than this many digits.
 _BY_CHANCE = 4
 #: Of whole numbers this large, so many are looked at.
 _LARGE, _WATCHED = 1e5, 8
@@ -86,7 +86,8 @@ class Format:
         places = min(self.significant, digits.significant + self.decimals - digits.decimals)
         if places >= digits.longest or digits.significant + 2 < places:
             return 0
-        return TELLING_VALUES if TELLING_DIGITS <= digits.significant <= digits.longest - _BY_CHANCE else 1
+        # An exact number that is short by chance costs little, and only until the next one disproves it.
+        return TELLING_VALUES if digits.significant >= TELLING_DIGITS else 1
 
     @property
     def is_single(self) -> bool:

@@ -92,6 +92,14 @@ def test_whole_slopes_that_are_padded_with_zeros_are_rounded():
     assert (result.status, result.estimated) == ("optimal", False) and result.bound <= 1e6
 
 
+@pytest.mark.parametrize("digits", range(5, 15))
+def test_a_start_that_is_optimal_on_a_bound_allows_for_its_one_rounded_value(digits):
+    least = 5 / 9
+    oracle = through(lambda x: (least + 2**0.5 * (x[0] - np.pi), [2**0.5]), printed(f"%.{digits}g"))
+    result = solve(oracle, [np.pi], bounds=[(np.pi, 9)])
+    assert result.success and not result.estimated and result.bound <= least
+
+
 def test_one_exact_slope_that_ends_in_a_zero_shows_no_format():
     def oracle(x):
         away = x - CENTER
