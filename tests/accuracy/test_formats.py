@@ -8,7 +8,8 @@ import pytest
 
 from scp.accuracy.formats import AnswerFormat, Format, digits_of, repeats_exactly, text_rounding
 from scp.accuracy.number_types import PrecisionWatch
-from scp.accuracy.value_noise import may_be_rounded_from
+from scp.accuracy.part_formats import of_each_type
+from scp.accuracy.value_noise import ValueNoise, may_be_rounded_from
 from scp.arithmetic import FLOAT64, arithmetic_for
 from scp.problem.reading import AsGiven
 from tests.accuracy.answers import value
@@ -93,6 +94,7 @@ def test_a_value_computed_to_half_the_digits_is_trusted_that_far(kind):
             level = kind(+mpmath.pi)
         x = arithmetic.array([1]) / 3
         precision, warning = PrecisionWatch(arithmetic).judge(x, level, x, arithmetic.scalar(4))
+    with mpmath.workdps(60):
         assert abs(mpmath.mpf(level) / mpmath.pi - 1) <= float(precision) < 1e-28
     assert re.search(r"about (29|30) digits", warning)
 
@@ -102,3 +104,70 @@ def test_a_printed_point_is_matched_only_to_the_question_it_came_from():
     questions = np.array([asked, asked * (1 + 1e-4), asked + 1])
     for told in (printed(asked, ".6g"), asked.astype(np.float32).astype(float)):
         assert may_be_rounded_from(told, questions, FLOAT64).tolist() == [True, False, False]
+
+
+def slope_format(*slopes):
+    cuts = (value(NUMBERS[: len(slope)], np.pi * (call + 1), slope) for call, slope in enumerate(slopes))
+    return seen_in(cuts).normal_format(on_their_own=True)
+
+
+@pytest.mark.parametrize(
+    "slope",
+    [np.float32([np.e, 0.1]), printed(np.float32([1.2345678, 0.1]), ".8g"), np.float32([12345678912.0, 1])],
+    ids=["widened", "printed", "whole"],
+)
+def test_float32_slopes_show_beside_exact_values(slope):
+    assert slope_format(slope.astype(float)).is_single
+
+
+def test_every_entry_of_a_slope_counts_for_its_format():
+    assert slope_format([9.875, 0.123456, 0.5]).significant == 6
+    assert slope_format([9.87654, 0.12345678]).significant == 8
+    assert slope_format([9.87654, np.pi / 10]) is None
+
+
+def test_long_slopes_with_fixed_decimals_do_not_clear_the_short_ones():
+    assert slope_format([123456789012.123, 1], [1.234, 1], [223456789012.123, 1]).decimals == 3
+
+
+def test_binary_fractions_show_no_format():
+    assert slope_format([123.125, 17.0625], [-311.375, 0.5], [1021.25, 3]) is None
+
+
+def test_a_full_value_clears_a_short_one_only_if_no_format_holds_both():
+    def are_rounded(*levels):
+        return seen_in(value(x, level, 1) for x, level in zip(NUMBERS, levels, strict=False)).levels_are_short
+
+    assert are_rounded(1.234567)
+    assert not are_rounded(1.234567, np.pi)
+    assert are_rounded(123456789.123456, 1.234567, 223456789.123456)
+
+
+def test_float_slopes_limit_a_precise_run_unless_they_are_short():
+    arithmetic = arithmetic_for(60)
+    with arithmetic.context():
+        x, level = arithmetic.array([1, 2]) / 3, arithmetic.scalar(1) / 3
+        precisions = [
+            PrecisionWatch(arithmetic).judge(x, level, np.array(slope), level)[0]
+            for slope in ([1.0, -0.25], [1.0, np.pi], [np.e, np.pi])
+        ]
+    assert precisions == [arithmetic.eps, 2.0**-52, 2.0**-52]
+
+
+def test_one_float_among_the_precise_slopes_of_many_parts_is_looked_at():
+    levels, slopes = np.full(100, mpmath.mpf(1)), np.full((100, 2), mpmath.mpf(1))
+    slopes[38, 1] = np.pi
+    assert 38 in of_each_type(levels, slopes)
+
+
+def test_a_point_is_matched_within_half_its_last_place_and_zeros_show_no_format():
+    questions = np.array([[123.4564, 0], [123.4566, 0]])
+    assert may_be_rounded_from(np.array([123.456, 0]), questions, FLOAT64).tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("level", "dropped"), [(99.0, False), (1.0, True)])
+def test_noise_is_forgotten_only_far_below_where_it_showed(level, dropped):
+    noise = ValueNoise(FLOAT64, None)
+    noise.see_stencil(100 + np.array([np.pi, np.e]) / 1000, slack=-0.01, terms=0)
+    assert noise.drop_if_remote(level, terms=0, reach=10) == dropped
+    assert (noise.of(level) < 0.01) == dropped

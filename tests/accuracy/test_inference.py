@@ -95,3 +95,40 @@ def test_a_small_part_is_judged_beside_the_typical_one(noise):
     assert noise.levels == pytest.approx((0, 2e-6, 2e-6))
     assert not noise.explain_in_small_part(in_part(1e-2), typical=100)
     assert not noise.explain_in_small_part(contradiction(1e-4), typical=100)
+
+
+def test_a_jump_that_shows_only_at_the_third_check_is_noise(noise):
+    noise.explain(contradiction(0.5), is_harmless=False)
+    for jump in (0, 0, 0.3):
+        (x,) = noise.suspect.check_point()
+        noise.see(value(x, 99.5 + x + jump, 1))
+    assert noise.confirmed and not noise.mistake
+
+
+def test_a_check_may_wait_behind_other_answers_but_not_for_ever(noise):
+    noise.explain(contradiction(0.5), is_harmless=False)
+    for _ in range(8):
+        noise.see(value(5, 105.0, 1))
+    assert noise.suspect and not noise.mistake
+    noise.see(value(5, 105.0, 1))
+    assert noise.mistake and not noise.suspect
+
+
+def test_a_jump_within_the_known_noise_still_counts_as_a_jump(noise):
+    noise.explain(contradiction(0.5), is_harmless=False)
+    noise.absolute = 0.1
+    (x,) = noise.suspect.check_point()
+    noise.see(value(x, 99.5 + x, 1, noise=0.1))
+    assert noise.confirmed
+
+
+def test_near_zero_the_noise_is_absolute_and_small_only_beside_the_terms():
+    def after_contradiction(x):
+        noise = InferredNoise(0.0)
+        for level in (1e4, 0.0):
+            noise.see(value(x, level, 1))
+        noise.explain(Contradiction(value(x, 0.01, 1), value(x, 0.0, 1), 0.01), is_harmless=False)
+        return noise.levels
+
+    assert after_contradiction(1000) == (0.01, 0, 0)
+    assert not any(after_contradiction(0.001))

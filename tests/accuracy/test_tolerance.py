@@ -1,11 +1,11 @@
 """The gap that counts as optimal, against the rules that the docs give."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from scp.accuracy import Tolerance
-from scp.accuracy.rounding import HiddenTerms
-from scp.arithmetic import FLOAT64
 from scp.problem.options import Options
 from scp.problem.settings import read_settings
 from tests.accuracy.answers import value
@@ -76,8 +76,30 @@ def test_a_promised_fall_is_written_off_only_if_it_is_overdue_and_the_slopes_exp
     assert tolerance.allowed(best) == exactly(0.3)
 
 
-def test_two_slopes_reveal_the_curvature_of_a_parabola():
-    hidden = HiddenTerms(FLOAT64, 1)
-    for x in (1.0, 1.0, 4.0):
-        hidden.see(value(x, 4.5 * x * x, 9 * x))
-    assert hidden.root == pytest.approx([3])
+@pytest.mark.parametrize(("level", "gap"), [(0.02, 0.03), (0.5, 5e-4)])
+def test_a_loose_rtol_gives_way_only_to_an_optimum_within_the_noise_of_zero(level, gap):
+    best = value(1, level, 1)
+    assert after(best, 0.01, rtol=1e-3).allowed(best) == exactly(gap)
+    assert after(best, 0.01, rtol=1e-12).allowed(best) == exactly(1e-12 * level)
+
+
+@pytest.mark.parametrize(("level", "gap"), [(1e-4, 1e-3), (50.0, 5e-8)])
+def test_the_noise_of_earlier_values_counts_only_near_zero(level, gap):
+    tolerance = after(best := value(1, level, 1))
+    tolerance.follow_noise(best, 0.0, near_zero=1e-3)
+    assert tolerance.allowed(best) == exactly(gap)
+
+
+@pytest.mark.parametrize(("gap", "held_up"), [(0.02, True), (0.04, False)])
+def test_errors_that_do_not_shrink_explain_a_gap_of_three_times_their_size(gap, held_up):
+    tolerance = after(best := value(1, 50.0, 1, error=0.01))
+    assert not tolerance.is_held_up_by_errors(best, 50 - gap)
+    for _ in range(10):
+        tolerance.see(best)
+    assert tolerance.is_held_up_by_errors(best, 50 - gap) == held_up
+
+
+def test_the_way_to_the_first_feasible_point_shows_the_scale():
+    tolerance = Tolerance(read_settings(Options(x0=[0.0])), np.zeros(1))
+    tolerance.see(replace(value(5, 1e-20, 3), call=4))
+    assert tolerance.approach == 15

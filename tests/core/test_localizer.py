@@ -89,3 +89,21 @@ def test_putting_off_the_scaling_changes_nothing():
     assert longest_wait > 2
     np.testing.assert_allclose(lazy.factor(), eager.factor(), atol=1e-11)
     np.testing.assert_allclose(lazy.center, eager.center, atol=1e-11)
+
+
+def test_a_scaling_that_was_put_off_is_saved():
+    localizer, twin = around_unit_ball(Symmetric(6)), around_unit_ball(Symmetric(6))
+    for normal in np.random.default_rng(2).normal(size=(2, 20)):
+        localizer.cut(normal, 0.0)
+    assert localizer.frame.deferred
+    twin.frame.load(localizer.frame.state())
+    np.testing.assert_array_equal(twin.factor(), localizer.factor())
+
+
+@pytest.mark.parametrize("no_numba", ["", "1"])
+@pytest.mark.parametrize(("beyond", "emptied"), [(0, False), (64, True)])
+def test_a_box_that_only_touches_the_localizer_does_not_empty_it(beyond, emptied, no_numba, monkeypatch):
+    monkeypatch.setenv("SCP_NO_NUMBA", no_numba)
+    localizer = Localizer(Solid(Lorentz(2), FLOAT64), np.full(2, 2.0**40), np.ones(2), "best")
+    lower = localizer.center + np.array([1 + beyond * 2.0**-12, -9])
+    assert localizer.replay(np.zeros((0, 2)), np.zeros(0), lower, lower + 18, 1).emptied == emptied

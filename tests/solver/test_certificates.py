@@ -103,6 +103,8 @@ def test_forgeries_are_rejected(certificate):
         "not a box": replace(
             certificate, region=scp.Region(certificate.region.upper, certificate.region.lower)
         ),
+        "names part -1": replace(certificate, parts=2, values=(first, replace(first, part=-1))),
+        "names part 2": replace(certificate, parts=2, values=(first, replace(first, part=2))),
         "differ in length": replace(certificate, values=(replace(first, x=first.x[1:]), *rest)),
     }
     for cause, forgery in forgeries.items():
@@ -135,8 +137,10 @@ def test_saving_and_loading_is_exact(certificate, tmp_path, encoding):
         (FORMAT_1.replace("1/10", "1e999999999"), "damaged"),
         (FORMAT_1.replace('"1/10"', "NaN"), "damaged"),
         (json.dumps({**json.loads(FORMAT_1), "values": 3}), "damaged"),
+        (json.dumps({**json.loads(FORMAT_1), "maximize": "false"}), "true or false"),
+        (json.dumps({**json.loads(FORMAT_1), "digits": "many"}), "an integer or null"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_bad_files_are_refused(text, cause):
     with pytest.raises(ValueError, match=cause):

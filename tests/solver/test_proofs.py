@@ -14,7 +14,7 @@ from scp.problem.region import SearchBox
 from scp.problem.settings import read_settings
 from scp.proof import proof as proofs
 from scp.proof.expansion import part_entries
-from scp.proof.prover import Outcome
+from scp.proof.prover import Outcome, Prover
 from tests.accuracy.answers import value
 
 
@@ -73,3 +73,19 @@ def test_parts_take_up_the_allowance_by_their_own_noise_and_then_equally(allowan
     cut = replace(told, summands=replace(told.summands, noise=noise, slope_noise=noise[:, None]))
     entries = part_entries([(cut, Fraction(1))], Fraction(allowance), interval(-1, 1), 1, True)
     assert [entry.error for entry in entries] == pytest.approx(errors)
+
+
+def test_rounded_slopes_cost_the_bound_at_most_their_rounding_across_the_box():
+    answers = [(x, (float(f"{7 + np.e * abs(x):.6g}"), [2.71828 * np.sign(x)])) for x in (np.pi, -(2**0.5))]
+    parts = parts_after(answers, bounds=[(-4, 4)])
+    model = parts.model()
+    proof = proofs.estimate(model, model.level(100.0))
+    assert 0 < proof.drift <= 5e-6 * 8
+    assert 7 - 1e-4 < proof.bound <= 7
+
+
+def test_cuts_that_surround_the_best_point_close_the_gap():
+    parts = parts_after([(-1.0, (8.0, [-1.0])), (0.0, (7.0, [1.0]))], bounds=[(-4, 4)])
+    prover = Prover(parts.domain, has_radius=False)
+    attempt = prover.try_to_close(parts.model(), parts.store.best, parts.tolerance, second_try=False)
+    assert attempt.outcome is Outcome.PROVED and 7 - 1e-12 < prover.bound <= 7

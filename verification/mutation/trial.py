@@ -17,7 +17,8 @@ from verification.mutation.mutants import Mutant
 
 #: A test hangs if it takes this many times as long as it did, plus these seconds.
 _SLOWDOWN, _GRACE = 5, 15
-_KERNEL, _HELPER = "@kernel", "@stands_for"
+#: These seconds are added where kernels must be compiled anew.
+_COMPILING = 60
 _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload(["hypothesis", "numba", "pytest", "scipy.optimize", "sympy", __name__])
 
@@ -25,23 +26,27 @@ _PROCESSES.set_forkserver_preload(["hypothesis", "numba", "pytest", "scipy.optim
 class _Selection:
     """A pytest plugin that runs the tests in the order given, until one fails or the time is spent."""
 
-    def __init__(self, tests: dict[str, float], seconds: float) -> None:
-        self.tests, self.seconds = tests, seconds
+    def __init__(self, tests: dict[str, float], seconds: float, grace: float) -> None:
+        self.tests, self.seconds_left, self.grace = tests, seconds, grace
 
     @pytest.hookimpl(trylast=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
         by_name = {item.nodeid: item for item in items}
         items[:] = [by_name[name] for name in self.tests if name in by_name]
-        self.deadline = time.process_time() + self.seconds
 
     def pytest_runtest_logstart(self, nodeid: str) -> None:
-        if time.process_time() > self.deadline:
+        if self.seconds_left < 0:
             pytest.exit("The time is spent.", returncode=pytest.ExitCode.OK)
         # The signal ends the process, even inside a compiled loop.
-        signal.setitimer(signal.ITIMER_VIRTUAL, _SLOWDOWN * self.tests[nodeid] + _GRACE)
+        signal.setitimer(signal.ITIMER_VIRTUAL, _SLOWDOWN * self.tests[nodeid] + self.grace)
+        self.begun = time.process_time()
+
+    def pytest_runtest_logfinish(self, nodeid: str) -> None:
+        # Compiling must not use up the time.
+        self.seconds_left -= min(time.process_time() - self.begun, self.tests[nodeid])
 
 
-def _run_tests(tree: Path, tests: dict[str, float], seconds: float, source: str) -> None:
+def _run_tests(tree: Path, tests: dict[str, float], seconds: float, recompile: bool) -> None:
     import numba
 
     os.setsid()
@@ -49,9 +54,7 @@ def _run_tests(tree: Path, tests: dict[str, float], seconds: float, source: str)
     sys.path.insert(0, str(tree))
     sys.dont_write_bytecode = True
     os.environ |= {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": "1"}
-    # A cached kernel would not see the edit. So kernels run as Python, and their helpers are compiled anew.
-    numba.config.DISABLE_JIT = _KERNEL in source
-    if _HELPER in source:
+    if recompile:
         numba.config.CACHE_DIR = tempfile.mkdtemp(dir=tree)
     # The copy's own package must be imported in place of this one.
     for name in [name for name in sys.modules if name.partition(".")[0] == "verification"]:
@@ -61,7 +64,8 @@ def _run_tests(tree: Path, tests: dict[str, float], seconds: float, source: str)
         os.dup2(log.fileno(), 2)
     files = sorted({test.partition("::")[0] for test in tests})
     options = ["-x", "-q", "--tb=line", "-p", "no:cacheprovider", "-p", "no:cov", f"--basetemp={tree}/tmp"]
-    code = pytest.main([*options, *files], plugins=[_Selection(tests, seconds)])
+    selection = _Selection(tests, seconds, _GRACE + _COMPILING * recompile)
+    code = pytest.main([*options, *files], plugins=[selection])
     sys.stdout.flush()
     os._exit(code)
 
@@ -84,13 +88,13 @@ def is_caught(tree: Path, mutant: Mutant, tests: dict[str, float], seconds: floa
     if not tests:
         return False
     with _planted(tree, mutant) as source:
-        process = _PROCESSES.Process(target=_run_tests, args=(tree, tests, seconds, source))
+        # A cached kernel would not see the edit.
+        recompile = "@kernel" in source or "@stands_for" in source
+        process = _PROCESSES.Process(target=_run_tests, args=(tree, tests, seconds, recompile))
         process.start()
-        process.join(_SLOWDOWN * (seconds + _GRACE + max(tests.values())))
+        process.join(_SLOWDOWN * (seconds + _GRACE + _COMPILING + max(tests.values())))
         code = process.exitcode
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.join()
-    if code in (None, -signal.SIGVTALRM):
-        return _KERNEL not in source and _HELPER not in source  # These are slow without any hang.
     return code not in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED)
