@@ -122,7 +122,7 @@ def test_float32_slopes_show_beside_exact_values(slope):
 
 def test_every_entry_of_a_slope_counts_for_its_format():
     assert slope_format([9.875, 0.123456, 0.5]).significant == 6
-    assert slope_format([9.87654, 0.12345678]).significant == 8
+    assert slope_format([9.876543211, 0.123456789123]).significant == 12
     assert slope_format([9.87654, np.pi / 10]) is None
 
 

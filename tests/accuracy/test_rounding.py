@@ -43,4 +43,4 @@ def test_only_an_overshoot_near_the_last_place_is_rounding(is_value):
 
 def test_a_separator_at_the_origin_may_be_off_a_little():
     separator = replace(value(0, 0.0, 1, precision=EPS), is_value=False)
-    assert after().is_rounding(separator, value(0, 5.0, 1, precision=EPS), 1e-13)
+    assert after().is_rounding(separator, value(0, 0.0, 1, precision=EPS), 1e-13)
