@@ -172,8 +172,9 @@ class AnswerFormat:
             if not simple[index]:
                 fraction_digits = max(fraction_digits, digits.significant)
                 short = min(short + normals.evidence_from(digits), TELLING_VALUES)
-            # A large number may be long and still have a fixed number of decimals.
-            full = full or (digits.full and digits.decimals >= digits.significant - 4)
+            # A number that is large, or only just long, may still have a fixed number of decimals.
+            is_long = digits.significant > digits.longest
+            full = full or (is_long and digits.decimals >= digits.significant - 4)
             if (full or (digits.full and not short)) and not normals.single:
                 break
         zeros = sum(max(length - normals.significant, 0) for length in lengths)

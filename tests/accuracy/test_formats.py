@@ -130,6 +130,12 @@ def test_long_slopes_with_fixed_decimals_do_not_clear_the_short_ones():
     assert slope_format([123456789012.123, 1], [1.234, 1], [223456789012.123, 1]).decimals == 3
 
 
+def test_a_slope_of_fifteen_digits_may_be_printed_as_its_values_are():
+    slope = printed([2000 / np.e**0.5, 30 * np.pi], ".11f")
+    seen = seen_in(value([x, x], *printed([x * x], ".11f"), slope) for x in NUMBERS[:4])
+    assert seen.normal_format(on_their_own=True).decimals == 11
+
+
 def test_binary_fractions_show_no_format():
     assert slope_format([123.125, 17.0625], [-311.375, 0.5], [1021.25, 3]) is None
 
@@ -171,3 +177,21 @@ def test_noise_is_forgotten_only_far_below_where_it_showed(level, dropped):
     noise.see_stencil(100 + np.array([np.pi, np.e]) / 1000, slack=-0.01, terms=0)
     assert noise.drop_if_remote(level, terms=0, reach=10) == dropped
     assert (noise.of(level) < 0.01) == dropped
+
+
+@pytest.mark.parametrize(("kind", "precision"), [(np.float16, 2.0**-10), (np.float32, 2.0**-23)])
+def test_a_short_type_has_its_own_precision(kind, precision):
+    ones = np.ones(1)
+    assert PrecisionWatch(FLOAT64).judge(ones, kind(np.pi), ones, 4.0) == (precision, None)
+
+
+def test_a_precise_value_at_a_short_point_is_trusted_as_far_as_a_float():
+    arithmetic = arithmetic_for(60)
+    with arithmetic.context():
+        x = arithmetic.array([1])
+        verdict = PrecisionWatch(arithmetic).judge(x, "3.141592653589", x, arithmetic.scalar(4))
+    assert verdict == (2.0**-52, None)
+
+
+def test_whole_values_have_not_been_through_float32():
+    assert text_rounding(value(0, 3.0, 0), value(0, 1.0, 0), 1.0, FLOAT64) == pytest.approx(1e-5)
