@@ -1,5 +1,7 @@
 """Contradictions of a planted size, between two answers of f(x) = 100 + x."""
 
+from dataclasses import replace
+
 import pytest
 
 from scp.accuracy.inference import Contradiction, InferredNoise
@@ -132,3 +134,20 @@ def test_near_zero_the_noise_is_absolute_and_small_only_beside_the_terms():
 
     assert after_contradiction(1000) == (0.01, 0, 0)
     assert not any(after_contradiction(0.001))
+
+
+def test_a_wrong_slope_takes_three_checks_and_the_last_is_far_enough_to_show_it(noise):
+    found = contradiction(0.5)
+    noise.explain(replace(found, witness=replace(found.witness, noise=1e-3)), is_harmless=False)
+    distances = []
+    while (suspect := noise.suspect) is not None:
+        (x,) = suspect.check_point()
+        distances.append(1 - x)
+        noise.see(value(x, 100.5 + (x - 1) / 2, 1))
+    assert distances == pytest.approx([1e-4, 2e-4, 0.03])
+    assert noise.mistake
+
+
+def test_noise_that_is_slight_beside_the_values_shrinks_with_them(noise):
+    noise.explain(contradiction(1e-6), is_harmless=False)
+    assert noise.in_value(1.0) == pytest.approx(noise.in_value(100.0) / 100)

@@ -103,3 +103,28 @@ def test_the_way_to_the_first_feasible_point_shows_the_scale():
     tolerance = Tolerance(read_settings(Options(x0=[0.0])), np.zeros(1))
     tolerance.see(replace(value(5, 1e-20, 3), call=4))
     assert tolerance.approach == 15
+
+
+@pytest.mark.parametrize(
+    ("fall", "shrink", "held_up"), [(0, 1, True), (0.001, 0.99, True), (0.1, 1, False), (0, 0.7, False)]
+)
+def test_a_clear_fall_or_a_halved_error_is_progress(fall, shrink, held_up):
+    tolerance = after(best := value(1, 50.0, 1, error=0.01))
+    for _ in range(3):
+        tolerance.see(best)
+    for _ in range(8):
+        tolerance.see(best := replace(best, level=best.level - fall / 2, error=best.error * shrink))
+    assert tolerance.is_held_up_by_errors(best, best.level - best.error) == held_up
+
+
+def test_a_huge_first_value_does_not_make_a_small_one_count_as_zero():
+    tolerance = Tolerance(read_settings(Options(x0=[0.0])), np.zeros(1))
+    for cut in (value(0, 1e30, -1), best := value(1, 1e-10, 1e-10)):
+        tolerance.see(cut)
+    assert tolerance.allowed(best) < 1e-18
+
+
+@pytest.mark.parametrize(("digits", "rtol"), [(10, 1e-5), (20, 1e-13), (50, 1e-40)])
+def test_the_default_follows_the_digits(digits, rtol):
+    settings = read_settings(Options(x0=[0.0], digits=digits))
+    assert float(Tolerance(settings, settings.x0).rtol) == exactly(rtol)

@@ -89,3 +89,8 @@ def test_cuts_that_surround_the_best_point_close_the_gap():
     prover = Prover(parts.domain, has_radius=False)
     attempt = prover.try_to_close(parts.model(), parts.store.best, parts.tolerance, second_try=False)
     assert attempt.outcome is Outcome.PROVED and 7 - 1e-12 < prover.bound <= 7
+
+
+def test_separators_that_contradict_each_other_prove_infeasibility_in_the_first_region():
+    parts = parts_after([(1.0, scp.Separator([1.0], 2.0)), (-1.0, scp.Separator([-1.0], 2.0))])
+    assert parts.prover.bound == math.inf and parts.region.box.growths == 0

@@ -50,13 +50,14 @@ class Reach:
 
     def _reaching(self, mutant: Mutant) -> set[str]:
         by_line = self._tests_by_line(mutant.path)
-        if tests := by_line.get(mutant.line):
+        is_compiled = Path(mutant.path).name.startswith("compiled_")
+        if not is_compiled and (tests := by_line.get(mutant.line)):
             return tests
-        # Constants are set on import, and compiled lines are not traced. They get the file's tests, or else
-        # those that load a kernel.
-        return set().union(*by_line.values()) or set().union(
-            *self._tests_by_line("scp/geometry/kernels.py").values()
-        )
+        # Constants are set on import, and get the file's tests. Compiled lines are not traced, and get the
+        # tests that load a kernel.
+        if is_compiled or not any(by_line.values()):
+            by_line = self._tests_by_line("scp/geometry/kernels.py")
+        return set().union(*by_line.values())
 
     def _tests_by_line(self, path: str) -> dict[int, set[str]]:
         contexts = self.data.contexts_by_lineno(str(self.tree / path))
