@@ -8,7 +8,7 @@ import pytest
 
 from scp.accuracy.formats import AnswerFormat, Format, digits_of, repeats_exactly, text_rounding
 from scp.accuracy.number_types import PrecisionWatch
-from scp.accuracy.part_formats import of_each_type
+from scp.accuracy.part_formats import common_format, of_each_type
 from scp.accuracy.value_noise import ValueNoise, may_be_rounded_from
 from scp.arithmetic import FLOAT64, arithmetic_for
 from scp.problem.reading import AsGiven
@@ -195,3 +195,17 @@ def test_a_precise_value_at_a_short_point_is_trusted_as_far_as_a_float():
 
 def test_whole_values_have_not_been_through_float32():
     assert text_rounding(value(0, 3.0, 0), value(0, 1.0, 0), 1.0, FLOAT64) == pytest.approx(1e-5)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [[(NUMBERS, ".5g"), (NUMBERS, ".10g")], [(NUMBERS[:8], ".5f"), (NUMBERS, ".5f")]],
+    ids=["unlike digits", "like decimals"],
+)
+def test_the_format_of_a_sum_covers_its_coarsest_part_and_little_more(parts):
+    told = [printed(numbers, style) for numbers, style in parts]
+    common = common_format([seen_in(value(1 / 3, level, 1) for level in levels) for levels in told])
+    for levels, (numbers, style) in zip(told, parts, strict=True):
+        shares = abs(levels - numbers) / common.levels.half_unit(levels, FLOAT64)
+        assert shares.max() <= 1
+        assert style != parts[0][1] or np.median(shares) > 0.1

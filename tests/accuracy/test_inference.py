@@ -151,3 +151,9 @@ def test_a_wrong_slope_takes_three_checks_and_the_last_is_far_enough_to_show_it(
 def test_noise_that_is_slight_beside_the_values_shrinks_with_them(noise):
     noise.explain(contradiction(1e-6), is_harmless=False)
     assert noise.in_value(1.0) == pytest.approx(noise.in_value(100.0) / 100)
+
+
+def test_noise_that_no_check_has_shown_does_not_excuse_a_larger_contradiction(noise):
+    noise.absolute = 0.05
+    assert not noise.explain(contradiction(0.5), is_harmless=False)
+    assert noise.suspect and noise.absolute == 0.05
