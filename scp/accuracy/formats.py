@@ -89,6 +89,15 @@ class Format:
         # An exact number that is short by chance costs little, and only until the next one disproves it.
         return TELLING_VALUES if digits.significant >= TELLING_DIGITS else 1
 
+    def may_be_printed_like(self, other: "Format") -> bool:
+        """Whether these numbers are too long to pass for exact beside `other`. Their last digits may be 0."""
+        with_zeros = self.significant - min(self.decimals, 0)
+        return (
+            self.significant >= min(other.significant, TELLING_DIGITS)
+            or (self.significant > 0 and with_zeros >= other.significant)
+            or self.decimals >= max(other.decimals, 1)
+        )
+
     @property
     def is_single(self) -> bool:
         return self.single and self.significant >= _SINGLE_DIGITS
@@ -228,8 +237,7 @@ class AnswerFormat:
             self.padding >= _TELLING_ZEROS or normals.decimals < 0
         ):
             return normals
-        is_as_long = normals.significant >= levels.significant or normals.decimals >= max(levels.decimals, 1)
-        if self.levels_are_short and (self.fraction_digits or is_as_long):
+        if self.levels_are_short and (self.fraction_digits or normals.may_be_printed_like(levels)):
             # Too short to show a format, so they are taken to be printed as the levels are.
             decimals = levels.decimals if levels.decimals >= normals.decimals else -_NO_DECIMALS
             return Format(max(normals.significant, levels.significant), decimals, False)

@@ -67,7 +67,7 @@ def worded(text: object, terms: Mapping[str, str]) -> str:
 def brief(number: Any, digits: int = 2) -> str:
     """A number of either back end, with a few digits."""
     if isinstance(number, float | int) or 1e-300 < abs(number) < 1e300 or not number:
-        return f"{float(number):.{digits}g}"
+        return f"{float(number):z.{digits}g}"
     from mpmath import mpf, nstr
 
     return nstr(mpf(number), digits)

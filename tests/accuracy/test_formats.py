@@ -11,6 +11,7 @@ from scp.accuracy.number_types import PrecisionWatch
 from scp.accuracy.part_formats import common_format, of_each_type
 from scp.accuracy.value_noise import ValueNoise, may_be_rounded_from
 from scp.arithmetic import FLOAT64, arithmetic_for
+from scp.problem.messages import brief
 from scp.problem.reading import AsGiven
 from tests.accuracy.answers import value
 
@@ -195,6 +196,10 @@ def test_a_precise_value_at_a_short_point_is_trusted_as_far_as_a_float():
 
 def test_whole_values_have_not_been_through_float32():
     assert text_rounding(value(0, 3.0, 0), value(0, 1.0, 0), 1.0, FLOAT64) == pytest.approx(1e-5)
+
+
+def test_a_message_never_shows_a_negative_zero():
+    assert (brief(-0.0), brief(-1e-3)) == ("0", "-0.001")
 
 
 @pytest.mark.parametrize(

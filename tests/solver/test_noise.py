@@ -92,6 +92,22 @@ def test_whole_slopes_that_are_padded_with_zeros_are_rounded():
     assert (result.status, result.estimated) == ("optimal", False) and result.bound <= 1e6
 
 
+@pytest.mark.parametrize("digits", [5, 6])
+@pytest.mark.parametrize("steepness", [4757.004, 47570.04, 4757004.0, 4700004.0, 4000004.0])
+def test_a_slope_whose_last_digits_round_to_zeros_counts_as_printed_like_the_values(steepness, digits):
+    def oracle(x):
+        return steepness * abs(x[0] - np.pi), [steepness * np.sign(x[0] - np.pi)]
+
+    simulate, optimizer = through(oracle, *[printed(f"%.{digits}g")] * 2), scp.Optimizer([3.1])
+    for x in np.array([[np.pi - 1 / 47], [np.pi + 3 / 7]]):
+        optimizer.tell(x, simulate(x))
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer.tell(x, simulate(x))
+    result = optimizer.result()
+    assert (result.status, result.estimated) == ("optimal", False) and result.bound <= 0
+
+
 @pytest.mark.parametrize("digits", range(5, 15))
 def test_a_start_that_is_optimal_on_a_bound_allows_for_its_one_rounded_value(digits):
     least = 5 / 9
@@ -111,8 +127,8 @@ def test_one_exact_slope_that_ends_in_a_zero_shows_no_format():
     assert result.success and result.noise == 0 and 1e3 - 1e-5 < result.bound <= 1e3
 
 
-@pytest.mark.parametrize("seed", [27693, 33861])
-def test_zeros_that_pad_one_slope_of_each_answer_add_up(seed):
+@pytest.mark.parametrize("seed", [27693, 33861, 82217])
+def test_zeros_that_pad_one_slope_of_each_answer_show_its_rounding(seed):
     assert trial(seed).outcome == "optimal"
 
 
