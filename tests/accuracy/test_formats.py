@@ -10,6 +10,7 @@ from scp.accuracy.formats import AnswerFormat, Format, digits_of, repeats_exactl
 from scp.accuracy.number_types import PrecisionWatch
 from scp.accuracy.part_formats import common_format, of_each_type
 from scp.accuracy.value_noise import ValueNoise, may_be_rounded_from
+from scp.accuracy.visible import VisibleNoise
 from scp.arithmetic import FLOAT64, arithmetic_for
 from scp.problem.messages import brief
 from scp.problem.reading import AsGiven
@@ -214,3 +215,11 @@ def test_the_format_of_a_sum_covers_its_coarsest_part_and_little_more(parts):
         shares = abs(levels - numbers) / common.levels.half_unit(levels, FLOAT64)
         assert shares.max() <= 1
         assert style != parts[0][1] or np.median(shares) > 0.1
+
+
+def test_once_a_sum_counts_as_rounded_its_short_parts_do_and_its_long_parts_do_not():
+    visible = VisibleNoise(FLOAT64, takes_as_exact=False)
+    visible.parts = [seen_in([value(0, level, 0)]) for level in (1243.27, np.pi)]
+    visible.values = visible.parts[0]
+    assert visible.take_values_as_rounded()
+    assert [part.levels_are_rounded for part in visible.parts] == [True, False]

@@ -107,10 +107,11 @@ def test_a_jump_that_shows_only_at_the_third_check_is_noise(noise):
     assert noise.confirmed and not noise.mistake
 
 
-def test_a_check_may_wait_behind_other_answers_but_not_for_ever(noise):
+@pytest.mark.parametrize("elsewhere", [1.01, 5])
+def test_a_check_may_wait_behind_other_answers_but_not_for_ever(noise, elsewhere):
     noise.explain(contradiction(0.5), is_harmless=False)
     for _ in range(8):
-        noise.see(value(5, 105.0, 1))
+        noise.see(value(elsewhere, 100.0 + elsewhere, 1))
     assert noise.suspect and not noise.mistake
     noise.see(value(5, 105.0, 1))
     assert noise.mistake and not noise.suspect
@@ -125,15 +126,16 @@ def test_a_jump_within_the_known_noise_still_counts_as_a_jump(noise):
 
 
 def test_near_zero_the_noise_is_absolute_and_small_only_beside_the_terms():
-    def after_contradiction(x):
+    def after_contradiction(x, size=0.01):
         noise = InferredNoise(0.0)
         for level in (1e4, 0.0):
             noise.see(value(x, level, 1))
-        noise.explain(Contradiction(value(x, 0.01, 1), value(x, 0.0, 1), 0.01), is_harmless=False)
+        noise.explain(Contradiction(value(x, size, 1), value(x, 0.0, 1), size), is_harmless=False)
         return noise.levels
 
     assert after_contradiction(1000) == (0.01, 0, 0)
     assert not any(after_contradiction(0.001))
+    assert after_contradiction(0.001, size=1e-4) == (1e-4, 0, 0)
 
 
 def test_a_wrong_slope_takes_three_checks_and_the_last_is_far_enough_to_show_it(noise):
