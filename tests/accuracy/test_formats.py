@@ -223,3 +223,9 @@ def test_once_a_sum_counts_as_rounded_its_short_parts_do_and_its_long_parts_do_n
     visible.values = visible.parts[0]
     assert visible.take_values_as_rounded()
     assert [part.levels_are_rounded for part in visible.parts] == [True, False]
+
+
+@pytest.mark.parametrize("level", [0.0, 0.001234])
+def test_text_may_have_rounded_a_small_value_to_six_decimals(level):
+    cut = value(0, level, 0)
+    assert text_rounding(cut, cut, 1.0, FLOAT64) == pytest.approx(1e-6)

@@ -44,3 +44,9 @@ def test_only_an_overshoot_near_the_last_place_is_rounding(is_value):
 def test_a_separator_at_the_origin_may_be_off_a_little():
     separator = replace(value(0, 0.0, 1, precision=EPS), is_value=False)
     assert after().is_rounding(separator, value(0, 0.0, 1, precision=EPS), 1e-13)
+
+
+def test_a_very_coarse_type_excuses_only_a_small_overshoot():
+    cut, witness = value(1, 3.0, 1, precision=2.0**-10), value(2, 4.0, 1, precision=2.0**-10)
+    assert after().is_rounding(cut, witness, 1e-5)
+    assert not after().is_rounding(cut, witness, 1e-2)

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import scp
 from scp.problem.domain import Domain
@@ -94,3 +95,33 @@ def test_cuts_that_surround_the_best_point_close_the_gap():
 def test_separators_that_contradict_each_other_prove_infeasibility_in_the_first_region():
     parts = parts_after([(1.0, scp.Separator([1.0], 2.0)), (-1.0, scp.Separator([-1.0], 2.0))])
     assert parts.prover.bound == math.inf and parts.region.box.growths == 0
+
+
+def test_a_proof_holds_each_cut_at_least_as_low_as_the_model_does():
+    answers = [(x, (float(f"{7 + np.e * abs(x):.6g}"), [2.71828 * np.sign(x)])) for x in (np.pi, -(2**0.5))]
+    parts = parts_after(answers, bounds=[(-4, 4)])
+    model, store = parts.model(), parts.store
+    proof = proofs.estimate(model, model.level(100.0))
+    drifts = store.told_intercepts[:2] - store.intercepts[:2] + store.further_drifts(model.box)[:2]
+    assert drifts.min() > 0
+    for proved, stored, drift in zip(proof.cuts, store.cuts, drifts, strict=True):
+        assert proved.noise - stored.noise >= drift
+
+
+def test_very_noisy_slopes_do_not_make_a_value_count_as_zero():
+    parts = parts_after([(0.0, (1243.27, [-7.12345])), (np.pi, (0.5, [1.23456]))], bounds=[(-4, 4)])
+    parts.accuracy.inferred.largest = 10.0
+    assert parts.accuracy.near_zero(replace(parts.store.best, slope_noise=np.ones(1))) == pytest.approx(1e-3)
+
+
+@pytest.mark.parametrize("steepness", [0, 1e3])
+@pytest.mark.parametrize("seed", range(10))
+def test_an_unfinished_bound_beside_an_equality_is_below_the_checked_one(seed, steepness):
+    rng = np.random.default_rng(seed)
+    row, center = rng.normal(size=4) * np.logspace(-2, 2, 4), rng.normal(size=4) * 1e3
+    equality = LinearConstraint([row], row @ center, row @ center)
+    optimizer = scp.Optimizer(center, bounds=[(c - 9, c + 7) for c in center], constraints=equality)
+    x, slope = optimizer.ask(), rng.normal(size=4) * 1e-3 + row * steepness
+    optimizer.tell(x, (slope @ (x - center), slope))
+    result = optimizer.result()
+    assert result.bound <= result.certificate.check()
