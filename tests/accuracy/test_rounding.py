@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from scp.accuracy.rounding import HiddenTerms
+from scp.accuracy.rounding import HiddenTerms, seen_rounding
 from scp.arithmetic import FLOAT64
 from tests.accuracy.answers import value
 
@@ -50,3 +50,8 @@ def test_a_very_coarse_type_excuses_only_a_small_overshoot():
     cut, witness = value(1, 3.0, 1, precision=2.0**-10), value(2, 4.0, 1, precision=2.0**-10)
     assert after().is_rounding(cut, witness, 1e-5)
     assert not after().is_rounding(cut, witness, 1e-2)
+
+
+def test_only_values_that_tie_with_the_best_show_its_rounding():
+    tied, higher = value(0, 1.0 + 1e-9, 1, rounding=1e-9), value(1, 2.0, 1, rounding=1e-6)
+    assert seen_rounding([tied, higher], 1.0, EPS) == 1e-9

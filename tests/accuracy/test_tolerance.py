@@ -99,10 +99,11 @@ def test_errors_that_do_not_shrink_explain_a_gap_of_three_times_their_size(gap, 
     assert tolerance.is_held_up_by_errors(best, 50 - gap) == held_up
 
 
-def test_the_way_to_the_first_feasible_point_shows_the_scale():
+@pytest.mark.parametrize(("call", "approach"), [(4, 15), (1, 0)])
+def test_the_way_to_the_first_feasible_point_shows_the_scale(call, approach):
     tolerance = Tolerance(read_settings(Options(x0=[0.0])), np.zeros(1))
-    tolerance.see(replace(value(5, 1e-20, 3), call=4))
-    assert tolerance.approach == 15
+    tolerance.see(replace(value(5, 1e-20, 3), call=call))
+    assert tolerance.approach == approach
 
 
 @pytest.mark.parametrize(

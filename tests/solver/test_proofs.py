@@ -125,3 +125,9 @@ def test_an_unfinished_bound_beside_an_equality_is_below_the_checked_one(seed, s
     optimizer.tell(x, (slope @ (x - center), slope))
     result = optimizer.result()
     assert result.bound <= result.certificate.check()
+
+
+def test_a_row_that_holds_only_beyond_the_first_region_is_no_contradiction():
+    far = LinearConstraint([[0.5, 0.5]], 1e9, np.inf)
+    box = SearchBox.around_start(Domain(read_settings(Options(x0=[0.0, 0.0], constraints=far))), 1.0)
+    assert proofs.verify(proofs.of_contradiction(box, np.ones(1)), math.inf).falls_outside
