@@ -170,3 +170,10 @@ def test_payloads_average_to_the_primal_solution():
 def test_averaging_without_payloads_says_so(certificate):
     with pytest.raises(ValueError, match="no payload"):
         certificate.average_payload()
+
+
+@pytest.mark.parametrize("parts", [0, -1, 1.5, True])
+def test_a_count_of_parts_that_is_no_positive_integer_is_refused(certificate, parts):
+    spoiled = json.dumps(json.loads(certificate.to_json()) | {"parts": parts})
+    with pytest.raises(ValueError, match="parts must be a positive integer"):
+        scp.Certificate.from_json(spoiled)
