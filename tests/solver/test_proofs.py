@@ -131,3 +131,12 @@ def test_a_row_that_holds_only_beyond_the_first_region_is_no_contradiction():
     far = LinearConstraint([[0.5, 0.5]], 1e9, np.inf)
     box = SearchBox.around_start(Domain(read_settings(Options(x0=[0.0, 0.0], constraints=far))), 1.0)
     assert proofs.verify(proofs.of_contradiction(box, np.ones(1)), math.inf).falls_outside
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_estimate_allows_for_its_rounding_on_the_far_side_of_the_box(sign):
+    for slope in np.random.default_rng(0).uniform(1, 2, 20):
+        parts = parts_after([(0.0, (0.0, [sign * slope]))], bounds=[sorted([0, -sign * np.pi * 1e9])])
+        model = parts.model()
+        proof = proofs.estimate(model, model.level(1e11))
+        assert Fraction(proof.bound) <= -Fraction(slope) * Fraction(np.pi * 1e9)
