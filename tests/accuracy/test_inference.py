@@ -26,10 +26,13 @@ def allowance(noise, found):
 
 
 def answer_checks(noise, slope, jump=0.0):
-    """The values near the witness rise by `slope`, though the slope told is 1."""
+    """The values near the witness rise by `slope`, though the slope told is 1. Return the points asked."""
+    asked = []
     while (suspect := noise.suspect) is not None:
         (x,) = suspect.check_point()
+        asked.append(x)
         noise.see(value(x, suspect.witness.level + slope * (x - 1) + jump, 1))
+    return asked
 
 
 def test_a_slight_contradiction_is_allowed_for_twice(noise):
@@ -141,11 +144,7 @@ def test_near_zero_the_noise_is_absolute_and_small_only_beside_the_terms():
 def test_a_wrong_slope_takes_three_checks_and_the_last_is_far_enough_to_show_it(noise):
     found = contradiction(0.5)
     noise.explain(replace(found, witness=replace(found.witness, noise=1e-3)), is_harmless=False)
-    distances = []
-    while (suspect := noise.suspect) is not None:
-        (x,) = suspect.check_point()
-        distances.append(1 - x)
-        noise.see(value(x, 100.5 + (x - 1) / 2, 1))
+    distances = [1 - x for x in answer_checks(noise, 0.5)]
     assert distances == pytest.approx([1e-4, 2e-4, 0.03])
     assert noise.mistake
 

@@ -101,10 +101,7 @@ def test_a_slope_whose_last_digits_round_to_zeros_counts_as_printed_like_the_val
     simulate, optimizer = through(oracle, *[printed(f"%.{digits}g")] * 2), scp.Optimizer([3.1])
     for x in np.array([[np.pi - 1 / 47], [np.pi + 3 / 7]]):
         optimizer.tell(x, simulate(x))
-    while not optimizer.done:
-        x = optimizer.ask()
-        optimizer.tell(x, simulate(x))
-    result = optimizer.result()
+    result = finish(optimizer, simulate)
     assert (result.status, result.estimated) == ("optimal", False) and result.bound <= 0
 
 

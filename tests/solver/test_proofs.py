@@ -34,6 +34,12 @@ def parts_after(answers, **options):
     return optimizer._search.parts
 
 
+def parts_after_rounded_answers():
+    """7 + e·|x| on [-4, 4], told with six digits on each side of its kink."""
+    answers = [(x, (float(f"{7 + np.e * abs(x):.6g}"), [2.71828 * np.sign(x)])) for x in (np.pi, -(2**0.5))]
+    return parts_after(answers, bounds=[(-4, 4)])
+
+
 def test_a_cut_is_lowered_by_every_allowance():
     cut = value(0, 5.0, 2, error=0.5, noise=0.25, rounding=0.125)
     assert checked_bound(interval(-1, 1), cut) == 5 - 2 - 0.875
@@ -77,8 +83,7 @@ def test_parts_take_up_the_allowance_by_their_own_noise_and_then_equally(allowan
 
 
 def test_rounded_slopes_cost_the_bound_at_most_their_rounding_across_the_box():
-    answers = [(x, (float(f"{7 + np.e * abs(x):.6g}"), [2.71828 * np.sign(x)])) for x in (np.pi, -(2**0.5))]
-    parts = parts_after(answers, bounds=[(-4, 4)])
+    parts = parts_after_rounded_answers()
     model = parts.model()
     proof = proofs.estimate(model, model.level(100.0))
     assert 0 < proof.drift <= 5e-6 * 8
@@ -98,8 +103,7 @@ def test_separators_that_contradict_each_other_prove_infeasibility_in_the_first_
 
 
 def test_a_proof_holds_each_cut_at_least_as_low_as_the_model_does():
-    answers = [(x, (float(f"{7 + np.e * abs(x):.6g}"), [2.71828 * np.sign(x)])) for x in (np.pi, -(2**0.5))]
-    parts = parts_after(answers, bounds=[(-4, 4)])
+    parts = parts_after_rounded_answers()
     model, store = parts.model(), parts.store
     proof = proofs.estimate(model, model.level(100.0))
     drifts = store.told_intercepts[:2] - store.intercepts[:2] + store.further_drifts(model.box)[:2]
