@@ -20,11 +20,12 @@ _MAX_NESTING = 50
 _MAX_EXPONENT = 1000
 _CONTEXT = 35  # characters shown on each side of a fault
 
-_NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eEdD]([+-]?\d+))?", re.ASCII)
+_NUMBER = re.compile(r"(?P<mantissa>\d+\.?\d*|\.\d+)(?:[eEdD](?P<exponent>[+-]?\d+))?", re.ASCII)
 _WORD = re.compile(r"\w+")
-_RELATIONS = {"<=": "<=", "=<": "<=", "≤": "<=", ">=": ">=", "=>": ">=", "≥": ">=", "==": "=", "=": "="}
+RELATIONS = {"<=": "<=", "=<": "<=", "≤": "<=", ">=": ">=", "=>": ">=", "≥": ">=", "==": "=", "=": "="}
 _SIGNS = {"+": 1, "-": -1, "−": -1, "–": -1}
 _TIMES = ("*", "×", "·")
+_FOR_OUTPUTS = "To limit an output of the simulator, use --limit"
 
 #: The coefficient of each variable by its index, and the constant under None. None of them is zero.
 Linear = dict[int | None, Fraction]
@@ -65,8 +66,8 @@ class _Parser:
 
     def constraint(self) -> list[LinearRow]:
         sides, relations = [self._sum()], []
-        while relation := self._take(*_RELATIONS):
-            relations.append(_RELATIONS[relation])
+        while relation := self._take(*RELATIONS):
+            relations.append(RELATIONS[relation])
             sides.append(self._sum())
         if self._at < len(self._text) or not relations:
             self._fail_after_a_term("<=, >= or =" if not relations else "the end")
@@ -133,10 +134,23 @@ class _Parser:
         return sorted(whole, key=len, reverse=True)
 
     def _number(self, match: re.Match[str]) -> Fraction:
-        if match[1] and abs(float(match[1])) > _MAX_EXPONENT:
-            self._fail("this number's exponent is too large")
+        if match["exponent"]:
+            self._check_exponent(match)
         self._take(match[0])
         return Fraction(Decimal(match[0].lower().replace("d", "e")))
+
+    def _check_exponent(self, number: re.Match[str]) -> None:
+        """Beside a variable d1, the Fortran number 2d1 is more likely a product without its sign."""
+        rest = self._text[number.end("mantissa") :]
+        for name in self._indices:
+            is_meant = rest.startswith(name) or (name[0] in "dD" and rest.lower().startswith(name.lower()))
+            if is_meant and not _WORD.match(rest, len(name)):
+                self._fail(
+                    f"{quoted(number[0])} can be read in two ways; write {number['mantissa']}*{name} for "
+                    "the product, or the number without an exponent"
+                )
+        if abs(float(number["exponent"])) > _MAX_EXPONENT:
+            self._fail("this number's exponent is too large")
 
     def _variable(self, names: list[str], number: re.Match[str] | None) -> Linear:
         name, shorter = names[0], names[1:] + ([number[0]] if number else [])
@@ -182,7 +196,7 @@ class _Parser:
             if close
             else f"the run has {listed([*self._indices])}"
         )
-        self._fail(f"there is no variable {quoted(name)}; {hint}")
+        self._fail(f"there is no variable {quoted(name)}; {hint}\n{_FOR_OUTPUTS}")
 
     def _fail_after_a_term(self, expected: str) -> NoReturn:
         rest = self._text[self._at :]

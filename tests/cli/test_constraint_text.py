@@ -3,6 +3,7 @@ from fractions import Fraction
 import pytest
 
 from scp.formats.constraint_text import constraint_text, parse_constraint
+from scp.formats.limit_text import limit_text, parse_limit
 
 NAMES = ["gas", "wind", "wind farm", "größe", "a", "b", "a-b", "2030", "cost (€)"]
 
@@ -61,6 +62,71 @@ def test_its_numbers_are_exact():
 def test_a_bad_one_is_refused_at_its_place(before, after, message):
     with pytest.raises(ValueError, match=message) as refusal:
         parse_constraint(before + after, NAMES)
-    place, shown, pointer, _ = str(refusal.value).splitlines()
+    place, shown, pointer, *_ = str(refusal.value).splitlines()
     assert f"character {len(before) + 1}:" in place
     assert shown[pointer.index("^") :][:20] == after[:20]
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [("2d1", "d1"), ("2.5D1", "d1"), ("3e2", "e2"), ("2e-1", "e"), ("2.d+1", "d"), ("4e1x", "e1x")],
+)
+def test_a_product_without_its_sign_is_not_taken_for_an_exponent(text, name):
+    with pytest.raises(ValueError, match=rf"two ways; write .*\*{name} "):
+        parse_constraint(f"y + {text} <= 40", ["y", name])
+
+
+def test_an_exponent_that_names_no_variable_is_read():
+    assert parse_constraint("d1 + e <= 2e1 + 1d12", ["d1", "e"])[0].limit == 20 + 10**12
+
+
+def test_a_name_that_is_no_variable_may_be_an_output():
+    with pytest.raises(ValueError, match="use --limit"):
+        parse_constraint("stress <= 250", NAMES)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("stress <= 250", ("stress", None, 250)),
+        ("250>=stress", ("stress", None, 250)),
+        ("max stress ≥ −1.5D-3", ("max stress", Fraction(-3, 2000), None)),
+        ("v(out) == 0.1", ("v(out)", Fraction(1, 10), Fraction(1, 10))),
+        ("-2 <= sag <= 2", ("sag", -2, 2)),
+        ("3 >= cost[USD] >= 1e-12", ("cost[USD]", Fraction(1, 10**12), 3)),
+        ("-inf <= d1 <= inf", ("d1", None, None)),
+        ("'a - b' <= 1", ("a - b", None, 1)),
+        ('"2030" >= 7', ("2030", 7, None)),
+        ("von-mises <= 1", ("von-mises", None, 1)),
+    ],
+)
+def test_a_limit_is_read_and_written_back(text, expected):
+    assert parse_limit(text) == expected == parse_limit(limit_text(*expected))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("stress", "as in"),
+        ("1 <= 2", "as in"),
+        ("1 <= a <= 2 <= 3", "as in"),
+        ("a <= 1 <= 2", "as in"),
+        ("<= 1", "as in"),
+        ("stress < 250", "write <="),
+        ("stress <= 250 MPa", '"250 MPa" is not a number'),
+        ("delay <= 1.2n", '"1.2n" is not a number'),
+        ("cost <= 1,250", '"1,250" is not a number'),
+        ("cost <= nan", "not a number"),
+        ("stress <= strength", '"strength" is not a number'),
+        ("2*stress <= 1", "one output"),
+        ("a + b <= 1", "one output"),
+        ("-sag <= 1", "one output"),
+        ("abs(sag) <= 1", "one output"),
+        ("1 <= a >= 0", "same way"),
+        ("3 <= a <= 2", "no value"),
+        ("a >= inf", "no value"),
+    ],
+)
+def test_a_bad_limit_is_refused(text, message):
+    with pytest.raises(ValueError, match=f"--limit .*{message}"):
+        parse_limit(text)
