@@ -3,9 +3,9 @@
 from typing import Any
 
 from scp import cones
-from scp.accuracy import PrecisionWarning
 from scp.drivers import decompose, maximize, minimize, scipy_method
 from scp.drivers.replies import Ray
+from scp.evidence.accuracy import PrecisionWarning
 from scp.migrations.old_names import keep_old_names
 from scp.optimizer import Optimizer, resume
 from scp.problem.answers import Failure, Separator, Sum, Value

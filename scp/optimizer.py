@@ -74,6 +74,11 @@ class Optimizer:
         certify: bool | None = None,
         noise: Any = "auto",
         values_only: bool = False,
+        objective: str | None = None,
+        limits: Any = None,
+        convex: bool = True,
+        resolution: Any = None,
+        log: Any = False,
         record: PathLike | None = None,
     ) -> None:
         given = locals()

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from scp.accuracy.formats import SINGLE, Digits, Format, digits_of
 from scp.arithmetic import arithmetic_for
 from scp.drivers.numbers import Array
+from scp.evidence.accuracy.formats import SINGLE, Digits, Format, digits_of
 from scp.problem.rows import Rows, entries_of, mapped
 
 #: Numbers are printed with so many digits. Fewer are data, and more have not been shortened.

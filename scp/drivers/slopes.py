@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scp.accuracy.value_noise import ValueNoise
 from scp.arithmetic import Arithmetic, Array, Scalar, arithmetic_for
+from scp.evidence.accuracy.value_noise import ValueNoise
 from scp.problem.answers import Separator
 from scp.search.differences.plane import Plane, fit_plane, regular_simplex
 

@@ -13,7 +13,7 @@ _MOVED = {
     "scp.solver.certificate": ("scp.proof.certificate",),
     "scp.solver.checker": ("scp.proof.checker",),
     "scp.solver.optimizer": ("scp.optimizer",),
-    "scp.solver.precision": ("scp.accuracy",),
+    "scp.solver.precision": ("scp.evidence.accuracy",),
     "scp.solver.region": ("scp.problem.region",),
     "scp.solver.result": ("scp.search",),
     "scp.solver.status": ("scp.problem.status",),

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scp.accuracy.rounding import slope_doubt
 from scp.arithmetic import Array, Scalar
+from scp.evidence.accuracy.rounding import slope_doubt
 from scp.geometry.polyhedron import Polyhedron
 from scp.geometry.precise_projection import precise_shortest_point
 from scp.geometry.projection import EMPTY, FOUND, Projection, shortest_point

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from scp.accuracy import Accuracy
 from scp.arithmetic import Array, Scalar
+from scp.evidence.accuracy import Accuracy
 from scp.model.retention import review
 from scp.problem.cuts import Cut, unit_scale
 from scp.problem.domain import Domain

@@ -2,12 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.problem.codec import Attachment
 from scp.problem.rows import row_of
 from scp.problem.summands import Mix, Summands
+from scp.state import stored
+
+
+@stored
+class Owner(NamedTuple):
+    """The limit that a separator comes from: sign·(value − limit) ≤ 0, with both numbers as told."""
+
+    output: str
+    #: None unless the output is an array.
+    entry: int | None
+    sign: int
+    limit: Scalar
+    value: Scalar
 
 
 @dataclass(eq=False)
@@ -15,7 +28,7 @@ class Cut:
     """One answer, in the sign of minimisation. Once it has been assessed, it is never changed.
 
     With ℓ(y) = floor + normal·(y − x) − slope_noise·|y − x|, a value says f ≥ ℓ, and a separator says
-    ℓ ≤ 0 where feasible. `rounding`, `precision` and the noises are set by `scp.accuracy`.
+    ℓ ≤ 0 where feasible. `rounding`, `precision` and the noises are set by `scp.evidence.accuracy`.
     """
 
     is_value: bool
@@ -41,6 +54,16 @@ class Cut:
     mix: Mix | None = None
     #: Set on the cut of a single part, which serves only to compare answers.
     part: int | None = None
+    owner: Owner | None = None
+    #: False if x breaks a limit on an output, or is off the grid. The value is true all the same.
+    within_limits: bool = True
+    #: With log variables: the factor on each slope as told that gives `normal`.
+    stretch: Array | None = None
+
+    @property
+    def is_candidate(self) -> bool:
+        """Whether x may be the best point, if it meets the bounds and the linear constraints."""
+        return self.feasible and self.within_limits
 
     @property
     def sources(self) -> tuple[Summands, ...]:

@@ -31,6 +31,8 @@ class Domain:
         lower, upper = settings.lower, settings.upper
         self.arithmetic, self.x0 = arithmetic, x0
         self.lower, self.upper = lower, upper
+        #: Which variables are logarithms of the user's; None if none is.
+        self.log = settings.log
         self.normals, self.limits = rows.normals, rows.limits
         #: Rows count as met within this share of their terms' size.
         self.slack = arithmetic.eps_to(0.75)

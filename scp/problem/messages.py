@@ -16,6 +16,15 @@ PYTHON_TERMS = {
     "radius": "radius",
     "separators": "scp.Separator",
     "equalities": "a LinearConstraint",
+    "objective": "objective",
+    "limits": "limits",
+    "resolution": "resolution",
+    "failure": "scp.Failure",
+    "not_convex": "convex=False",
+    "without_convexity": (
+        "To go on without assuming convexity, with every answer kept, call set(convex=False) on the "
+        "optimizer, or on scp.resume(path)."
+    ),
     "go_on": "Go on asking and telling.",
     "more_calls": "Raise max_calls and go on.",
     "more_digits": " For more digits, lower rtol and atol.",

@@ -35,6 +35,11 @@ class Options:
     noise: Any = "auto"
     values_only: bool = False
     names: list[str] | None = None
+    objective: str | None = None
+    limits: Any = None
+    convex: bool = True
+    resolution: Any = None
+    log: Any = False
 
     @classmethod
     def of(cls, x0: Any, options: Mapping[str, Any], names: Sequence[str] | None = None) -> Options:
@@ -67,15 +72,6 @@ class Options:
     def labels(self) -> list[str]:
         """The variables' names, which are x1, x2, ... unless the user gave some."""
         return self.names or [f"x{index + 1}" for index in range(np.size(self.x0))]
-
-    @property
-    def limits(self) -> tuple[list[Any], list[Any]]:
-        """Each variable's lower limit, and its upper one, as they were given."""
-        bounds = self.bounds
-        if hasattr(bounds, "lb"):
-            bounds = np.column_stack([bounds.lb, bounds.ub])
-        pairs = np.broadcast_to(np.array(bounds, dtype=object), (len(self.labels), 2))
-        return pairs[:, 0].tolist(), pairs[:, 1].tolist()
 
     def differences(self, other: Options) -> list[str]:
         """The names of the options that differ. The budget may change, so it does not count."""
@@ -111,6 +107,8 @@ def _comparable(item: Any) -> Any:
     """`item` in a form in which `[0, 1]` equals `np.array([0.0, 1.0])`."""
     if isinstance(item, cones.Cone):
         return repr(item)
+    if isinstance(item, Mapping):
+        return {name: _comparable(entry) for name, entry in item.items()} or None
     if hasattr(item, "lb"):
         return _comparable([getattr(item, "A", None), item.lb, item.ub])
     if hasattr(item, "toarray"):

@@ -1,7 +1,10 @@
 """From what `tell` is given to cuts. Whatever is wrong with an answer is found here."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from scp.arithmetic import Arithmetic, Array
 from scp.problem.answers import Failure, Separator, Sum, Value
@@ -15,6 +18,9 @@ from scp.problem.inputs import (
     vector_entries,
 )
 from scp.problem.sum_reading import read_sum
+
+Named: TypeAlias = dict[str, Value | Sum | Failure]
+Part: TypeAlias = Value | Sum | Separator | Failure | Named
 
 
 class AsGiven(NamedTuple):
@@ -45,7 +51,7 @@ def read_answer(
     read = [
         _read_cut(point, part, arithmetic, maximize, call, place)
         for place, part in enumerate(parts)
-        if not isinstance(part, Failure)
+        if not isinstance(part, Failure | dict)
     ]
     cuts = [cut for cut, _ in read]
     if any(not cut.is_value and cut.level > 0 for cut in cuts):
@@ -59,6 +65,8 @@ def portable(answer: Any) -> Any:
     if type(answer) in (Value, Sum, Separator):
         numbers = {name: item for name, item in vars(answer).items() if not name.startswith("payload")}
         return replace(answer, **{name: as_numpy(item) for name, item in numbers.items()})
+    if isinstance(answer, Mapping):
+        return {name: portable(entry) for name, entry in answer.items()}
     return list(map(portable, answer)) if type(answer) is list else as_numpy(answer)
 
 
@@ -69,9 +77,11 @@ def is_bare_number(answer: Any) -> bool:
     return isinstance(answer, str) or hasattr(answer, "__float__")
 
 
-def answer_parts(answer: Any, nested: bool = False) -> list[Value | Sum | Separator | Failure]:
+def answer_parts(answer: Any, nested: bool = False) -> list[Part]:
     if isinstance(answer, Value | Sum | Separator | Failure):
         return [answer]
+    if isinstance(answer, Mapping):
+        return [{name: _named_part(name, entry) for name, entry in answer.items()}]
     if is_bare_number(answer):
         return [Value(answer, None)]
     if not isinstance(answer, list | tuple):
@@ -81,11 +91,27 @@ def answer_parts(answer: Any, nested: bool = False) -> list[Value | Sum | Separa
         )
     if not answer:
         raise ValueError("answer is empty; tell scp.Failure(reason) if nothing was learnt")
-    if not nested and isinstance(answer[0], Value | Sum | Separator | Failure | tuple):
+    if not nested and isinstance(answer[0], Value | Sum | Separator | Failure | Mapping | tuple):
         return [part for item in answer for part in answer_parts(item, nested=True)]
     if len(answer) != 2:
         raise TypeError(f"answer must be a pair (value, subgradient), but has {len(answer)} items")
     return [Value(*answer)]
+
+
+def _named_part(name: Any, entry: Any) -> Value | Sum | Failure:
+    """A pair of two bare numbers is read as a value and its slope only if it is a tuple."""
+    if not isinstance(name, str):
+        raise TypeError(f"the keys of an answer must be names of outputs, not {name!r}")
+    if isinstance(entry, Value | Sum | Failure):
+        return entry
+    if entry is None or isinstance(entry, Separator | Mapping):
+        raise TypeError(
+            f"output {name!r} must be numbers, (value, slopes), scp.Value, scp.Sum or scp.Failure, "
+            f"not {type(entry).__name__}"
+        )
+    is_pair = isinstance(entry, list | tuple) and len(entry) == 2
+    has_slopes = is_pair and (isinstance(entry, tuple) or np.ndim(as_numpy(entry[1])) > 0)
+    return Value(*entry) if has_slopes else Value(entry, None)
 
 
 def _read_cut(

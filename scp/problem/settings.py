@@ -1,10 +1,13 @@
 """The options of a run, checked and converted to its arithmetic."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
-from scp.arithmetic import Arithmetic, Array, Scalar, arithmetic_for
+import numpy as np
+
+from scp.arithmetic import Arithmetic, Array, Scalar, arithmetic_for, to_fraction
 from scp.cones import Cone, parse
 from scp.cones.names import FAMILIES, family_member
 from scp.geometry import STEP_RULES
@@ -18,6 +21,7 @@ from scp.problem.inputs import (
     read_point,
     vector_entries,
 )
+from scp.problem.limits import Limit, read_limits, read_objective
 from scp.problem.options import Options
 
 MAX_VARIABLES = 2000
@@ -51,6 +55,13 @@ class Settings:
     seed: int
     certify: bool
     values_only: bool
+    objective: str | None = None
+    limits: dict[str, Limit] = field(default_factory=dict)
+    convex: bool = True
+    #: Each variable's step, as the decimal that was meant, or 0. None if all are continuous.
+    resolution: tuple[Fraction, ...] | None = None
+    #: Whether each variable is searched in its logarithm. None if none is.
+    log: Array | None = None
 
     def cone_for(self, variables: int) -> Cone:
         if isinstance(self.cone, Cone):
@@ -95,6 +106,7 @@ def read_settings(options: Options) -> Settings:
     with arithmetic.context():
         x0 = read_point("x0", entries, None, arithmetic)
         lower, upper = read_bounds(options.bounds, len(x0), arithmetic)
+        convex = read_flag("convex", options.convex)
         return Settings(
             arithmetic=arithmetic,
             x0=x0,
@@ -112,7 +124,38 @@ def read_settings(options: Options) -> Settings:
             seed=read_integer("seed", options.seed, 0),
             certify=options.certify is not None and read_flag("certify", options.certify),
             values_only=read_flag("values_only", options.values_only),
+            objective=read_objective(options.objective, options.limits),
+            limits=read_limits(options.limits, convex, arithmetic),
+            convex=convex,
+            resolution=_read_resolution(options.resolution, len(x0), arithmetic),
+            log=_read_log(options.log, len(x0)),
         )
+
+
+def _for_each_variable(name: str, given: Any, length: int) -> Array:
+    entries = vector_entries(name, given, None)
+    if len(entries) not in (1, length):
+        raise ValueError(
+            f"{name} has {len(entries)} entries; give one, or one for each of {length} variables"
+        )
+    return np.broadcast_to(entries, length)
+
+
+def _read_resolution(given: Any, length: int, arithmetic: Arithmetic) -> tuple[Fraction, ...] | None:
+    steps = []
+    for entry in _for_each_variable("resolution", given, length):
+        step = 0 if entry is None else entry
+        if isinstance(step, bool | np.bool_):
+            raise TypeError(f"resolution must hold steps, such as 1 or 0.01, not {step}")
+        read_nonnegative("resolution", step, arithmetic)
+        steps.append(to_fraction(str(step) if isinstance(step, float | np.floating) else step))
+    return tuple(steps) if any(steps) else None
+
+
+def _read_log(given: Any, length: int) -> Array | None:
+    entries = _for_each_variable("log", False if given is None else given, length)
+    flags = np.array([read_flag("log", entry) for entry in entries])
+    return flags if flags.any() else None
 
 
 def _read_memory(memory: Any) -> int | None:

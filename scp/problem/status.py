@@ -16,6 +16,7 @@ class Status(StrEnum):
     not_convex = "not_convex"
     oracle_failed = "oracle_failed"
     stopped = "stopped"
+    local_optimum = "local_optimum"
 
 
 #: What is said of a status when there are no further facts.

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from scp.accuracy import Tolerance
 from scp.arithmetic import Array, Scalar
+from scp.evidence.tolerance import Tolerance
 from scp.model.programs import Model, Solution
 from scp.problem.cuts import Cut
 from scp.problem.domain import DEGENERATE, Domain

@@ -7,7 +7,7 @@ import time
 import warnings
 from pathlib import Path
 
-from scp.accuracy import PrecisionWarning
+from scp.evidence.accuracy import PrecisionWarning
 from scp.problem.status import Status
 from scp.runs import snapshot
 from scp.runs.answer_log import Page, Position, Row

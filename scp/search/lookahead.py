@@ -5,8 +5,8 @@ It reports a `Finding`, and draws no conclusion. That is left to `verdict`.
 
 from enum import StrEnum
 
-from scp.accuracy.rounding import seen_rounding
 from scp.arithmetic import Scalar
+from scp.evidence.accuracy.rounding import seen_rounding
 from scp.model.programs import LARGE, Model, Solution
 from scp.problem.cuts import Cut
 from scp.proof import proof as proofs

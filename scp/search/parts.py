@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from scp.accuracy import Accuracy, Tolerance
 from scp.arithmetic import Arithmetic, Array
+from scp.evidence.accuracy import Accuracy
+from scp.evidence.tolerance import Tolerance
 from scp.model.programs import Model
 from scp.model.store import CutStore, default_capacity, least_capacity
 from scp.problem.domain import Domain

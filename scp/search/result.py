@@ -48,10 +48,19 @@ class Result:
     estimated: bool = False
     #: The noise that `bound` allows for.
     noise: Any = 0.0
+    #: With named outputs: the values told at `x`, and for each limited one, the optimum's change as its
+    #: binding limit rises by one.
+    outputs: dict[str, Any] | None = None
+    prices: dict[str, Any] | None = None
+    #: The most by which `x` breaks a limit.
+    violation: Any = 0.0
+    #: At a local optimum: the value is estimated to fall by at most `stationarity` within `distance` of `x`.
+    stationarity: Any = None
+    distance: Any = None
 
     @property
     def success(self) -> bool:
-        return self.status is Status.optimal
+        return self.status in (Status.optimal, Status.local_optimum)
 
     def __getstate__(self) -> dict[str, Any]:
         return protect({**self.__dict__, "certificate": self.certificate})

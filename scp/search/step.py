@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from scp.accuracy import PrecisionWarning
 from scp.arithmetic import Array, Scalar
+from scp.evidence.accuracy import PrecisionWarning
 from scp.problem.cuts import Cut
 from scp.problem.reading import Reading
 from scp.problem.region import SearchBox

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from scp.accuracy.inference import Contradiction
+from scp.evidence.accuracy.inference import Contradiction
 from scp.problem.cuts import Cut
 from scp.problem.messages import Message, brief
 from scp.problem.region import MAX_GROWTHS

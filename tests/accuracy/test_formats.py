@@ -6,12 +6,12 @@ import mpmath
 import numpy as np
 import pytest
 
-from scp.accuracy.formats import AnswerFormat, Format, digits_of, repeats_exactly, text_rounding
-from scp.accuracy.number_types import PrecisionWatch
-from scp.accuracy.part_formats import common_format, of_each_type
-from scp.accuracy.value_noise import ValueNoise, may_be_rounded_from
-from scp.accuracy.visible import VisibleNoise
 from scp.arithmetic import FLOAT64, arithmetic_for
+from scp.evidence.accuracy.formats import AnswerFormat, Format, digits_of, repeats_exactly, text_rounding
+from scp.evidence.accuracy.number_types import PrecisionWatch
+from scp.evidence.accuracy.part_formats import common_format, of_each_type
+from scp.evidence.accuracy.value_noise import ValueNoise, may_be_rounded_from
+from scp.evidence.accuracy.visible import VisibleNoise
 from scp.problem.messages import brief
 from scp.problem.reading import AsGiven
 from tests.accuracy.answers import value

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from scp.accuracy.inference import Contradiction, InferredNoise
+from scp.evidence.accuracy.inference import Contradiction, InferredNoise
 from tests.accuracy.answers import value
 
 

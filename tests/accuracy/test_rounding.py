@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from scp.accuracy.rounding import HiddenTerms, seen_rounding
 from scp.arithmetic import FLOAT64
+from scp.evidence.accuracy.rounding import HiddenTerms, seen_rounding
 from tests.accuracy.answers import value
 
 EPS = 2.0**-52

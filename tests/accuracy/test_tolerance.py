@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from scp.accuracy import Tolerance
+from scp.evidence.tolerance import Tolerance
 from scp.problem.options import Options
 from scp.problem.settings import read_settings
 from tests.accuracy.answers import value

@@ -11,7 +11,7 @@ from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator
 
 #: The geometry, the prover with the checker, and the accuracy code.
-PACKAGES = ("scp/geometry", "scp/proof", "scp/accuracy")
+PACKAGES = ("scp/geometry", "scp/proof", "scp/evidence")
 
 _ARITHMETIC = ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul")
 _COMPARISONS = ("Lt_GtE", "LtE_Gt", "Gt_LtE", "GtE_Lt", "Eq_NotEq", "NotEq_Eq", "Is_IsNot", "IsNot_Is")

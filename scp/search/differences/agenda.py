@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from scp.accuracy.value_noise import may_be_rounded_from
 from scp.arithmetic import Arithmetic, Array
+from scp.evidence.accuracy.value_noise import may_be_rounded_from
 from scp.search.differences.stencil import Stencil
 
 #: So many stencils that are no longer wanted are still recognised, since workers may be busy with them.

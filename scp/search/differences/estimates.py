@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from scp.accuracy.value_noise import ValueNoise
 from scp.arithmetic import Array, Scalar
+from scp.evidence.accuracy.value_noise import ValueNoise
 from scp.problem.answers import Value
 from scp.problem.cuts import Cut
 from scp.problem.region import SearchBox

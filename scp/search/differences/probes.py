@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from scp.accuracy.value_noise import may_be_rounded_from
 from scp.arithmetic import Arithmetic, Array, Scalar
+from scp.evidence.accuracy.value_noise import may_be_rounded_from
 from scp.problem.region import GROWTH, MAX_GROWTHS, SearchBox
 from scp.search.differences.estimates import Estimates
 

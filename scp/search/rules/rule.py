@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from scp.accuracy import Accuracy, Tolerance
 from scp.arithmetic import Array
+from scp.evidence.accuracy import Accuracy
+from scp.evidence.tolerance import Tolerance
 from scp.model.programs import Model
 from scp.model.store import CutStore
 from scp.problem.cuts import Cut

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from scp.accuracy.formats import text_rounding
-from scp.accuracy.inference import Contradiction, InferredNoise
-from scp.accuracy.rounding import HiddenTerms, rounding_of, size_of
-from scp.accuracy.visible import VisibleNoise
 from scp.arithmetic import Array, Scalar
+from scp.evidence.accuracy.formats import text_rounding
+from scp.evidence.accuracy.inference import Contradiction, InferredNoise
+from scp.evidence.accuracy.rounding import HiddenTerms, rounding_of, size_of
+from scp.evidence.accuracy.visible import VisibleNoise
 from scp.problem.cuts import Cut
 from scp.problem.messages import brief
 from scp.problem.pickling import shallow_twin

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from scp.accuracy.formats import SINGLE, AnswerFormat, repeats_exactly
-from scp.accuracy.number_types import PrecisionWatch
-from scp.accuracy.part_formats import common_format, of_each_type, watched_parts
-from scp.accuracy.rounding import rounding_of, size_of
 from scp.arithmetic import Arithmetic, Array, Scalar
+from scp.evidence.accuracy.formats import SINGLE, AnswerFormat, repeats_exactly
+from scp.evidence.accuracy.number_types import PrecisionWatch
+from scp.evidence.accuracy.part_formats import common_format, of_each_type, watched_parts
+from scp.evidence.accuracy.rounding import rounding_of, size_of
 from scp.problem.cuts import Cut
 from scp.problem.messages import brief
 from scp.problem.pickling import shallow_twin

@@ -6,8 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from scp.accuracy.formats import AnswerFormat, Format
 from scp.arithmetic import Array
+from scp.evidence.accuracy.formats import AnswerFormat, Format
 from scp.problem.rows import Rows
 
 #: Reading digits is slow, so only this many parts are watched.

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from scp.accuracy.formats import SINGLE, TELLING_DIGITS, TELLING_VALUES, Format, digits_of
 from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
+from scp.evidence.accuracy.formats import SINGLE, TELLING_DIGITS, TELLING_VALUES, Format, digits_of
 
 #: Noise that showed in this many of the latest stencils is assumed for values of any size.
 _RECENT = 10

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scp.accuracy.rounding import size_of
 from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
+from scp.evidence.accuracy.rounding import size_of
 from scp.problem.cuts import Cut
 from scp.problem.reading import AsGiven
 

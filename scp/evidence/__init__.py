@@ -1,0 +1,1 @@
+"""What is known: the answers as told, and how far each can be trusted."""

@@ -1,0 +1,60 @@
+"""How the solver's state is declared: as the annotated fields of `@stored` classes.
+
+`scp.search.saving` writes only those fields, so whatever follows from them is a `cached_property`.
+Arrays, lists and dicts in a state are replaced, never changed in place. So a `twin` is cheap.
+"""
+
+import inspect
+from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
+
+Thing = TypeVar("Thing")
+
+#: A field for a user's payload. It may be anything, so it travels beside the plain data.
+Attached: TypeAlias = Annotated[Any, "attached"]
+#: A field that only saves work. It is not written, and reads as its default.
+Transient: TypeAlias = Annotated[Any, "transient"]
+
+
+class Declaration(NamedTuple):
+    kind: type
+    fields: tuple[str, ...]
+    attached: frozenset[str]
+
+
+#: By the class's name, which is a part of the stored format.
+DECLARED: dict[str, Declaration] = {}
+_MUTABLE: set[type] = set()
+
+
+def stored(kind: type[Thing]) -> type[Thing]:
+    """Declare a class of the state. Unless it is frozen or a tuple, it is a part that changes."""
+    is_frozen = getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
+    if not (is_frozen or issubclass(kind, tuple)):
+        _MUTABLE.add(kind)
+    return stored_constant(kind)
+
+
+def stored_constant(kind: type[Thing]) -> type[Thing]:
+    """The same for a class whose instances never change, though they are not frozen. That is faster."""
+    if kind.__name__ in DECLARED:
+        raise TypeError(f"two stored classes are called {kind.__name__}")
+    annotations = inspect.get_annotations(kind)
+    fields = tuple(name for name, hint in annotations.items() if hint not in (Transient, "Transient"))
+    attached = frozenset(name for name, hint in annotations.items() if hint in (Attached, "Attached"))
+    DECLARED[kind.__name__] = Declaration(kind, fields, attached)
+    return kind
+
+
+def twin(part: Thing) -> Thing:
+    """A copy that can change without disturbing this part, or the parts that it holds."""
+    kind = type(part)
+    if hasattr(kind, "__copy__"):
+        return part.__copy__()  # type: ignore[attr-defined]
+    copy = object.__new__(kind)
+    copy.__dict__ = fields = part.__dict__.copy()
+    for name, content in fields.items():
+        if type(content) in _MUTABLE:
+            fields[name] = twin(content)
+        elif type(content) is list and content and type(content[0]) in _MUTABLE:
+            fields[name] = list(map(twin, content))
+    return copy
