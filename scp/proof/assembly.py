@@ -8,7 +8,7 @@ from scp.arithmetic.exact import to_fractions
 from scp.problem.cuts import Cut
 from scp.problem.region import Region
 from scp.proof.certificate import Certificate
-from scp.proof.entries import WeightedConstraint, WeightedSeparator, WeightedValue
+from scp.proof.entries import WeightedConstraint, WeightedLimit, WeightedSeparator, WeightedValue
 from scp.proof.expansion import part_entries
 
 if TYPE_CHECKING:
@@ -22,16 +22,10 @@ def assemble(proof: "Proof", claim: Fraction | float, maximize: bool, for_users:
     weights = list(proof.exact_weights)
     weighted = [(cut, weight) for cut, weight in zip(proof.cuts, weights, strict=False) if weight]
     on_values = [(cut, weight) for cut, weight in weighted if cut.is_value]
-    values = [_value_entry(cut, weight, sign) for cut, weight in on_values if not cut.sources]
+    values = [value_entry(cut, weight, sign) for cut, weight in on_values if not cut.sources]
     if sums := [(cut, weight) for cut, weight in on_values if cut.sources]:
         values += part_entries(sums, _allowance(sums), proof.box, sign, for_users)
-    separators = [
-        WeightedSeparator(
-            weight, _vector(cut.x), _vector(cut.normal), to_fraction(cut.level) - to_fraction(cut.noise)
-        )
-        for cut, weight in weighted
-        if not cut.is_value
-    ]
+    others = [separator_entry(cut, weight) for cut, weight in weighted if not cut.is_value]
     constraints = [
         WeightedConstraint(weight, _vector(domain.normals[row]), to_fraction(domain.limits[row]))
         for row, weight in zip(proof.rows, weights[len(proof.cuts) :], strict=True)
@@ -42,17 +36,36 @@ def assemble(proof: "Proof", claim: Fraction | float, maximize: bool, for_users:
         maximize,
         Region(*map(_vector, proof.box.in_user_variables())),
         tuple(values),
-        tuple(separators),
+        tuple(entry for entry in others if isinstance(entry, WeightedSeparator)),
         tuple(constraints),
         domain.arithmetic.digits,
         parts=on_values[0][0].part_count if on_values else 1,
         noise=_allowance(weighted) / (sum(weight for _, weight in on_values) or 1),
+        limits=tuple(entry for entry in others if isinstance(entry, WeightedLimit)),
     )
 
 
-def _value_entry(cut: Cut, weight: Fraction, sign: int) -> WeightedValue:
+def value_entry(cut: Cut, weight: Fraction, sign: int) -> WeightedValue:
     value, error = sign * to_fraction(cut.level), to_fraction(cut.error) + to_fraction(cut.noise)
     return WeightedValue(weight, _vector(cut.x), value, _vector(cut.normal * sign), error, cut.payload)
+
+
+def separator_entry(cut: Cut, weight: Fraction) -> WeightedSeparator | WeightedLimit:
+    """A cut that has an owner comes from a limited output, and is written as that was told."""
+    x, allowance = _vector(cut.x), to_fraction(cut.error) + to_fraction(cut.noise)
+    if (owner := getattr(cut, "owner", None)) is None:
+        return WeightedSeparator(weight, x, _vector(cut.normal), to_fraction(cut.level) - allowance)
+    return WeightedLimit(
+        weight,
+        x,
+        owner.output,
+        None if owner.entry is None else int(owner.entry),
+        "upper" if owner.sign > 0 else "lower",
+        to_fraction(owner.limit),
+        to_fraction(owner.value),
+        _vector(cut.normal * owner.sign),
+        allowance,
+    )
 
 
 def _allowance(weighted: list[tuple[Cut, Fraction]]) -> Fraction:

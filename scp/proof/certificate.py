@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -11,19 +12,37 @@ from scp.problem.pickling import protect
 from scp.problem.region import Region
 from scp.proof import certificate_file
 from scp.proof.checker import checked_bound
-from scp.proof.entries import WeightedConstraint, WeightedSeparator, WeightedValue
+from scp.proof.entries import (
+    Leaf,
+    Split,
+    Term,
+    Vector,
+    WeightedConstraint,
+    WeightedLimit,
+    WeightedSeparator,
+    WeightedValue,
+)
 from scp.proof.payloads import weighted_mean
 
 MAX_FILE_BYTES = 256 * 2**20
-_ENTRIES = {"values": WeightedValue, "separators": WeightedSeparator, "constraints": WeightedConstraint}
+#: For each field that holds records, what makes one from its attributes.
+_RECORDS: dict[str, Callable[..., Any]] = {
+    "values": WeightedValue,
+    "separators": WeightedSeparator,
+    "constraints": WeightedConstraint,
+    "limits": WeightedLimit,
+    "terms": Term,
+    "tree": lambda **node: (Leaf if "weights" in node else Split)(**node),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
     """Recorded answers with nonnegative weights that prove `bound` over the box `region`.
 
-    The proof assumes that the function is convex and that the answers are true. An infinite `bound`
-    claims that the region holds no feasible point.
+    The proof assumes that the function and the limited outputs are convex and that the answers are true.
+    An infinite `bound` claims that the region holds no feasible point. With a `tree`, the claim is about
+    the points of the grid only, and each leaf has weights of its own.
     """
 
     bound: Fraction | float
@@ -38,6 +57,16 @@ class Certificate:
     parts: int = 1
     #: How much the bound gives up for noise. The entries' errors and depths include it.
     noise: Fraction = Fraction(0)
+    limits: tuple[WeightedLimit, ...] = ()
+    #: Empty, or a flag for each variable: the region, the points and the slopes are in its logarithm.
+    log: tuple[bool, ...] = ()
+    #: With a tree, each variable's step in the user's units, or 0.
+    resolution: Vector = ()
+    terms: tuple[Term, ...] = ()
+    #: Each split is followed by the nodes of its lower box, and then by those of its upper one.
+    tree: tuple[Split | Leaf, ...] = ()
+    #: Grid points that the oracle called infeasible, in the user's units.
+    rejected: tuple[Vector, ...] = ()
 
     def check(self) -> Fraction | float:
         """Recompute the bound exactly, and return it. Raises ValueError if the claim does not hold."""
@@ -50,6 +79,8 @@ class Certificate:
         """
         if not self.values:
             raise ValueError("a certificate of infeasibility has no payloads")
+        if self.tree:
+            raise ValueError("a proof on a grid has weights for each of its boxes, and so no one average")
         by_part = defaultdict(list)
         for entry in self.values:
             by_part[entry.part].append(entry)
@@ -62,8 +93,10 @@ class Certificate:
         return weighted_mean([entry.payload for entry in entries], weights, self.digits)
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{len(getattr(self, name))} {name}" for name in _ENTRIES)
-        return f"<Certificate of {counts}>"
+        names = ["values", "separators", "constraints"] + ["limits"] * bool(self.limits)
+        counts = ", ".join(f"{len(getattr(self, name))} {name}" for name in names)
+        boxes = f", in {(len(self.tree) + 1) // 2} boxes" if self.tree else ""
+        return f"<Certificate of {counts}{boxes}>"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Certificate) and self.to_json() == other.to_json()
@@ -71,14 +104,14 @@ class Certificate:
     def __getstate__(self) -> dict[str, Any]:
         """Entries go as plain records, so that a pickle does not depend on their classes."""
         return protect(
-            vars(self) | {name: [vars(entry) for entry in getattr(self, name)] for name in _ENTRIES}
+            vars(self) | {name: [vars(entry) for entry in getattr(self, name)] for name in _RECORDS}
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        for name, kind in _ENTRIES.items():
+        for name, kind in _RECORDS.items():
             vars(self)[name] = tuple(
-                kind(**entry) if isinstance(entry, dict) else entry for entry in state[name]
+                kind(**entry) if isinstance(entry, dict) else entry for entry in state.get(name, ())
             )
 
     def to_json(self) -> str:

@@ -9,16 +9,31 @@ from typing import Any
 
 from scp.arithmetic import to_fraction
 from scp.problem.region import Region
-from scp.proof.entries import Vector, WeightedConstraint, WeightedSeparator, WeightedValue
+from scp.proof.entries import (
+    Leaf,
+    Split,
+    Term,
+    Vector,
+    WeightedConstraint,
+    WeightedLimit,
+    WeightedSeparator,
+    WeightedValue,
+)
 
-FORMAT, VERSION = "scp-solver certificate", 2
+FORMAT, VERSION = "scp-solver certificate", 3
 _MAX_NUMBER_LENGTH = 500_000
 _SEPARATOR, _CONSTRAINT = ("weight", "x", "normal", "depth"), ("weight", "normal", "limit")
-#: Version 1 is version 2 without these.
+_LIMIT = ("weight", "x", "limit", "value", "subgradient", "error")
 _ADDED_IN_2 = {"parts": 1, "noise": "0", "points": []}
+_ADDED_IN_3: dict[str, Any] = {
+    name: [] for name in ("limits", "log", "resolution", "terms", "tree", "rejected")
+}
+#: What each version lacks, and is read with.
+_LACKING = {1: _ADDED_IN_2 | _ADDED_IN_3, 2: _ADDED_IN_3, 3: {}}
 
 
 def write(certificate: Any) -> str:
+    """In version 2 if that holds everything, so that older readers keep working where they can."""
     bound = certificate.bound
     # Hashing fractions is slow, and the parts of an answer share one x.
     shared = {id(entry.x): entry.x for entry in certificate.values} if certificate.parts > 1 else {}
@@ -43,7 +58,25 @@ def write(certificate: Any) -> str:
         "separators": [_fields(entry, *_SEPARATOR) for entry in certificate.separators],
         "constraints": [_fields(entry, *_CONSTRAINT) for entry in certificate.constraints],
     }
-    return json.dumps(document)
+    added = {
+        "limits": [_limit_fields(entry) for entry in certificate.limits],
+        "log": list(map(bool, certificate.log)),
+        "resolution": _written(certificate.resolution),
+        "terms": [{"entries": term.entries} | _fields(term, "slope_error") for term in certificate.terms],
+        "tree": [_node_fields(node) for node in certificate.tree],
+        "rejected": _written(certificate.rejected),
+    }
+    return json.dumps(document | ({"version": 2} if added == _ADDED_IN_3 else added))
+
+
+def _limit_fields(entry: WeightedLimit) -> dict[str, Any]:
+    return {"output": entry.output, "entry": entry.entry, "side": entry.side} | _fields(entry, *_LIMIT)
+
+
+def _node_fields(node: Split | Leaf) -> dict[str, Any]:
+    if isinstance(node, Leaf):
+        return _fields(node, "weights")
+    return {"variable": node.variable} | _fields(node, "below", "above")
 
 
 def _fields(entry: Any, *names: str) -> dict[str, Any]:
@@ -68,13 +101,13 @@ def read(text: str | bytes) -> dict[str, Any]:
         raise ValueError(f"the certificate is not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError("this is not an scp-solver certificate")
-    if (version := document.get("version")) not in (1, VERSION):
+    if (version := document.get("version")) not in list(_LACKING):
         raise ValueError(
             f"the certificate has format version {version!r}, and this release reads "
-            f"versions 1 and {VERSION}; upgrade scp-solver"
+            f"versions 1 to {VERSION}; upgrade scp-solver"
         )
     try:
-        return _arguments(document | _ADDED_IN_2 if version == 1 else document)
+        return _arguments(document | _LACKING[int(version)])
     except KeyError as error:
         raise ValueError(f"the certificate is damaged: {error} is missing") from None
     except (TypeError, ValueError, ZeroDivisionError) as error:
@@ -86,7 +119,10 @@ def _arguments(document: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("maximize must be true or false, and digits an integer or null")
     if type(parts := document["parts"]) is not int or parts < 1:
         raise ValueError("parts must be a positive integer")
+    if not isinstance(log := document["log"], list) or not all(isinstance(flag, bool) for flag in log):
+        raise ValueError("log must be a list of true and false")
     points, bound = [_vector(point, "a point") for point in document["points"]], document["bound"]
+    resolution = _vector(document["resolution"], "resolution")
     return {
         "bound": float(bound) if bound in ("inf", "-inf") else _number(bound),
         "maximize": document["maximize"],
@@ -101,7 +137,33 @@ def _arguments(document: dict[str, Any]) -> dict[str, Any]:
         "constraints": tuple(
             WeightedConstraint(*_read(entry, *_CONSTRAINT)) for entry in document["constraints"]
         ),
+        "limits": tuple(map(_limit, document["limits"])),
+        "log": tuple(log),
+        "resolution": resolution,
+        "terms": tuple(map(_term, document["terms"])),
+        "tree": tuple(_node(node, len(resolution)) for node in document["tree"]),
+        "rejected": tuple(_vector(point, "a rejected point") for point in document["rejected"]),
     }
+
+
+def _limit(entry: Any) -> WeightedLimit:
+    output, index, side = entry["output"], entry["entry"], entry["side"]
+    if not isinstance(output, str) or not (index is None or type(index) is int):
+        raise ValueError("a limit's output must be a name, and its entry an integer or null")
+    weight, x, *numbers = _read(entry, *_LIMIT)
+    return WeightedLimit(weight, x, output, index, side, *numbers)
+
+
+def _term(term: Any) -> Term:
+    if not all(type(index) is int for index in term["entries"]):
+        raise ValueError("a term's entries must be integers")
+    return Term(tuple(term["entries"]), _vector(term["slope_error"], "slope_error"))
+
+
+def _node(node: Any, size: int) -> Split | Leaf:
+    if "weights" in node:
+        return Leaf(_by_index(node["weights"], "a leaf's weights"))
+    return Split(_index(node, "variable", size), *_read(node, "below", "above"))
 
 
 def _value(entry: Any, parts: int, points: list[Vector]) -> WeightedValue:
@@ -110,10 +172,13 @@ def _value(entry: Any, parts: int, points: list[Vector]) -> WeightedValue:
     part, slopes = 0 if parts == 1 else _index(entry, "part", parts), entry["subgradient"]
     if not isinstance(slopes, dict):
         return WeightedValue(weight, x, value, _vector(slopes, "subgradient"), error, part=part)
-    if not all(re.fullmatch(r"0|[1-9][0-9]{0,9}", index) for index in slopes):
-        raise ValueError("the keys of a sparse subgradient must be indices")
-    sparse = {int(index): _number(slope) for index, slope in slopes.items()}
-    return WeightedValue(weight, x, value, sparse, error, part=part)
+    return WeightedValue(weight, x, value, _by_index(slopes, "a sparse subgradient"), error, part=part)
+
+
+def _by_index(content: Any, name: str) -> dict[int, Fraction]:
+    if not isinstance(content, dict) or not all(re.fullmatch(r"0|[1-9][0-9]{0,9}", key) for key in content):
+        raise ValueError(f"the keys of {name} must be indices")
+    return {int(index): _number(number) for index, number in content.items()}
 
 
 def _index(entry: Any, name: str, count: int) -> int:
@@ -123,7 +188,7 @@ def _index(entry: Any, name: str, count: int) -> int:
 
 
 def _read(entry: Any, *names: str) -> list[Any]:
-    vectors = "x", "normal", "lower", "upper"
+    vectors = "x", "normal", "subgradient", "lower", "upper"
     return [_vector(entry[name], name) if name in vectors else _number(entry[name]) for name in names]
 
 

@@ -54,3 +54,45 @@ class WeightedConstraint(_Entry):
     weight: Fraction
     normal: Vector
     limit: Fraction
+
+
+@dataclass(frozen=True, repr=False)
+class WeightedLimit(_Entry):
+    """A limited output at x: the limit on one side of one entry, and the value and slopes as told."""
+
+    weight: Fraction
+    x: Vector
+    output: str
+    #: None unless the output is an array.
+    entry: int | None
+    #: "lower" or "upper".
+    side: str
+    limit: Fraction
+    value: Fraction
+    subgradient: Vector
+    error: Fraction
+
+
+@dataclass(frozen=True, repr=False)
+class Term(_Entry):
+    """What a leaf puts a weight on: the sum of these entries, each times its own weight."""
+
+    #: Counted through the values, the separators, the constraints and the limits, in that order.
+    entries: tuple[int, ...]
+    #: How far each slope of the sum may be off, about the first entry's x. Empty for exact slopes.
+    slope_error: Vector = ()
+
+
+@dataclass(frozen=True, repr=False)
+class Split(_Entry):
+    """Divides a box into the part where a stepped variable is at most `below`, and at least `above`."""
+
+    variable: int
+    below: Fraction
+    above: Fraction
+
+
+@dataclass(frozen=True, repr=False)
+class Leaf(_Entry):
+    #: By the index of the term.
+    weights: dict[int, Fraction]

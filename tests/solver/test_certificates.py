@@ -131,7 +131,7 @@ def test_saving_and_loading_is_exact(certificate, tmp_path, encoding):
         ("", "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
         ("[1]", "not an scp-solver certificate"),
-        (FORMAT_1.replace('"version": 1', '"version": 3'), "upgrade"),
+        (FORMAT_1.replace('"version": 1', '"version": 4'), "upgrade"),
         (FORMAT_1.replace('"weight"', '"mass"'), "'weight' is missing"),
         (FORMAT_1.replace("1/10", "1/0"), "damaged"),
         (FORMAT_1.replace("1/10", "1e999999999"), "damaged"),
@@ -151,7 +151,7 @@ def test_the_checker_imports_only_the_standard_library():
     tree = ast.parse(Path(checker.__file__).read_text(encoding="utf-8"))
     modules = {alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names}
     modules |= {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert modules == {"math", "fractions", "typing"}
+    assert modules == {"decimal", "math", "fractions", "typing"}
 
 
 def test_payloads_average_to_the_primal_solution():
