@@ -43,6 +43,10 @@ class Arithmetic(ABC):
         """Natural logarithms of a scalar or an array."""
 
     @abstractmethod
+    def exp(self, numbers: Any) -> Any:
+        """The inverse of `log`."""
+
+    @abstractmethod
     def log_gamma(self, number: Scalar) -> Scalar: ...
 
     @abstractmethod

@@ -45,6 +45,9 @@ class Float64(Arithmetic):
     def log(self, numbers: Any) -> Any:
         return np.log(numbers)
 
+    def exp(self, numbers: Any) -> Any:
+        return np.exp(numbers)
+
     def log_gamma(self, number: Scalar) -> Scalar:
         return math.lgamma(number)
 

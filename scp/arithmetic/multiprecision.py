@@ -73,6 +73,9 @@ class Mpmath(_Multiprecision):
     def log(self, numbers: Any) -> Any:
         return _each(self._mp.ln, numbers)
 
+    def exp(self, numbers: Any) -> Any:
+        return _each(self._mp.exp, numbers)
+
     def log_gamma(self, number: Scalar) -> Scalar:
         return self._mp.loggamma(number)
 
@@ -105,6 +108,9 @@ class Gmpy2(_Multiprecision):
 
     def log(self, numbers: Any) -> Any:
         return _each(self._context.log, numbers)
+
+    def exp(self, numbers: Any) -> Any:
+        return _each(self._context.exp, numbers)
 
     def log_gamma(self, number: Scalar) -> Scalar:
         return self._context.lngamma(number)

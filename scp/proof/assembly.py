@@ -53,7 +53,7 @@ def value_entry(cut: Cut, weight: Fraction, sign: int) -> WeightedValue:
 def separator_entry(cut: Cut, weight: Fraction) -> WeightedSeparator | WeightedLimit:
     """A cut that has an owner comes from a limited output, and is written as that was told."""
     x, allowance = _vector(cut.x), to_fraction(cut.error) + to_fraction(cut.noise)
-    if (owner := getattr(cut, "owner", None)) is None:
+    if (owner := cut.owner) is None:
         return WeightedSeparator(weight, x, _vector(cut.normal), to_fraction(cut.level) - allowance)
     return WeightedLimit(
         weight,
