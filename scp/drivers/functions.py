@@ -3,12 +3,27 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Unpack
 
-from scp.drivers.solving import solve
+from scp.drivers.solving import Callback, solve
 from scp.optimizer import Optimizer, recording_to
+from scp.problem.answers import Answer
 from scp.problem.options import Options
+from scp.problem.public_types import Constraints, Point, ProblemOptions, VectorLike
 from scp.search import Result
+
+
+class DriverOptions(ProblemOptions, total=False):
+    """All the keywords of `minimize`."""
+
+    constraints: Constraints | None
+    callback: Callback | None
+    progress: bool
+    executor: Executor | None
+    workers: int | None
+    asynchronous: bool
+    record: str | os.PathLike[str] | None
+    resume: bool
 
 
 def _continue_or_start(x0: Any, *, record: str | os.PathLike[str], **options: Any) -> Optimizer:
@@ -18,32 +33,78 @@ def _continue_or_start(x0: Any, *, record: str | os.PathLike[str], **options: An
 
 
 def minimize(
-    oracle: Callable[[Any], Any],
-    x0: Any,
+    oracle: Callable[[Point], Answer],
+    x0: VectorLike,
     *,
-    callback: Callable[..., Any] | None = None,
+    constraints: Constraints | None = (),
+    callback: Callback | None = None,
     progress: bool = False,
     executor: Executor | None = None,
+    workers: int | None = None,
+    asynchronous: bool = False,
     record: str | os.PathLike[str] | None = None,
     resume: bool = False,
-    **options: Any,
+    **options: Unpack[ProblemOptions],
 ) -> Result:
-    """Minimise a convex function. `oracle(x)` returns `(value, subgradient)` or any other answer.
+    """Minimise a function, by running the loop of an `Optimizer` to its end.
 
-    `options` are those of `Optimizer`; `constraints` may also hold convex `NonlinearConstraint`s.
-    `record` names a new run file. With `resume=True` the file may exist, and its run is continued:
-    `x0` and the options, `max_calls` apart, must then be the recorded ones.
+    Ctrl-C returns the result so far. An exception is passed on, with that as its `partial_result`.
+
+    Args:
+        oracle: Takes a point, and returns `(value, subgradient)` or any other answer that
+            `Optimizer.tell` takes. NaN counts as a `Failure`.
+        x0: The first point.
+        constraints: SciPy's `LinearConstraint`s, `NonlinearConstraint`s and dicts. The oracle is not
+            called where an inequality among them is violated.
+        callback: Gets the result so far after each round of calls. It may raise `StopIteration`.
+        progress: Show the calls, the best value, the bound and the gap on the error stream.
+        executor: A `concurrent.futures.Executor`, to evaluate several points at once.
+        workers: How many points are evaluated at once.
+        asynchronous: A free worker gets a question at once. By default, each round waits for its
+            slowest call, so that a run can be repeated.
+        record: The path of a new run file.
+        resume: The run file may exist, and is then continued. `x0` and the options, but for
+            `max_calls`, must be the recorded ones.
+        options: Those of `Optimizer`.
+
+    Example:
+        >>> def oracle(x):
+        ...     return 1 + abs(x - [3, -2]).sum(), np.sign(x - [3, -2])
+        >>> result = scp.minimize(oracle, [0, 0], bounds=[(0, 5), (0, 5)])
+        >>> result.success, result.x.round(6), round(result.bound, 6)
+        (True, array([3., 0.]), 3.0)
     """
     if resume and record is None:
         raise ValueError("resume=True needs record=PATH, the run file to continue")
-    make: Callable[..., Optimizer] = _continue_or_start if resume else Optimizer
-    if record is not None:
-        options["record"] = record
-    return solve(make, oracle, x0, callback=callback, progress=progress, executor=executor, **options)
+    recording: dict[str, Any] = {} if record is None else {"record": record}
+    return solve(
+        _continue_or_start if resume else Optimizer,
+        oracle,
+        x0,
+        constraints=constraints,
+        callback=callback,
+        progress=progress,
+        executor=executor,
+        workers=workers,
+        asynchronous=asynchronous,
+        **recording,
+        **options,
+    )
 
 
-def maximize(oracle: Callable[[Any], Any], x0: Any, **options: Any) -> Result:
-    """Maximise a concave function, whose answers carry supergradients. The options are `minimize`'s."""
-    if not options.pop("maximize", True):
+def maximize(oracle: Callable[[Point], Answer], x0: VectorLike, **options: Unpack[DriverOptions]) -> Result:
+    """Maximise a function. The result keeps your sign, so `bound` lies above `fun`.
+
+    Args:
+        oracle: As for `minimize`. The function is concave, unless `convex=False`.
+        x0: The first point.
+        options: Those of `minimize`.
+
+    Example:
+        >>> result = scp.maximize(lambda x: (4 - x @ x, -2 * x), [1, 2])
+        >>> round(result.fun, 6), result.bound >= result.fun
+        (4.0, True)
+    """
+    if not options.setdefault("maximize", True):
         raise ValueError("maximize=False contradicts scp.maximize; call scp.minimize instead")
-    return minimize(oracle, x0, maximize=True, **options)
+    return minimize(oracle, x0, **options)

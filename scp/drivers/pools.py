@@ -1,4 +1,4 @@
-"""What differs between process pools: the standard one, and loky's, of which joblib has a copy."""
+"""What differs between executors: the standard pools, Dask's, and loky's, of which joblib has a copy."""
 
 import pickle
 from collections.abc import Callable
@@ -40,6 +40,13 @@ def pickler_for(executor: Executor) -> Callable[[Any], bytes]:
     from concurrent.futures import ProcessPoolExecutor
 
     return pickle.dumps if isinstance(executor, ProcessPoolExecutor) else dumps_by_value
+
+
+def size_of(executor: Any) -> int:
+    """How many calls a pool or a Dask cluster can run at once, or 0 if it does not show that."""
+    if hasattr(client := getattr(executor, "_client", None), "nthreads"):
+        return sum(client.nthreads().values())  # type: ignore[union-attr]
+    return getattr(executor, "_max_workers", 0)
 
 
 def _is_lokys(kind: type) -> bool:

@@ -1,6 +1,7 @@
 """The solver as a custom method of `scipy.optimize.minimize`."""
 
 import inspect
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from scp.drivers.numbers import Array
-from scp.drivers.solving import Callback, check_callback, drive, points_at_once, prepare
+from scp.drivers.solving import Callback, check_callback, drive, prepare, read_pace
 from scp.drivers.undefined import with_failures
 from scp.drivers.workers import scipy_workers
 from scp.optimizer import Optimizer
@@ -27,6 +28,7 @@ _OVERFLOWING = LARGEST_VALUE / 1e20
 _STATUS_CODES = {
     Status.running: -1,
     Status.optimal: 0,
+    Status.local_optimum: 0,
     Status.max_calls: 1,
     Status.infeasible: 2,
     Status.unbounded: 3,
@@ -55,13 +57,31 @@ def scipy_method(
     disp: bool = False,
     executor: Any = None,
     workers: Any = None,
+    asynchronous: bool = False,
     **options: Any,
 ) -> Any:
-    """Minimise a convex function: `scipy.optimize.minimize(fun, x0, jac=..., method=scp.scipy_method)`.
+    """The solver as a `method` of `scipy.optimize.minimize`, which calls it.
 
-    `tol` sets `rtol` and `atol`, `maxiter` limits the points asked, `maxfev` limits the calls, and
-    `disp` shows the progress bar. Other options go to `Optimizer`. The OptimizeResult also has
-    `bound`, `gap`, `certificate`, `region`, `estimated`, and `reason`, the status by name.
+    The `OptimizeResult` has SciPy's fields, those of a `Result`, and `reason`, the status by name.
+
+    Args:
+        fun, x0, args, bounds, constraints, callback: As in SciPy.
+        jac: `True` or a callable gives slopes. Anything else means values only.
+        hess, hessp: Not used.
+        tol: Sets both `rtol` and `atol`.
+        maxiter: The most points to ask. From values, n + 2 calls count as one.
+        maxfev: The most calls.
+        disp: Show the progress on the error stream.
+        executor, asynchronous: As for `minimize`.
+        workers: With `executor`, as for `minimize`. Without, as in SciPy: a number of processes, -1 for
+            all, or a function like `map`. These serve only runs from values.
+        options: Those of `Optimizer`, but for `record` and `values_only`.
+
+    Example:
+        >>> from scipy.optimize import minimize
+        >>> result = minimize(lambda x: 1 + (x[0] - 2) ** 2, [0], method=scp.scipy_method)
+        >>> result.success, round(result.fun, 4)
+        (True, 1.0)
     """
     from scipy.optimize import OptimizeResult, OptimizeWarning
 
@@ -86,7 +106,7 @@ def scipy_method(
         # As in SciPy, these serve only the finite differences.
         spread = scipy_workers(workers)
         executor, workers = spread if values_only else None, None
-    count = points_at_once(executor, workers, values_only)
+    pace = read_pace(executor, workers, asynchronous, values_only)
     search = prepare(Optimizer, oracle, x0, executor, values_only, options)
 
     def convert(result: Result) -> Any:
@@ -102,7 +122,7 @@ def scipy_method(
         return converted
 
     limit = None if maxiter is None else _whole_number(maxiter, "maxiter")
-    return convert(drive(search, count, _adapt(callback, convert), bool(disp), limit))
+    return convert(drive(search, pace, _adapt(callback, convert), bool(disp), limit))
 
 
 @dataclass(frozen=True)
@@ -137,7 +157,7 @@ def _adapt(callback: Callable[..., object] | None, convert: Callable[[Result], A
     if callback is None:
         return None
     try:
-        parameters = inspect.signature(callback).parameters
+        parameters = _signature(callback).parameters
     except ValueError:  # Some built-ins have no signature.
         return lambda result: callback(convert(result).x.copy())
     if set(parameters) == {"intermediate_result"}:
@@ -151,6 +171,15 @@ def _adapt(callback: Callable[..., object] | None, convert: Callable[[Result], A
             raise StopIteration
 
     return as_in_trust_constr
+
+
+def _signature(function: Callable[..., object]) -> inspect.Signature:
+    """From Python 3.14 on, asking evaluates the annotations, which may name what was never imported."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 def _one_pair_each(bounds: Any, dimension: int) -> Any:

@@ -6,17 +6,19 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 from scp.drivers.constraints import sort_constraints
 from scp.drivers.equalities import separate_linear_rows
 from scp.drivers.function_work import FunctionWork
 from scp.drivers.numbers import Array
+from scp.drivers.pools import size_of
 from scp.drivers.precision import working_digits
 from scp.drivers.progress import ProgressBar
 from scp.drivers.scheduler import Scheduler
 from scp.drivers.workers import Workers, workers_for
 from scp.optimizer import Optimizer, holding_questions
+from scp.problem.inputs import read_flag
 from scp.problem.options import read_once
 from scp.problem.settings import MAX_BATCH, read_arithmetic
 from scp.problem.status import Status
@@ -28,6 +30,12 @@ DEFAULT_WORKERS = 4
 Callback = Callable[[Result], object]
 
 
+class Pace(NamedTuple):
+    #: The most calls that run at once.
+    width: int
+    in_rounds: bool
+
+
 def solve(
     make_optimizer: Callable[..., Optimizer],
     oracle: Callable[[Array], Any],
@@ -37,23 +45,16 @@ def solve(
     progress: bool = False,
     executor: Executor | None = None,
     workers: int | None = None,
+    asynchronous: bool = False,
     values_only: bool = False,
     **options: Any,
 ) -> Result:
-    """Drive `make_optimizer(x0, **options)` to the end with the answers of `oracle`.
-
-    `callback` gets the result so far after each round, and may raise StopIteration. `executor`
-    evaluates `workers` points at once. With `values_only` the oracle returns a number. `constraints`
-    may hold NonlinearConstraints and SciPy's dicts beside the optimizer's LinearConstraints.
-
-    Ctrl-C returns the result so far. An exception is passed on, with that result as its
-    `partial_result`.
-    """
+    """Drive `make_optimizer(x0, **options)` to the end. `minimize` explains the arguments."""
     check_callback(callback)
-    count = points_at_once(executor, workers, values_only)
+    pace = read_pace(executor, workers, asynchronous, values_only)
     work = prepare(make_optimizer, oracle, x0, executor, values_only, options)
     try:
-        return drive(work, count, callback, progress)
+        return drive(work, pace, callback, progress)
     except KeyboardInterrupt:
         with working_digits(work.optimizer.digits):
             return _stopped(work.result(), "Ctrl-C")
@@ -64,15 +65,23 @@ def check_callback(callback: Any) -> None:
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
 
 
-def points_at_once(executor: Executor | None, workers: int | None, values_only: bool) -> int:
-    if workers is None:
-        # With values only, a round has as many points as are sure to be needed.
-        return 1 if executor is None else MAX_BATCH if values_only else DEFAULT_WORKERS
-    if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:
+def read_pace(executor: Any, workers: int | None, asynchronous: bool, values_only: bool) -> Pace:
+    in_rounds = not read_flag("asynchronous", asynchronous)
+    if workers is not None and (
+        isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
+    ):
         raise ValueError(f"workers must be a positive integer, not {workers!r}")
-    if executor is None and workers > 1:
-        raise ValueError("workers needs an executor, such as concurrent.futures.ThreadPoolExecutor()")
-    return int(workers)
+    if executor is None:
+        if in_rounds and workers in (None, 1):
+            return Pace(1, in_rounds)
+        option = "workers" if in_rounds else "asynchronous"
+        raise ValueError(f"{option} needs an executor, such as concurrent.futures.ThreadPoolExecutor()")
+    if workers is not None:
+        return Pace(int(workers), in_rounds)
+    if not in_rounds:
+        return Pace(size_of(executor) or DEFAULT_WORKERS, in_rounds)
+    # A repeatable run must not depend on the executor's size. From values, the search sizes its rounds.
+    return Pace(MAX_BATCH if values_only else DEFAULT_WORKERS, in_rounds)
 
 
 def prepare(
@@ -116,16 +125,17 @@ def checked_digits(digits: Any) -> int | None:
 
 
 def drive(
-    work: FunctionWork, count: int, callback: Callback | None, progress: bool, max_points: int | None = None
+    work: FunctionWork, pace: Pace, callback: Callback | None, progress: bool, max_points: int | None = None
 ) -> Result:
-    """Evaluate `count` points a round until the work ends, or has seen `max_points`."""
+    """Evaluate points until the work ends, or has seen `max_points`."""
     with working_digits(work.optimizer.digits), work.scheduler.shield, ExitStack() as stack:
         stack.callback(work.scheduler.close)
         stack.enter_context(holding_questions(work.optimizer))
         bar = stack.enter_context(closing(ProgressBar(work.optimizer.max_calls))) if progress else None
         work.max_points, work.after_round = max_points, partial(_report_round, work, callback, bar)
+        work.in_rounds = pace.in_rounds
         try:
-            work.scheduler.run(work, count)
+            work.scheduler.run(work, pace.width, in_rounds=pace.in_rounds)
             result = _final_result(work)
         except _StoppedByCallbackError:
             result = _stopped(work.result(), "the callback")

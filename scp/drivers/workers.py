@@ -6,7 +6,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -67,10 +67,12 @@ class ExecutorWorkers(ParallelWorkers):
         self._owned = owned
         self._new_pool = pools.maker_of_pools_like(executor)
         self._dumps = pools.pickler_for(executor)
+        self._started: list[Future[Any]] = []
 
     def start(self, function: Function, arguments: Sequence[Any]) -> Iterator[Call]:
         for argument in arguments:
             future = self._submit(function, argument)
+            self._started = [*(each for each in self._started if not each.done()), future]
             yield Call(argument, partial(self._outcome, future, function, argument), future)
 
     def close(self) -> None:
@@ -99,6 +101,7 @@ class ExecutorWorkers(ParallelWorkers):
             if self._new_pool is None or not isinstance(error, BrokenExecutor):
                 raise
         # One death fails every call in a process pool. Repeating each alone shows which was to blame.
+        wait(self._started)
         try:
             return _opened(self._submit(function, argument).result())
         except BrokenExecutor:

@@ -163,3 +163,10 @@ def test_a_point_that_dask_gives_up_on_is_a_failure(dask_client):
     executor = dask_client.get_executor(pure=False)
     result = scp.minimize(dies_at_the_origin, np.zeros(3), bounds=BOX, executor=executor)
     assert result.success and result.fun == pytest.approx(1, rel=1e-6)
+
+
+def test_asynchronous_calls_on_dask(dask_client, tmp_path):
+    executor, oracle = dask_client.get_executor(pure=False), partial(dies_once, tmp_path, np.inf)
+    result = scp.minimize(oracle, np.zeros(3), bounds=BOX, executor=executor, asynchronous=True)
+    assert result.success and result.fun == pytest.approx(1, rel=1e-6)
+    assert result.nfev == len(list(tmp_path.glob("call*")))

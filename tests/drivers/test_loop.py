@@ -159,3 +159,20 @@ def test_bad_options_are_refused_before_any_call(options, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         scp.minimize(oracle, np.zeros(3), **options)
     assert not oracle.points
+
+
+@pytest.mark.parametrize("values_only", [False, True])
+def test_a_resumed_run_goes_on_with_a_mended_simulator(values_only, tmp_path):
+    def mended(x):
+        return curved(x)[0] if values_only else curved(x)
+
+    def run(oracle):
+        options = {"values_only": values_only, "record": tmp_path / "run", "resume": True}
+        return scp.minimize(oracle, np.zeros(3), bounds=BOX, **options)
+
+    breaking = Counted(lambda x: mended(x) if len(breaking.points) < 10 else scp.Failure("disk full"))
+    broken, still_broken = run(breaking), run(breaking)
+    assert broken.status == still_broken.status == "oracle_failed" and still_broken.nfev == broken.nfev + 1
+    result = run(mended)
+    assert result.success and result.fun == pytest.approx(1, rel=1e-5)
+    assert run(mended).nfev == result.nfev

@@ -1,3 +1,4 @@
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
@@ -157,3 +158,13 @@ def test_no_value_and_overflow_are_failures_in_any_number_type(outside, digits):
     result = minimize(fun, [0], jac=True, method=scp.scipy_method, options={"digits": digits})
     assert result.success
     assert abs(result.fun - 1) < 1e-8
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated lazily from Python 3.14 on")
+def test_a_callback_annotated_with_a_type_that_only_a_checker_imports():
+    def callback(intermediate_result: NeverImported):  # noqa: F821
+        calls.append(intermediate_result.nfev)
+
+    calls = []
+    result = minimize(lambda x: (x @ x, 2 * x), [1, 2], jac=True, method=scp.scipy_method, callback=callback)
+    assert result.success and calls[-1] == result.nfev
