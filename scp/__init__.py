@@ -1,9 +1,14 @@
-"""An ask/tell cutting-plane solver for black-box convex problems, with bounds that can be checked."""
+"""An ask/tell solver for black-box problems, with bounds that can be checked.
 
-from typing import Any
+`minimize` and `maximize` call your function. With an `Optimizer`, you own the loop. Both give a `Result`.
+The examples in these docstrings begin with `import numpy as np` and `import scp`.
+"""
+
+import copyreg
+from typing import TYPE_CHECKING, Any
 
 from scp import cones
-from scp.drivers import decompose, maximize, minimize, scipy_method
+from scp.drivers import Decomposition, decompose, maximize, minimize, scipy_method
 from scp.drivers.replies import Ray
 from scp.evidence.accuracy import PrecisionWarning
 from scp.migrations.old_names import keep_old_names
@@ -16,6 +21,7 @@ from scp.search import Result
 
 __all__ = [
     "Certificate",
+    "Decomposition",
     "Failure",
     "Optimizer",
     "PrecisionWarning",
@@ -34,29 +40,37 @@ __all__ = [
     "scipy_method",
 ]
 
-# Pickles then name these by their public place, which never changes.
-for _class in (
-    Certificate,
-    Failure,
-    Optimizer,
-    PrecisionWarning,
-    Ray,
-    Region,
-    Result,
-    Separator,
-    Status,
-    Sum,
-    Value,
-):
-    _class.__module__ = __name__
+
+def _restore(name: str, *arguments: Any) -> Any:
+    """Pickles call this with a class's public name, so it must never move."""
+    kind = globals()[name]
+    return kind.__new__(kind, *arguments)
+
+
+def _reduce(item: Any) -> tuple[Any, ...]:
+    name = type(item).__name__
+    if isinstance(item, Status):
+        return _restore, (name, item.value)
+    return _restore, (name, *(item.args if isinstance(item, Warning) else ())), item.__getstate__()
+
+
+# A pickle then names no module that may move, while `__module__` still leads tools to the source.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        copyreg.pickle(globals()[_name], _reduce)
 keep_old_names()
 
+if TYPE_CHECKING:  # A checker that saw `__getattr__` would accept any misspelt name.
+    __version__: str
+    SCPClient: Any
+    SCPException: Any
+else:
 
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        from importlib.metadata import version
+    def __getattr__(name):
+        if name == "__version__":
+            from importlib.metadata import version
 
-        return version("scp-solver")
-    from scp._ssh_namesake import attribute
+            return version("scp-solver")
+        from scp._ssh_namesake import attribute
 
-    return attribute(name)
+        return attribute(name)

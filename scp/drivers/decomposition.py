@@ -8,12 +8,11 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from scp.drivers.dual import PRICE_BOUNDS, Dual
-from scp.drivers.numbers import Array
 from scp.drivers.precision import working_digits
 from scp.drivers.replies import Subproblem
 from scp.drivers.scheduler import Scheduler
@@ -22,10 +21,11 @@ from scp.drivers.workers import workers_for
 from scp.optimizer import Optimizer
 from scp.problem.inputs import as_numpy
 from scp.problem.options import read_once
+from scp.problem.pickling import ExactPickle
+from scp.problem.public_types import Number, Point, TuningOptions, VectorLike
 from scp.problem.status import Status
 from scp.search import Result
 
-_NOT_FOR_DUALS = ("bounds", "constraints", "values_only", "workers", "record")
 _INFEASIBLE = "The dual is unbounded: the subproblems cannot meet the linking constraints together."
 _UNBOUNDED = (
     "Some subproblem is unbounded at any prices. So is the whole problem, if it has a solution at all."
@@ -40,20 +40,36 @@ _RUNAWAY = (
 
 
 @dataclass(frozen=True)
-class Decomposition:
-    """`bound` is the dual function's value at `multipliers`, less its noise: no solution is better than that.
+class Decomposition(ExactPickle):
+    """What `decompose` has found. `primal`, `cost`, `usage` and `violation` are None without a certificate.
 
-    `primal` has an averaged solution for each subproblem. `cost` and `usage` are the same average of
-    the costs and usages, and `violation` is the most by which `usage` breaks a linking constraint.
-    These four are None until there is a certificate. `dual` is the result of the dual problem.
+    Attributes:
+        multipliers: The best prices.
+        bound: The dual function's value there, less its noise. No solution is better than that.
+        primal: For each subproblem, a weighted average of the solutions that it returned.
+        cost: The same average of the total costs.
+        usage: The same average of the total usages.
+        violation: The most by which `usage` breaks a linking constraint.
+        status: How the whole problem stands.
+        message: What that means, and what to try next.
+        dual: The result of the search for prices, with its `gap`, `nfev` and `certificate`.
+        success: Whether the status is `optimal`.
+
+    Example:
+        >>> def plant(prices):  # up to 10 units, at 2 each
+        ...     made = 10 if 2 + prices[0] < 0 else 0
+        ...     return made, 2 * made, [made]
+        >>> found = scp.decompose([plant], limits=[4], sense=">=")
+        >>> found.multipliers.round(6), np.round(found.primal, 6)
+        (array([-2.]), array([4.]))
     """
 
-    multipliers: Array | None
-    bound: Any
+    multipliers: Point | None
+    bound: Number
     primal: list[Any] | None = field(repr=False)
-    cost: Any
-    usage: Array | None
-    violation: Any
+    cost: Number | None
+    usage: Point | None
+    violation: Number | None
     status: Status
     message: str
     dual: Result = field(repr=False)
@@ -65,28 +81,45 @@ class Decomposition:
 
 def decompose(
     subproblems: Iterable[Subproblem],
-    limits: Any,
+    limits: VectorLike,
     sense: str | Sequence[str] = "<=",
     *,
     maximize: bool = False,
-    x0: Any = None,
+    x0: VectorLike | None = None,
     callback: Callable[[Decomposition], object] | None = None,
     progress: bool = False,
     executor: Executor | None = None,
-    **options: Any,
+    **options: Unpack[TuningOptions],
 ) -> Decomposition:
-    """Solve the Lagrangian dual of subproblems linked by `total usage <sense> limits`.
+    """Solve the Lagrangian dual of subproblems that are linked by `total usage <sense> limits`.
 
-    `subproblem(prices)` minimises `cost + prices @ usage`, or with `maximize` maximises
-    `cost - prices @ usage`. It returns `(solution, cost, usage)`, with a fourth entry `gap` if its
-    solution may miss the best by that much; or a Ray, if it is unbounded; or a Failure. `sense` is
-    "<=", ">=" or "=", for all rows or row by row. `x0` holds the first prices. `executor` solves the
-    subproblems side by side. Other options go to `Optimizer`.
+    Args:
+        subproblems: Functions of the prices. Each minimises `cost + prices @ usage`, and returns
+            `(solution, cost, usage)`, with a fourth entry `gap` if its solution may miss the best by
+            that much; or a `Ray`, if it is unbounded; or a `Failure`.
+        limits: The right-hand sides of the linking constraints.
+        sense: "<=", ">=" or "=", for all rows or row by row.
+        maximize: `cost` is a profit, and each subproblem maximises `cost - prices @ usage`.
+        x0: The first prices; zeros by default.
+        callback: Gets the `Decomposition` so far after each call. It may raise `StopIteration`.
+        progress: Show the progress on the error stream.
+        executor: A `concurrent.futures.Executor` that solves the subproblems side by side.
+        options: Those of `Optimizer` that tune the search, such as `rtol`, `max_calls` and `digits`.
+
+    Example:
+        >>> def plant(unit_cost, capacity):
+        ...     def subproblem(prices):
+        ...         made = capacity if unit_cost + prices[0] < 0 else 0
+        ...         return made, unit_cost * made, [made]
+        ...     return subproblem
+        >>> found = scp.decompose([plant(20, 80), plant(35, 60)], limits=[100], sense="=")
+        >>> np.round(found.primal, 4)
+        array([80., 20.])
     """
     solvers = list(subproblems) if isinstance(subproblems, Iterable) else []
     if not solvers or not all(map(callable, solvers)):
         raise TypeError("subproblems must be a list of one or more functions of the prices")
-    if refused := [name for name in _NOT_FOR_DUALS if name in options]:
+    if refused := sorted(options.keys() - TuningOptions.__optional_keys__):
         raise TypeError(f"decompose takes no {refused[0]!r}")
     check_callback(callback)
     limits, x0 = read_once("limits", limits), read_once("x0", x0)
@@ -96,12 +129,11 @@ def decompose(
         start = np.zeros(len(dual.limits)) if x0 is None else as_numpy(x0)
         if np.size(start) != len(dual.limits):
             raise ValueError(f"x0 has {np.size(start)} prices, but there are {len(dual.limits)} limits")
-        options = {"certify": True, **options, "bounds": [PRICE_BOUNDS[each] for each in dual.senses]}
+        bounds = [PRICE_BOUNDS[each] for each in dual.senses]
+        given: dict[str, Any] = {"certify": True, **options, "bounds": bounds, "maximize": not maximize}
         report = None if callback is None else lambda result: callback(_recover(dual, result))
         try:
-            result = solve(
-                Optimizer, dual, start, callback=report, progress=progress, maximize=not maximize, **options
-            )
+            result = solve(Optimizer, dual, start, callback=report, progress=progress, **given)
         except Exception as error:
             if isinstance(so_far := vars(error).get("partial_result"), Result):
                 vars(error)["partial_result"] = _recover(dual, so_far)

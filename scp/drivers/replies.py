@@ -1,7 +1,7 @@
 """What the subproblems of a decomposition return, checked and converted."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Number
 from typing import Any, NamedTuple
@@ -12,21 +12,33 @@ from scp.drivers.numbers import Array, all_finite, as_array, as_number, coarse_t
 from scp.problem.answers import Failure
 from scp.problem.inputs import as_numpy
 from scp.problem.pickling import ExactPickle
+from scp.problem.public_types import NumberLike, Point, VectorLike
 from scp.problem.rows import Rows, entries_of, is_sparse, sparse
-
-Subproblem = Callable[[Array], Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Ray(ExactPickle):
     """A subproblem's reply where it is unbounded: it can follow `direction` for ever, and gains by that.
 
-    `direction` has the form of a solution. `cost` and `usage` are the changes for each unit of it.
+    Attributes:
+        direction: It has the form of a solution.
+        cost: The change in the cost for each unit of `direction`.
+        usage: The change in the usage.
+
+    Example:
+        >>> def endless(prices):  # any amount from 0 on, at 3 a unit
+        ...     return scp.Ray(1, 3, [1]) if 3 + prices[0] < 0 else (0, 0, [0])
+        >>> round(scp.decompose([endless], limits=[4], sense=">=").bound, 6)
+        12.0
     """
 
     direction: Any
-    cost: Any
-    usage: Any
+    cost: NumberLike
+    usage: VectorLike
+
+
+#: It returns `(solution, cost, usage)`, perhaps with a gap.
+Subproblem = Callable[[Point], Sequence[Any] | Ray | Failure]
 
 
 class Reply(NamedTuple):
