@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -47,7 +48,8 @@ class Arithmetic(ABC):
         """The inverse of `log`."""
 
     @abstractmethod
-    def log_gamma(self, number: Scalar) -> Scalar: ...
+    def log_gamma(self, number: Fraction) -> Scalar:
+        """log Γ of a positive multiple of ½, which is all that the cones' volumes need."""
 
     @abstractmethod
     def eigh(self, matrix: Array, block: int = 1) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import AbstractContextManager
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class Float64(Arithmetic):
     def exp(self, numbers: Any) -> Any:
         return np.exp(numbers)
 
-    def log_gamma(self, number: Scalar) -> Scalar:
+    def log_gamma(self, number: Fraction) -> Scalar:
         return math.lgamma(number)
 
     def eigh(self, matrix: Array, block: int = 1) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Any number of digits, in object arrays. Neither back end touches mpmath's global precision."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -37,6 +38,18 @@ class _Multiprecision(Arithmetic):
 
     @abstractmethod
     def _export_one(self, number: Scalar) -> Any: ...
+
+    @abstractmethod
+    def _pi(self) -> Scalar: ...
+
+    def log_gamma(self, number: Fraction) -> Scalar:
+        """From factorials. At 10,000 digits, the libraries spend a minute on setting up their series."""
+        whole = math.floor(number)
+        if number == whole:
+            return self.log(self.scalar(math.factorial(whole - 1)))
+        # Γ(n + ½) = √π·(2n)! / (4ⁿ·n!)
+        ratio = Fraction(math.perm(2 * whole, whole), 4**whole)
+        return self.log(self.scalar(ratio) * self.sqrt(self._pi()))
 
     def array(self, numbers: Any) -> Array:
         return _each(self.scalar, np.array(numbers, dtype=object))
@@ -76,8 +89,8 @@ class Mpmath(_Multiprecision):
     def exp(self, numbers: Any) -> Any:
         return _each(self._mp.exp, numbers)
 
-    def log_gamma(self, number: Scalar) -> Scalar:
-        return self._mp.loggamma(number)
+    def _pi(self) -> Scalar:
+        return +self._mp.pi
 
 
 class Gmpy2(_Multiprecision):
@@ -112,5 +125,5 @@ class Gmpy2(_Multiprecision):
     def exp(self, numbers: Any) -> Any:
         return _each(self._context.exp, numbers)
 
-    def log_gamma(self, number: Scalar) -> Scalar:
-        return self._context.lngamma(number)
+    def _pi(self) -> Scalar:
+        return self._context.const_pi()

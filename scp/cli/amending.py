@@ -8,9 +8,9 @@ import typer
 from typer import Argument, Option
 
 from scp.cli.arguments import Encoding, Mark, RunPath, decimal_mark, text_option
+from scp.cli.bounds import amended_bounds, bounds_from_table
 from scp.cli.changes import change_lines
 from scp.cli.display import note, say
-from scp.cli.limits import amended_limits, limits_from_table
 from scp.cli.results import message_of
 from scp.cli.variables import option_number
 from scp.formats.constraint_text import parse_constraint
@@ -59,9 +59,9 @@ def set_options(
     def new_values(options: Options) -> dict[str, Any]:
         values = dict(given)
         if source is not None:
-            values["bounds"] = limits_from_table(source, options, decimal_mark(decimal))
+            values["bounds"] = bounds_from_table(source, options, decimal_mark(decimal))
         elif (lower, upper) != (None, None):
-            values["bounds"] = amended_limits(options, lower, upper)
+            values["bounds"] = amended_bounds(options, lower, upper)
         if constraint:
             values["constraints"] = _amended_constraints(options, constraint)
         return values

@@ -1,17 +1,15 @@
 """An amendment in words."""
 
 import itertools
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from scp.arithmetic.exact import to_extended
+from scp.cli.bounds import exact_bounds
 from scp.formats.constraint_text import constraint_text
 from scp.problem.linear_rows import linear_rows
 from scp.problem.options import Options
 from scp.runs.evaluations import entries
-from scp.runs.history import Number
 from scp.runs.revision import Change
 from scp.runs.text import number_text
 
@@ -48,17 +46,8 @@ def calls_text(calls: Iterable[int]) -> str:
     return f"call{'s' * (len(numbers) > 1)} {', '.join(spans)}"
 
 
-def exact_limits(options: Options) -> tuple[list[Number], list[Number]]:
-    """The lower limits and the upper ones, infinite where there is none."""
-    lower, upper = (
-        [missing if entries(limit)[0] is None else to_extended(entries(limit)[0]) for limit in side]
-        for side, missing in zip(options.limits, (-math.inf, math.inf), strict=True)
-    )
-    return lower, upper
-
-
 def _moved_limits(before: Options, after: Options) -> Iterator[str]:
-    for side, olds, news in zip(("lower", "upper"), exact_limits(before), exact_limits(after), strict=True):
+    for side, olds, news in zip(("lower", "upper"), exact_bounds(before), exact_bounds(after), strict=True):
         for label, old, new in zip(after.labels, olds, news, strict=True):
             if old != new:
                 move = f"from {number_text(old, 12)} to {number_text(new, 12)}"

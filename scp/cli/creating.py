@@ -13,7 +13,7 @@ from scp.cli.arguments import Encoding, Mark, RunPath, decimal_mark, text_option
 from scp.cli.display import note, say
 from scp.cli.results import message_of
 from scp.cli.variables import option_number, read_variables, variables_from_options
-from scp.formats.constraint_text import parse_constraint
+from scp.formats.constraint_text import constraint_text, parse_constraint
 from scp.formats.reading import read_source
 from scp.formats.wording import counted
 from scp.problem.options import Options
@@ -51,7 +51,7 @@ def init(
 ) -> None:
     """Create a run file. An existing file is never overwritten."""
     if variables is not None and (x0, lower, upper) == (None, None, None):
-        table = read_variables(read_source(variables, encoding, note), digits, decimal_mark(decimal))
+        table, _ = read_variables(read_source(variables, encoding, note), digits, decimal_mark(decimal))
     elif variables is None and x0 is not None:
         table = variables_from_options(x0, lower, upper, digits)
     else:
@@ -80,6 +80,8 @@ def init(
     run = Run.create(path, Options.of(x0_given, options, labels if variables else None))
     constrained = f" and {counted(len(rows), 'constraint')}" if rows else ""
     say(f"Created {path} with {counted(len(table), 'variable')}{constrained}.")
+    for row in rows:
+        say(f"  constraint  {constraint_text(row, labels)}")
     if run.search.status is Status.running:
         say(f"Next: scp-solver run {shlex.quote(str(path))} -- YOUR_SIMULATOR")
     else:

@@ -33,7 +33,7 @@ def read_table(source: Source, options: Options, decimal: str | None) -> Iterato
             retracted += 1
             continue
         evaluation = _evaluation(row, layout, has_points, options.digits)
-        call = row.cells.get("call") if has_points else evaluation.question
+        call = _call(row) if has_points else evaluation.question
         belongs = (call, evaluation.x) == group_key and (call or _part_number(row) not in (None, 1))
         if group and not belongs:
             yield _joined(group)
@@ -91,7 +91,7 @@ def _evaluation(row: Row, layout: Layout, has_points: bool, digits: int | None) 
 
     def slopes() -> list[Any] | None:
         if _part_number(row) is not None:  # sparse: an empty cell is 0
-            return [row.number(role, digits) if role in row.cells else 0 for role in layout.subgradient]
+            return [row.number(role, digits) if filled(role) else 0 for role in layout.subgradient]
         return None if layout.values_only and not filled(*layout.subgradient) else vector(layout.subgradient)
 
     x = vector(layout.x) if has_points else None
@@ -113,6 +113,11 @@ def _evaluation(row: Row, layout: Layout, has_points: bool, digits: int | None) 
     except ValueError as error:
         raise ValueError(f"{row.place}: {error}") from None
     return Evaluation(parts, x, question, row.place)
+
+
+def _call(row: Row) -> str | None:
+    text = row.cells.get("call", "")
+    return None if text.lower() in _ABSENT else text
 
 
 def _is_retracted(row: Row) -> bool:

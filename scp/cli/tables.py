@@ -72,12 +72,12 @@ class Table:
         csv.field_size_limit(MAX_LINE_LENGTH)
         self._header_line, self._delimiter, self._header, self.columns = self._find_header(lacks)
         used = set(self.columns.values())
-        self.unused = [quoted(cell) for index, cell in enumerate(self._header) if cell and index not in used]
+        self.unused = [cell for index, cell in enumerate(self._header) if cell and index not in used]
         self.place = source.at(self._header_line)
 
     def rows(self, *, text_roles: Collection[str], decimal: str | None) -> Iterator[Row]:
         if self.unused:
-            self._source.note(f"{self.place}: ignoring the columns {listed(self.unused)}.")
+            self._source.note(f"{self.place}: ignoring the columns {listed([*map(quoted, self.unused)])}.")
         numerals = (
             (line, cell)
             for line, cells in self._records()

@@ -110,16 +110,14 @@ class Solid:
     def log_volume(self) -> Scalar:
         """From ∫ exp(−⟨e, x⟩) dx over the cone, which is a product of Gindikin's gamma functions."""
         arithmetic = self.arithmetic
-        log_two_pi = arithmetic.log(2) + 2 * arithmetic.log_gamma(arithmetic.scalar(0.5))
-        total = (self.dim + 0.5) * arithmetic.log(self.nu) - arithmetic.log_gamma(
-            arithmetic.scalar(self.dim + 1)
-        )
+        log_two_pi = arithmetic.log(2) + 2 * arithmetic.log_gamma(Fraction(1, 2))
+        total = (self.dim + 0.5) * arithmetic.log(self.nu) - arithmetic.log_gamma(Fraction(self.dim + 1))
         for block in self.cone.blocks:
             chi = arithmetic.scalar(block.theta) / self.theta
             total += ((block.dim - block.rank) * log_two_pi - block.dim * arithmetic.log(chi)) / 2
             for index in range(block.rank):
                 argument = 1 + (block.theta - 1) * Fraction(index, max(block.rank - 1, 1))
-                total += arithmetic.log_gamma(arithmetic.scalar(argument))
+                total += arithmetic.log_gamma(argument)
         return total
 
     def _lowered_weights(self, direction: Direction) -> Array:

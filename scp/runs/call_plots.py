@@ -19,7 +19,8 @@ MAX_BARS = 2000
 _MAX_DOTS = 2000
 #: With no call running for this long, and for this many median calls, the run was at rest.
 _REST_SECONDS, _REST_CALLS = 2, 10
-_UNITS = (("h", 3600.0), ("min", 60.0), ("s", 1.0))
+#: Each unit's length, and the shortest time that is given in it, in seconds.
+_UNITS = (("h", 3600.0, 7200.0), ("min", 60.0, 120.0), ("s", 1.0, 0.9995))
 _COLOURS = {"answered": BLUE, "failed": RED, "retracted": "#aaaaaa"}
 
 
@@ -30,7 +31,7 @@ class Bar(NamedTuple):
 
 
 def time_unit(seconds: float) -> tuple[str, float]:
-    return next((unit for unit in _UNITS if seconds >= 2 * unit[1]), ("ms", 1e-3))
+    return next(((name, size) for name, size, least in _UNITS if seconds >= least), ("ms", 1e-3))
 
 
 def timeline(timings: list[Timing], calls: Calls) -> Figure:

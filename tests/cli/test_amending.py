@@ -16,6 +16,7 @@ import scipy.sparse
 
 import scp
 from scp.cli import main
+from scp.cli.bounds import bound_sides
 from scp.runs.run import Run
 from tests.cli.conftest import bowl, wait_until
 from tests.runs.test_file import FORMAT_1, execute
@@ -46,6 +47,31 @@ def test_constraints_and_limits_can_be_moved_added_and_dropped(cli):
         assert cli.status()["fun"] == pytest.approx(optimum, rel=1e-6)
         assert cli.status()["bound"] <= optimum
     assert "valid" in cli("check run").out
+
+
+@pytest.mark.parametrize(
+    ("table", "bounds"),
+    [
+        ("name,start,upper\nx2,0,1\n", ([-5, -5], [5, 1])),
+        ("name,lower\nx1,-1\n", ([-1, -5], [5, 5])),
+        ("name,start,lower,upper\nx1,,,4\n", ([None, -5], [4, 5])),
+        ("name,start\nx1,3\n", ([-5, -5], [5, 5])),
+    ],
+)
+def test_a_column_that_a_table_lacks_changes_nothing(cli, started, table, bounds):
+    Path("table").write_text(table)
+    cli("set run --variables table")
+    assert bound_sides(Run.open("run").options) == bounds
+
+
+def test_a_table_cannot_move_a_bound_past_the_one_that_stays(cli, started):
+    Path("table").write_text("name,lower\nx2,6\n")
+    assert "x2: the lower limit 6.0 is above" in cli("set run --variables table", code=1).err
+
+
+def test_init_shows_each_constraint_as_it_understood_it(cli):
+    output = cli("init run --x0 0,0 --constraint", "1 <= 2*(x1 - 1) + x2/4 <= 3").out
+    assert all(f"2*x1 + 0.25*x2 {side}\n" in output for side in (">= 3", "<= 5"))
 
 
 def test_a_constraint_keeps_the_digits_of_the_run(cli):
@@ -253,7 +279,7 @@ def test_an_amendment_that_is_killed_as_it_writes_is_whole_or_absent(cli, starte
         process.kill()
         process.join()
         run = Run.open("run")
-        found = run.options.limits[1][0], bool(run.revision.retracted)
+        found = bound_sides(run.options)[1][0], bool(run.revision.retracted)
         assert found == wanted or (found == (upper, is_retracted) and "Status" not in Path("log").read_text())
         assert run.result().fun == best[found]
         upper, is_retracted = int(found[0]), found[1]

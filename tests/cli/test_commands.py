@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 import scp
 from scp import Certificate
 from scp.cli import checking
+from scp.cli.bounds import bound_sides
 from scp.cli.demo import JOBS, MACHINES, Assignment
 from scp.runs.run import Run
 from tests.cli.conftest import bowl
@@ -34,7 +35,7 @@ def test_the_demo_reaches_the_value_of_the_linear_relaxation(cli):
 def test_negative_numbers_are_option_values(cli):
     cli("init run --x0 -1,-2.5D0 --lower -3,-inf --upper -.5")
     settings = Run.open("run").options
-    assert (settings.x0, settings.limits) == ([-1, -2.5], ([-3, -np.inf], [-0.5, -0.5]))
+    assert (settings.x0, bound_sides(settings)) == ([-1, -2.5], ([-3, -np.inf], [-0.5, -0.5]))
 
 
 def test_init_never_overwrites(cli, started):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from scp.cli.bounds import bound_sides
 from scp.formats import reading
 from scp.runs.run import Run
 from tests.cli.conftest import bowl
@@ -70,7 +71,7 @@ def save(content):
 def test_variables_read_the_same_in_every_form(cli, form):
     save(ANY_TABLE[form](VARIABLES))
     cli("init run --variables file")
-    assert Run.open("run").options.limits == ([-0.001, None], [1200.5, 4])
+    assert bound_sides(Run.open("run").options) == ([-0.001, None], [1200.5, 4])
     assert cli.ask() == [{"id": 1, "x": [1.5, -2], "names": ["Größe", "b"]}]
 
 
@@ -174,6 +175,14 @@ def test_a_table_may_spell_out_its_empty_cells(cli, started, absent):
     )
     cli("tell run", stdin=header + rows.replace("_", absent))
     assert cli("export run").out == header + rows.replace("_", "")
+
+
+@pytest.mark.parametrize("absent", ["", "NA", "NaN", "#N/A"])
+def test_an_empty_slope_of_a_sum_is_zero_and_an_empty_call_joins_nothing(cli, started, absent):
+    rows = "_,0,0,1,-1,_,1\n_,0,0,2,_,-1,2\n_,0,0,1,-1,_,1\n_,0,0,2,_,-1,2\n"
+    cli("tell run", stdin="call,x1,x2,value,g1,g2,sum_part\n" + rows.replace("_", absent))
+    told = [row.evaluation().parts for row in Run.open("run").rows()]
+    assert [[part.subgradients for part in parts] for parts in told] == [[[[-1, 0], [0, -1]]]] * 2
 
 
 def test_a_table_may_answer_questions_by_id(cli, started):

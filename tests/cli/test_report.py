@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from scp.cli.report.events import timeline_section
 from scp.runs.call_plots import Bar, lanes_of
 from scp.runs.calls import Calls
 from scp.runs.run import Run
@@ -113,6 +114,16 @@ def test_the_timeline_parts_overlapping_calls_and_cuts_out_pauses():
         ("worker 1", [Bar(2, 1, 4)]),
     ]
     assert lanes_of(timings) == (lanes, [5])
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [(1.56, "1.56 s"), (0.9999, "1 s"), (0.156, "156 ms"), (119, "119 s"), (5.616e6, "1560 h")],
+)
+def test_a_duration_is_written_as_people_write_it(cli, started, seconds, text):
+    run = Run.open("run")
+    run.tell([0, 0], (1, [1, 1]), worker=1, seconds=seconds)
+    assert f"took {text} in all" in timeline_section(run, Calls.of(run, 1))
 
 
 def test_the_report_needs_neither_the_users_back_end_nor_latex(cli):

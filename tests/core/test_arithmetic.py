@@ -85,3 +85,11 @@ def test_row_norms_neither_overflow_nor_vanish():
     with FLOAT64.context():
         norms = FLOAT64.row_norms(np.array([[3e200, 4e200], [3e-200, 4e-200], [0, 0]]))
     np.testing.assert_allclose(norms, [5e200, 5e-200, 0])
+
+
+@pytest.mark.parametrize("halves", [1, 2, 3, 4, 9, 40, 4001])
+def test_log_gamma_agrees_with_the_series_of_mpmath(precise, halves):
+    with mpmath.workdps(80):
+        expected = to_fraction(mpmath.loggamma(mpmath.mpf(halves) / 2))
+    found = to_fraction(precise.log_gamma(Fraction(halves, 2)))
+    assert abs(found - expected) <= Fraction(1, 10**58) * max(1, abs(expected))

@@ -10,6 +10,7 @@ from scp.runs import call_plots
 from scp.runs.calls import Calls
 from scp.runs.revision import Change
 from scp.runs.run import Run
+from scp.runs.text import number_text
 
 MAX_LISTED = 100
 
@@ -39,7 +40,7 @@ def timeline_section(run: Run, calls: Calls) -> str:
 
 def _duration(seconds: float) -> str:
     unit, size = call_plots.time_unit(seconds)
-    return f"{seconds / size:.3g} {unit}"
+    return f"{number_text(seconds / size, 3)} {unit}"
 
 
 def failures_section(calls: Calls, labels: list[str]) -> str:
@@ -79,9 +80,8 @@ def amendments_section(run: Run, calls: Calls) -> str:
 
 
 def _point(calls: Calls, call: int, labels: list[str]) -> str:
-    return listed(
-        [f"{label} = {entry:.6g}" for label, entry in zip(labels, calls.points[call - 1], strict=True)]
-    )
+    pairs = zip(labels, calls.points[call - 1], strict=True)
+    return listed([f"{label} = {number_text(entry, 6)}" for label, entry in pairs])
 
 
 def _more(count: int, noun: str) -> str:

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from scp.arithmetic import Array, to_fraction
-from scp.cli.changes import exact_limits
+from scp.cli.bounds import exact_bounds
 from scp.cli.report.markup import Markup, paragraph, table
 from scp.cli.results import shown_digits
 from scp.formats.constraint_text import constraint_text
@@ -35,7 +35,7 @@ _LEGEND = Markup(
 
 def variables_section(result: Result, options: Options, calls: Calls) -> str:
     best = None if result.x is None else [to_fraction(entry) for entry in result.x]
-    lower, upper = exact_limits(options)
+    lower, upper = exact_bounds(options)
     paths, starts, rows, bound = _Paths(calls), entries(options.x0), [], []
     for index, label in enumerate(options.labels):
         limits = lower[index], upper[index]
@@ -128,8 +128,8 @@ class _Paths:
             f'<svg class="path" role="img" aria-label="The path of variable {variable + 1}" '
             f'width="{_WIDTH + 64}" height="{_HEIGHT}">'
             + "".join(f'<path class="{name}" d="{line}"/>' for name, line in lines.items() if line)
-            + f'<text x="{_WIDTH + 4}" y="10">{high:.4g}</text>'
-            + f'<text x="{_WIDTH + 4}" y="{_HEIGHT - 2}">{low:.4g}</text></svg>'
+            + f'<text x="{_WIDTH + 4}" y="10">{number_text(high, 4)}</text>'
+            + f'<text x="{_WIDTH + 4}" y="{_HEIGHT - 2}">{number_text(low, 4)}</text></svg>'
         )
 
 
