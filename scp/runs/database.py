@@ -13,13 +13,14 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path, PurePath
 
-from scp.migrations import run_format_2
+from scp.migrations import run_format_2, run_format_3
 from scp.runs import locks
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"SCPr")
 LOCK_PATIENCE_SECONDS = 1800
 
+_MIGRATIONS = {2: run_format_2, 3: run_format_3}
 _LOCK_ERRORS = (
     sqlite3.SQLITE_IOERR_LOCK,
     sqlite3.SQLITE_IOERR_RDLOCK,
@@ -51,6 +52,9 @@ CREATE TABLE amendments (
     change TEXT NOT NULL,
     checksum INTEGER NOT NULL,  -- in one chain with the answers
     time REAL NOT NULL
+);
+CREATE TABLE inherited (
+    answers INTEGER NOT NULL  -- how many were recorded in an older format
 );
 CREATE TABLE timings (
     answer INTEGER PRIMARY KEY REFERENCES answers,
@@ -124,8 +128,9 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
                 f"{path} has format {version}, which is newer than the format {FORMAT} that this "
                 "scp-solver reads. Upgrade scp-solver."
             )
-        if version == 1:
-            (run_format_2.migrate if write else run_format_2.read_as_migrated)(connection)
+        for later, migration in _MIGRATIONS.items():
+            if 1 <= version < later:
+                (migration.migrate if write else migration.read_as_migrated)(connection)
         yield connection
 
 

@@ -16,7 +16,9 @@ from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.codec import pack, pack_vector, to_json, unpack
 from scp.runs.summands import summands
 
-Part = Value | Sum | Separator | Failure
+Output = Value | Sum | Failure
+Outputs = dict[str, Output]
+Part = Value | Sum | Separator | Failure | Outputs
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,15 @@ class Evaluation:
         return self.x, self.parts
 
     @property
+    def outputs(self) -> Outputs | None:
+        return next((part for part in self.parts if isinstance(part, dict)), None)
+
+    @property
     def failure(self) -> str | None:
         """The reason, if nothing was learnt."""
-        reasons = [str(part.reason) for part in self.parts if isinstance(part, Failure)]
-        return "\n".join(reasons) if len(reasons) == len(self.parts) else None
+        told = [each for part in self.parts for each in (part.values() if isinstance(part, dict) else [part])]
+        reasons = [str(part.reason) for part in told if isinstance(part, Failure)]
+        return "\n".join(reasons) if len(reasons) == len(told) else None
 
 
 def _are_floats(vector: Any) -> bool:
@@ -57,6 +64,8 @@ def encode(evaluation: Evaluation) -> tuple[str, str]:
 
 
 def _encode_part(part: Part) -> dict[str, Any]:
+    if isinstance(part, dict):
+        return {"outputs": [[pack(name), _encode_part(output)] for name, output in part.items()]}
     if isinstance(part, Failure):
         return {"failure": str(part.reason)}
     if isinstance(part, Separator):
@@ -88,7 +97,9 @@ def decode(x: str, answer: str) -> Evaluation:
     return Evaluation([_decode_part(data) for data in json.loads(answer)], unpack(json.loads(x)))
 
 
-def _decode_part(data: dict[str, Any]) -> Part:
+def _decode_part(data: dict[str, Any]) -> Any:
+    if "outputs" in data:
+        return {unpack(name): _decode_part(output) for name, output in data["outputs"]}
     fields = {name: unpack(value) for name, value in data.items()}
     if "failure" in fields:
         return Failure(fields["failure"])
@@ -100,7 +111,9 @@ def _decode_part(data: dict[str, Any]) -> Part:
 def with_payloads_of(original: Evaluation, decoded: Evaluation) -> Evaluation:
     """`decoded`, carrying the caller's own payload objects, stored or not."""
 
-    def restored(part: Part, source: Part) -> Part:
+    def restored(part: Any, source: Part) -> Any:
+        if isinstance(source, dict):
+            return {name: restored(part[name], output) for name, output in source.items()}
         if isinstance(part, Value) and isinstance(source, Value):
             return replace(part, payload=source.payload)
         if isinstance(part, Sum) and isinstance(source, Sum) and not isinstance(source.payloads, Iterator):
@@ -112,6 +125,10 @@ def with_payloads_of(original: Evaluation, decoded: Evaluation) -> Evaluation:
 
 def entries(vector: Any) -> list[Any]:
     """The numbers of a vector that the solver has accepted, whatever its shape."""
+    if isinstance(vector, list | tuple) and vector and hasattr(vector[0], "toarray"):
+        return [number for row in vector for number in entries(row)]
+    if hasattr(vector, "toarray"):
+        vector = vector.toarray()
     return np.array(vector, dtype=object).ravel().tolist()
 
 
@@ -129,19 +146,23 @@ def fingerprint(x: Any, parts: list[Part], digits: int | None) -> bytes:
         exact = [to_fraction(arithmetic.scalar(number)) for number in numbers]
         return " ".join(f"{number.numerator:x}/{number.denominator:x}" for number in exact)
 
-    content = [canonical(x)]
-    for part in parts:
+    def content_of(part: Part) -> list[str]:
+        if isinstance(part, dict):
+            return [text for name in sorted(part) for text in (json.dumps(name), *content_of(part[name]))]
         if isinstance(part, Value):
+            errors = entries(part.error)
+            errors *= len(entries(part.value)) if len(errors) == 1 else 1
             slopes = [] if part.subgradient is None else [part.subgradient]
-            content += ["value", canonical(part.value, part.error, *slopes)]
-        elif isinstance(part, Sum):
-            content += ["sum", str(len(terms := summands(part, len(entries(x)))))]
-            content += [
+            return ["value", canonical(part.value, errors, *slopes)]
+        if isinstance(part, Sum):
+            terms = [
                 f"{list(term.slopes)} {canonical([term.value, term.error, *term.slopes.values()])}"
-                for term in terms
+                for term in summands(part, len(entries(x)))
             ]
-        elif isinstance(part, Separator):
-            content += ["separator", canonical(part.depth, part.normal)]
-        else:
-            content += ["failure"]
+            return ["sum", str(len(terms)), *terms]
+        if isinstance(part, Separator):
+            return ["separator", canonical(part.depth, part.normal)]
+        return ["failure"]
+
+    content = [canonical(x), *(text for part in parts for text in content_of(part))]
     return hashlib.blake2b(";".join(content).encode(), digest_size=16).digest()

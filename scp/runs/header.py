@@ -1,4 +1,4 @@
-"""The table `run`, whose one row holds the first settings and the limits on calls."""
+"""The tables of one row: the first settings, the limits on calls, and what an older release recorded."""
 
 import sqlite3
 from pathlib import Path
@@ -14,12 +14,21 @@ _LARGEST_INTEGER = 2**63 - 1
 def write(connection: sqlite3.Connection, settings: str, budget: int | None) -> None:
     row = (settings, checksum(settings), _storable(budget))
     connection.execute("INSERT INTO run VALUES (?, ?, ?, NULL)", row)
+    connection.execute("INSERT INTO inherited VALUES (0)")
 
 
 def read_settings(connection: sqlite3.Connection, path: Path) -> str:
     row = connection.execute("SELECT settings, checksum FROM run").fetchone()
     if row is None or checksum(row[0]) != row[1]:
         raise database.damaged(path, "its settings have been altered")
+    return row[0]
+
+
+def read_inherited(connection: sqlite3.Connection, path: Path) -> int:
+    """How many answers an older release recorded."""
+    row = connection.execute("SELECT answers FROM inherited").fetchone()
+    if row is None or not isinstance(row[0], int):
+        raise database.damaged(path, "its count of older answers has been altered")
     return row[0]
 
 

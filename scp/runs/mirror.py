@@ -5,6 +5,7 @@ from __future__ import annotations
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from scp.problem.options import Options
@@ -55,6 +56,8 @@ class Mirror:
     def read_amendments(self, connection: sqlite3.Connection) -> None:
         later = answer_log.amendments_after(connection, self.path, len(self.revision.amendments))
         self.revision = self.revision.with_all(later)
+        if (inherited := header.read_inherited(connection, self.path)) != self.revision.inherited:
+            self.revision = replace(self.revision, inherited=inherited)
 
     def catch_up(self, connection: sqlite3.Connection, replica: Replica) -> Replica:
         """The replica at the end of the log. It is a new one if an amendment has outdated this one."""

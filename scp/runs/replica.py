@@ -62,15 +62,14 @@ class Replica:
         self.position = page.end
 
     def replay(self, row: Row) -> None:
-        restart = self.revision.restart
         with warnings.catch_warnings(action="ignore", category=PrecisionWarning):  # once is enough
-            if restart is not None and row.number <= restart.after:
+            if row.number <= self.revision.recalled:
                 self._recall(row)
             else:
                 self.take(row.evaluation(), bool(row.asked))
 
     def _recall(self, row: Row) -> None:
-        """Take an answer that was given before the run was amended."""
+        """Take an answer that was given before the run was amended, or to an older release."""
         evaluation, digits = row.evaluation(), self.revision.options.digits
         # A failure says nothing about a domain that no longer holds its point.
         is_moot = evaluation.failure is not None and not self.revision.allows(evaluation.x)

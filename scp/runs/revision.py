@@ -50,6 +50,13 @@ class Revision:
     amendments: tuple[Amendment, ...] = ()
     #: The last amendment after which the search started anew, and was told the earlier answers again.
     restart: Amendment | None = None
+    #: How many answers an older release recorded.
+    inherited: int = 0
+
+    @property
+    def recalled(self) -> int:
+        """How many of the first answers were asked for by another search than this revision's."""
+        return max(self.inherited, self.restart.after if self.restart else 0)
 
     def with_all(self, amendments: Iterable[Amendment]) -> Revision:
         return [self, *self.each_after(amendments)][-1]
@@ -63,6 +70,7 @@ class Revision:
                 revision.retracted.union(change.retract).difference(change.restore),
                 (*revision.amendments, amendment),
                 amendment if change.restarts_search else revision.restart,
+                revision.inherited,
             )
             yield revision
 

@@ -21,7 +21,7 @@ def summands(answer: Sum, variables: int) -> list[Summand]:
     values = as_entries("values", answer.values).ravel()
     errors = np.broadcast_to(as_entries("errors", answer.errors).ravel(), len(values))
     payloads = [None] * len(values) if answer.payloads is None else answer.payloads
-    rows = _rows(answer.subgradients, variables)
+    rows = [{}] * len(values) if answer.subgradients is None else _rows(answer.subgradients, variables)
     return [Summand(*fields) for fields in zip(values, rows, errors, payloads, strict=True)]
 
 

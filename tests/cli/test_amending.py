@@ -259,7 +259,7 @@ def test_an_amendment_and_its_migration_survive_a_kill_at_every_write(cli, spawn
         if process.exitcode != -signal.SIGKILL:
             break
     assert (process.exitcode, before != after) == (0, True)
-    assert list(dict.fromkeys(outcomes)) == [(before, 1), (after, 2)]
+    assert list(dict.fromkeys(outcomes)) == [(before, 1), (after, 3)]
 
 
 @pytest.mark.parametrize("kills", [6, pytest.param(100, marks=pytest.mark.slow)])

@@ -85,7 +85,7 @@ def test_a_damaged_snapshot_costs_only_time(path, replayed, harm):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        ("PRAGMA user_version = 3", "newer"),
+        ("PRAGMA user_version = 4", "newer"),
         ("PRAGMA application_id = 7", "another program"),
         ("UPDATE answers SET answer = replace(answer, '1', '2') WHERE number = 3", "answer 3"),
         ("DELETE FROM answers WHERE number = 5", "answer 5"),
