@@ -11,6 +11,7 @@ from scp.cli.arguments import Encoding, Mark, RunPath, decimal_mark, text_option
 from scp.cli.bounds import amended_bounds, bounds_from_table
 from scp.cli.changes import change_lines
 from scp.cli.display import note, say
+from scp.cli.limits import amended_limits, option_name
 from scp.cli.results import message_of
 from scp.cli.variables import option_number
 from scp.formats.constraint_text import parse_constraint
@@ -18,7 +19,6 @@ from scp.formats.reading import read_source
 from scp.formats.wording import counted, quoted
 from scp.problem.linear_rows import LinearRow, linear_rows
 from scp.problem.options import Options
-from scp.problem.status import Status
 from scp.runs.revision import Change
 from scp.runs.run import Run
 
@@ -34,6 +34,14 @@ def set_options(
         list[str] | None,
         text_option("TEXT", "Add this one, or move the limit on the same sum. none drops all earlier ones."),
     ] = None,
+    objective: Annotated[str | None, text_option("NAME", "Optimise this output.")] = None,
+    limit: Annotated[
+        list[str] | None,
+        text_option("TEXT", "Add or move this limit on an output. none drops all earlier ones."),
+    ] = None,
+    convex: Annotated[
+        bool | None, Option("--convex/--no-convex", help="Assume convexity, or seek a local optimum.")
+    ] = None,
     radius: Annotated[str | None, text_option("R", "An optimum lies this near the start; or none.")] = None,
     rtol: Annotated[str | None, text_option("TOL", "Stop at this relative gap; or auto.")] = None,
     atol: Annotated[str | None, text_option("TOL", "Stop at this gap; or auto.")] = None,
@@ -42,7 +50,7 @@ def set_options(
     encoding: Encoding = None,
     decimal: Mark = None,
 ) -> None:
-    """Change limits, constraints, the radius, tolerances, the noise or the budget. Every answer is kept."""
+    """Change the limits, the objective, the tolerances and more. Every answer is kept."""
     if variables is not None and (lower, upper) != (None, None):
         raise typer.BadParameter("give either --variables, or --lower and --upper")
     run = Run.open(path)
@@ -52,8 +60,12 @@ def set_options(
     }
     if max_calls is not None:
         given["max_calls"] = _budget(max_calls)
+    if objective is not None:
+        given["objective"] = option_name(objective)
+    if convex is not None:
+        given["convex"] = convex
     source = None if variables is None else read_source(variables, encoding, note)
-    if not (given or constraint or source) and (lower, upper) == (None, None):
+    if not (given or constraint or limit or source) and (lower, upper) == (None, None):
         raise typer.BadParameter("name something to change, such as --upper or --rtol")
 
     def new_values(options: Options) -> dict[str, Any]:
@@ -64,6 +76,8 @@ def set_options(
             values["bounds"] = amended_bounds(options, lower, upper)
         if constraint:
             values["constraints"] = _amended_constraints(options, constraint)
+        if limit:
+            values["limits"] = amended_limits(options.limits, limit, options.digits)
         return values
 
     before = run.options
@@ -87,7 +101,7 @@ def _say_outcome(run: Run, change: Change, before: Options, if_idle: str) -> Non
     result = run.result()
     counting = result.nfev - len(run.revision.retracted)
     say(f"The run goes by {counted(counting, 'answer')}. Status: {result.status.value}.")
-    if result.status is not Status.optimal:
+    if not result.success:
         say(message_of(result))
 
 

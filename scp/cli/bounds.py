@@ -1,14 +1,16 @@
 """The bounds of a run's variables, and new ones as `set` takes them."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from scp.arithmetic.exact import to_extended
+from scp.arithmetic.exact import to_extended, to_fraction
 from scp.cli.variables import Number, check_bounds, index_of, option_numbers, read_variables
 from scp.formats.reading import Source
 from scp.problem.options import Options
+from scp.problem.settings import read_settings
 from scp.runs.evaluations import entries
 from scp.runs.history import Number as Exact
 from scp.runs.text import number_text
@@ -32,6 +34,13 @@ def exact_bounds(options: Options) -> tuple[list[Exact], list[Exact]]:
     return lower, upper
 
 
+def steps_and_scales(options: Options) -> tuple[list[Fraction], list[bool]]:
+    """Each variable's step, or 0, and whether it is searched in its logarithm."""
+    settings, count = read_settings(options), len(options.labels)
+    logs = [False] * count if settings.log is None else settings.log.tolist()
+    return list(settings.resolution or [Fraction(0)] * count), logs
+
+
 def amended_bounds(options: Options, lower: str | None, upper: str | None) -> list[list[Any]]:
     """The run's bounds after `--lower` and `--upper`, which list all, or some as NAME=NUMBER."""
     sides = bound_sides(options)
@@ -47,9 +56,14 @@ def amended_bounds(options: Options, lower: str | None, upper: str | None) -> li
 def bounds_from_table(source: Source, options: Options, decimal: str | None) -> list[list[Any]]:
     """The run's bounds, with those in the table replaced. The starts have had their use."""
     lower, upper = bound_sides(options)
+    steps, logs = steps_and_scales(options)
     variables, columns = read_variables(source, options.digits, decimal, needs_starts=False)
     for variable in variables:
         index = index_of(variable.name, options.labels, source.name)
+        fixed = {"resolution": to_fraction(str(variable.resolution or 0)), "scale": variable.is_log}
+        for column, own in (("resolution", steps[index]), ("scale", logs[index])):
+            if column in columns and fixed[column] != own:
+                raise ValueError(f"{source.name}: the {column} of {variable.name} cannot change during a run")
         if "lower" in columns:
             lower[index] = variable.lower
         if "upper" in columns:

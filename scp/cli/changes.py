@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from scp.cli.bounds import exact_bounds
+from scp.cli.limits import limit_lines
 from scp.formats.constraint_text import constraint_text
 from scp.problem.linear_rows import linear_rows
 from scp.problem.options import Options
@@ -23,6 +24,12 @@ def change_lines(change: Change, before: Options) -> list[str]:
             lines += _shortened(list(_moved_limits(before, after)))
         elif name == "constraints":
             lines += _shortened(list(_changed_constraints(before, after)))
+        elif name == "limits":
+            lines += _shortened(list(_changes("limit", limit_lines(before), limit_lines(after))))
+        elif name == "objective":
+            lines.append(f"Changed the objective from {before.objective or 'none'} to {value or 'none'}.")
+        elif name == "convex":
+            lines.append("Convexity is assumed from now on." if value else "Convexity is no longer assumed.")
         elif name == "max_calls":
             lines.append("Dropped the budget." if value is None else f"Set the budget to {value:,} calls.")
         else:
@@ -56,12 +63,17 @@ def _moved_limits(before: Options, after: Options) -> Iterator[str]:
 
 def _changed_constraints(before: Options, after: Options) -> Iterator[str]:
     old, new = (
-        dict.fromkeys(constraint_text(row, side.labels) for row in linear_rows(side.constraints))
+        [constraint_text(row, side.labels) for row in linear_rows(side.constraints)]
         for side in (before, after)
     )
-    yield from (f"Dropped the constraint {text}." for text in old if text not in new)
-    yield from (f"Added the constraint {text}." for text in new if text not in old)
-    yield from (f"Kept the constraint {text}." for text in new if text in old)
+    return _changes("constraint", old, new)
+
+
+def _changes(noun: str, before: list[str], after: list[str]) -> Iterator[str]:
+    old, new = dict.fromkeys(before), dict.fromkeys(after)
+    yield from (f"Dropped the {noun} {text}." for text in old if text not in new)
+    yield from (f"Added the {noun} {text}." for text in new if text not in old)
+    yield from (f"Kept the {noun} {text}." for text in new if text in old)
 
 
 def _option_text(name: str, value: Any) -> str:

@@ -23,6 +23,9 @@ _FIRST_WINDOW = 1000
 def check_run(run: Run, save: Path | None) -> ExitCode:
     options = run.options
     result = run.result()
+    if not options.convex:
+        say("There is no certificate to check: without convexity, answers prove no bound.")
+        return ExitCode.UNFINISHED
     if result.estimated:
         return _say_estimate(result, options)
     if result.certificate is None and options.memory == 0:
@@ -59,7 +62,7 @@ def check_run(run: Run, save: Path | None) -> ExitCode:
 def _say_estimate(result: Result, options: Options) -> ExitCode:
     """Exact arithmetic cannot turn a guess into a proof."""
     say("There is no certificate to check: the bound is only an estimate.\n")
-    say_pairs(summary(result, options.maximize, options.digits))
+    say_pairs(summary(result, options))
     say(f"\n{why_estimated(options)}")
     return ExitCode.UNFINISHED
 

@@ -25,7 +25,7 @@ from scp.cli.writing import output_file
 from scp.formats import json_lines
 from scp.formats.reading import read_source
 from scp.formats.wording import counted
-from scp.problem.answers import Value
+from scp.problem.answers import Sum, Value
 from scp.problem.status import Status
 from scp.runs.run import Run
 
@@ -46,7 +46,7 @@ def _top(
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Minimise a convex function that a simulator computes, and prove a bound on the optimum."""
+    """Optimise what a simulator computes, in few calls. If it is convex, prove a bound on the optimum."""
 
 
 @app.command()
@@ -109,9 +109,11 @@ def tell(
     say(
         f"Recorded {counted(new, 'answer')}.{repeated} Calls: {result.nfev:,}. Status: {result.status.value}."
     )
-    if result.status not in (Status.running, Status.optimal):
+    if result.status is not Status.running and not result.success:
         note(message_of(result))
-    elif result.x is None and any(isinstance(part, Value) for told in batch for part in told.parts):
+    elif result.x is None and any(
+        isinstance(part, Value | Sum | dict) for told in batch for part in told.parts
+    ):
         note("There is no best point yet: every point with a value is outside the limits or cut off.")
 
 

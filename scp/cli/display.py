@@ -35,6 +35,13 @@ def show_warning(message: Warning | str, *_: object, **__: object) -> None:
     note(f"Warning: {for_command_line(message)}")
 
 
+def say_table(rows: list[list[str]]) -> None:
+    widths = [min(max(map(cell_len, column)), _WIDEST_COLUMN) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True))
+        say("  ".join(cells).rstrip())
+
+
 def say_pairs(pairs: list[tuple[str, str]]) -> None:
     width = min(max(cell_len(name) for name, _ in pairs), _WIDEST_COLUMN)
     say("\n".join(f"{name}{' ' * (width - cell_len(name))}  {text}" for name, text in pairs))

@@ -1,113 +1,118 @@
 """Reading the table of evaluations."""
 
-import json
-import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
+from scp.cli.output_columns import Headers
+from scp.cli.output_table import OutputReader
+from scp.cli.table_cells import (
+    add_term,
+    is_filled,
+    is_retracted,
+    number_or_zero,
+    part_number,
+    payload_in,
+    sum_of,
+)
 from scp.cli.table_layout import OCCASIONAL, Layout
-from scp.cli.tables import BLANKS, Row, Table
+from scp.cli.tables import Row, Table
 from scp.formats.answer_fields import question_id
 from scp.formats.reading import Source
-from scp.formats.wording import counted, quoted
-from scp.problem.answers import Failure, Separator, Sum, Value
-from scp.problem.codec import unpack
+from scp.formats.wording import counted, listed
+from scp.problem.answers import Failure, Separator, Value
 from scp.problem.options import Options
 from scp.runs.evaluations import Evaluation, Part
+from scp.runs.revision import Revision
 
-_ABSENT = BLANKS | {"nan"}  # MATLAB has no empty number
-_MARKS = {"yes": True, "true": True, "1": True, "1.0": True, "x": True}
-_MARKS |= dict.fromkeys([*_ABSENT, "no", "false", "0", "0.0"], False)
+Group = list[tuple[Row, Evaluation]]
 
 
 def read_table(source: Source, options: Options, decimal: str | None) -> Iterator[Evaluation]:
     """The table's evaluations. Neighbouring rows with the same call and point are one evaluation."""
-    layout = Layout(options)
-    table = Table(source, layout.roles, layout.lacks)
+    layout, needed = Layout(options), Revision(options).needed_outputs
+    table = Table(source, layout.roles, layout.lacks, reserved=needed)
+    text_roles, outputs = {"failure", "call", "id", *OCCASIONAL}, None
+    if options.objective is not None:
+        outputs = OutputReader(table, Headers(layout, options.labels, options.objective), options, needed)
+        text_roles.update(outputs.text_roles)
+        if others := [name for name in outputs.names if name not in needed]:
+            source.note(f"{table.place}: recording {listed(others)} as outputs without a limit.")
     has_points = layout.x[0] in table.columns
-    group: list[tuple[Row, Evaluation]] = []
+    group: Group = []
     group_key, retracted = None, 0
-    for row in table.rows(text_roles={"failure", "call", "id", *OCCASIONAL}, decimal=decimal):
-        if _is_retracted(row):
+    for row in table.rows(text_roles=text_roles, decimal=decimal):
+        if is_retracted(row):
             retracted += 1
             continue
-        evaluation = _evaluation(row, layout, has_points, options.digits)
-        call = _call(row) if has_points else evaluation.question
-        belongs = (call, evaluation.x) == group_key and (call or _part_number(row) not in (None, 1))
+        evaluation = _evaluation(row, layout, outputs, has_points, options.digits)
+        call = (is_filled(row, "call") and row.cells["call"]) if has_points else evaluation.question
+        belongs = (call, evaluation.x) == group_key and (call or part_number(row) not in (None, 1))
         if group and not belongs:
-            yield _joined(group)
+            yield _joined(group, outputs)
             group = []
         group.append((row, evaluation))
         group_key = call, evaluation.x
     if group:
-        yield _joined(group)
+        yield _joined(group, outputs)
     if retracted:
         source.note(f"{source.name}: leaving out {counted(retracted, 'row')} marked as retracted.")
 
 
-def _joined(group: list[tuple[Row, Evaluation]]) -> Evaluation:
+def _joined(group: Group, outputs: OutputReader | None) -> Evaluation:
     """One evaluation from its rows, of which those numbered 1, 2, ... are the parts of a sum."""
+    parts = _with_sums(group) if outputs is None else _with_outputs(group, outputs)
+    return replace(group[0][1], parts=parts)
+
+
+def _with_sums(group: Group) -> list[Part]:
     parts: list[Part] = []
     sums: list[list[Value]] = []
     for row, evaluation in group:
         first, *others = evaluation.parts
-        number = _part_number(row)
-        if number is None:
+        if (number := part_number(row)) is None:
             parts += evaluation.parts
-            continue
-        if number == 1:
-            sums.append([])
-        if not sums or number != len(sums[-1]) + 1:
-            raise ValueError(
-                f"{row.place}: part {number} does not follow part {number - 1} of the same call and point"
-            )
-        if not isinstance(first, Value):
+        elif isinstance(first, Value):
+            add_term(sums, first, row)
+            parts += others
+        else:
             raise ValueError(f"{row.place}: part {number} has no value")
-        sums[-1].append(first)
-        parts += others
-    return replace(group[0][1], parts=[*map(_sum_of, sums), *parts])
+    return [*map(sum_of, sums), *parts]
 
 
-def _sum_of(terms: list[Value]) -> Sum:
-    payloads = [term.payload for term in terms]
-    return Sum(
-        [term.value for term in terms],
-        [term.subgradient for term in terms],
-        [term.error for term in terms],
-        payloads if any(payload is not None for payload in payloads) else None,
-    )
+def _with_outputs(group: Group, outputs: OutputReader) -> list[Part]:
+    parts = [part for _, evaluation in group for part in evaluation.parts]
+    named = [(row, evaluation.outputs) for row, evaluation in group if evaluation.outputs]
+    if not named:
+        return parts
+    first = next(place for place, part in enumerate(parts) if isinstance(part, dict))
+    later = [part for part in parts[first:] if not isinstance(part, dict)]
+    return [*parts[:first], *outputs.joined(named), *later]
 
 
-def _evaluation(row: Row, layout: Layout, has_points: bool, digits: int | None) -> Evaluation:
-    def vector(roles: list[str]) -> list[Any]:
-        return [row.number(role, digits) for role in roles]
-
-    def optional(role: str) -> Any:
-        return row.number(role, digits) if filled(role) else 0
-
-    def filled(*roles: str) -> bool:
-        return any(row.cells.get(role, "").lower() not in _ABSENT for role in roles)
-
-    def slopes() -> list[Any] | None:
-        if _part_number(row) is not None:  # sparse: an empty cell is 0
-            return [row.number(role, digits) if filled(role) else 0 for role in layout.subgradient]
-        return None if layout.values_only and not filled(*layout.subgradient) else vector(layout.subgradient)
-
-    x = vector(layout.x) if has_points else None
+def _evaluation(
+    row: Row, layout: Layout, outputs: OutputReader | None, has_points: bool, digits: int | None
+) -> Evaluation:
+    x = [row.number(role, digits) for role in layout.x] if has_points else None
+    has_separator = is_filled(row, *layout.separator)
+    has_value = is_filled(row, "value") if outputs is None else outputs.has_needed_value(row)
     parts: list[Part] = []
     # On its own, even "NaN" is the reason of a failure.
-    if filled("failure") or ("failure" in row.cells and not filled("value", *layout.separator)):
-        if filled("value"):
+    is_alone = not (has_value or has_separator or (outputs and outputs.told_in(row)))
+    if is_filled(row, "failure") or ("failure" in row.cells and is_alone):
+        if has_value:
             raise ValueError(f"{row.place}: both a value and a failure; leave one of them empty")
         parts.append(Failure(row.cells["failure"]))
-    elif filled(*layout.value_roles):
-        payload = _payload(row) if filled("payload") else None
-        parts.append(Value(row.number("value", digits), slopes(), optional("error"), payload))
-    if filled(*layout.separator):
-        parts.append(Separator(vector(layout.separator), optional("depth")))
+    elif outputs is not None:
+        parts += filter(None, [outputs.told_in(row)])
+    elif is_filled(row, *layout.value_roles):
+        parts.append(_value(row, layout, digits))
+    if has_separator:
+        normal = [row.number(role, digits) for role in layout.separator]
+        parts.append(Separator(normal, number_or_zero(row, "depth", digits)))
     if not parts:
-        raise ValueError(f"{row.place}: the row has no value, separator or failure")
+        raise ValueError(
+            f"{row.place}: the row has no {outputs.wanted if outputs else 'value'}, separator or failure"
+        )
     try:
         question = None if has_points else question_id(row.cells.get("id"))
     except ValueError as error:
@@ -115,29 +120,12 @@ def _evaluation(row: Row, layout: Layout, has_points: bool, digits: int | None) 
     return Evaluation(parts, x, question, row.place)
 
 
-def _call(row: Row) -> str | None:
-    text = row.cells.get("call", "")
-    return None if text.lower() in _ABSENT else text
-
-
-def _is_retracted(row: Row) -> bool:
-    mark = row.cells.get("retracted", "")
-    if mark.lower() not in _MARKS:
-        raise ValueError(f"{row.at('retracted')}: expected yes or an empty cell, not {quoted(mark)}")
-    return _MARKS[mark.lower()]
-
-
-def _part_number(row: Row) -> int | None:
-    text = row.cells.get("part", "")
-    if text.lower() in _ABSENT:
-        return None
-    if (match := re.fullmatch(r"([1-9][0-9]{0,8})([.,]0*)?", text)) is None:
-        raise ValueError(f"{row.at('part')}: parts are numbered from 1, not {quoted(text)}")
-    return int(match[1])
-
-
-def _payload(row: Row) -> Any:
-    try:
-        return unpack(json.loads(row.cells["payload"]))
-    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError):
-        raise ValueError(f"{row.at('payload')}: this is not a payload as `export` writes it") from None
+def _value(row: Row, layout: Layout, digits: int | None) -> Value:
+    value = row.number("value", digits)
+    if part_number(row) is not None:  # sparse: an empty cell is 0
+        slopes = [number_or_zero(row, role, digits) for role in layout.subgradient]
+    elif layout.values_only and not is_filled(row, *layout.subgradient):
+        slopes = None
+    else:
+        slopes = [row.number(role, digits) for role in layout.subgradient]
+    return Value(value, slopes, number_or_zero(row, "error", digits), payload_in(row, "payload"))

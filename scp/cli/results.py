@@ -5,8 +5,11 @@ import decimal
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from scp.cli.changes import calls_text
-from scp.cli.display import say, say_pairs
+from scp.cli.display import say, say_pairs, say_table
+from scp.cli.outputs import HEADER, shown_outputs
 from scp.formats.wording import counted, for_command_line
 from scp.problem.options import Options
 from scp.problem.status import Status
@@ -14,6 +17,7 @@ from scp.runs.text import is_finite, number_text, portable
 from scp.search import Result
 
 _SHOWN_DIGITS = 12
+_SHOWN_OUTPUTS = 40
 
 _REMEDIES = {
     Status.precision_limit: "`scp-solver set` changes tolerances and constraints, and keeps every answer.",
@@ -67,20 +71,19 @@ def noise_line(result: Result) -> list[tuple[str, str]]:
     return [("noise", f"{number_text(result.noise, 3)} allowed for")] if result.noise else []
 
 
-def summary(
-    result: Result, maximize: bool, digits: int | None, retracted: Collection[int] = ()
-) -> list[tuple[str, str]]:
-    value, bound, gap = figures(result, maximize, shown_digits(digits))
+def summary(result: Result, options: Options, retracted: Collection[int] = ()) -> list[tuple[str, str]]:
+    value, bound, gap = figures(result, options.maximize, shown_digits(options.digits))
     doubt = " (estimated)" if result.estimated and is_finite(result.bound) else ""
-    return [
-        ("status", result.status.value),
-        ("value", value),
-        ("bound", bound + doubt),
-        ("gap", gap + doubt),
-        *noise_line(result),
-        ("calls", str(result.nfev)),
-        *([("retracted", calls_text(retracted))] if retracted else []),
-    ]
+    lines = [("status", result.status.value), ("value", value)]
+    if options.convex:
+        lines += [("bound", bound + doubt), ("gap", gap + doubt)]
+    if result.stationarity is not None:
+        gain, distance = (number_text(number, 3) for number in (result.stationarity, result.distance))
+        lines.append(("nearby gain", f"at most {gain} within a distance of {distance} (estimated)"))
+    if options.limits and result.outputs is not None:
+        lines.append(("violation", number_text(result.violation, 3)))
+    lines += [*noise_line(result), ("calls", str(result.nfev))]
+    return lines + ([("retracted", calls_text(retracted))] if retracted else [])
 
 
 def say_result(
@@ -91,11 +94,19 @@ def say_result(
     retracted: Collection[int] = (),
 ) -> None:
     waiting = [("pending", counted(pending, "question"))] if pending else []
-    say_pairs(summary(result, options.maximize, options.digits, retracted) + waiting)
+    say_pairs(summary(result, options, retracted) + waiting)
     if result.x is not None:
         say("")
         numbers = [number_text(entry, shown_digits(options.digits)) for entry in result.x]
         say_pairs(list(zip(options.labels, numbers, strict=True)))
+    standings, more = shown_outputs(result, options, _SHOWN_OUTPUTS)
+    if standings:
+        say("")
+        width = len(HEADER) if options.limits else 2
+        rows = [standing.cells(shown_digits(options.digits)) for standing in standings]
+        say_table([row[:width] for row in (HEADER, *rows)])
+    if more:
+        say(f"... and {more:,} more, which `scp-solver status --json` lists.")
     say(f"\n{message or message_of(result)}")
 
 
@@ -106,7 +117,10 @@ def result_as_json(result: Result, options: Options) -> dict[str, Any]:
         return portable(item, options.digits) if item is not None and is_finite(item) else None
 
     def numbers(item: Any) -> Any:
-        return [number(entry) for entry in item] if hasattr(item, "__len__") else number(item)
+        return [numbers(entry) for entry in item] if np.ndim(item) else number(item)
+
+    def by_name(items: dict[str, Any] | None) -> dict[str, Any] | None:
+        return None if items is None else {name: numbers(item) for name, item in items.items()}
 
     region, certificate = result.region, result.certificate
     return {
@@ -121,5 +135,8 @@ def result_as_json(result: Result, options: Options) -> dict[str, Any]:
         and {field.name: numbers(getattr(region, field.name)) for field in dataclasses.fields(region)},
         "estimated": result.estimated,
         "noise": number(result.noise),
+        "outputs": by_name(result.outputs),
+        "prices": by_name(result.prices),
+        **{name: number(getattr(result, name)) for name in ("violation", "stationarity", "distance")},
         "names": options.labels,
     }

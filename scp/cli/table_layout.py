@@ -18,15 +18,12 @@ class Layout:
             [f"{vector} {index}" for index in range(len(names))]
             for vector in ("x", "subgradient", "separator")
         )
-        self.value_roles = ["value", *self.subgradient]
-        others: dict[str, list[str]] = {"value": ["value", "f", "fun", "objective"]}
-        for number, (role, name) in enumerate(zip(self.subgradient, names, strict=True), 1):
-            prefixes = ("subgradient_", "supergradient_", "gradient_", "grad_", "g_", "d_")
-            others[role] = [f"{prefix}{suffix}" for suffix in (name, number) for prefix in prefixes]
-        others["error"] = ["error"]
+        #: With named outputs, `output_columns` has the columns of values and slopes.
+        self.value_roles = [] if options.objective else ["value", *self.subgradient]
+        others = {} if options.objective else self._value_headers(names)
         for number, (role, name) in enumerate(zip(self.separator, names, strict=True), 1):
             others[role] = [f"separator_{name}", f"separator_{number}"]
-        others |= {"depth": ["depth"], "failure": ["failure"]}
+        others |= {"depth": ["depth(separator)" if options.objective else "depth"], "failure": ["failure"]}
         # A variable may be called "depth" or "value". All the variables' headers then get a prefix.
         taken = {"call", "id", *(folded(headers[0]) for headers in others.values())}
         folded_names = set(map(folded, names))
@@ -40,6 +37,13 @@ class Layout:
                 header = f"call_{header}"
             self.roles[role] = [header]
 
+    def _value_headers(self, names: list[str]) -> dict[str, list[str]]:
+        headers = {"value": ["value", "f", "fun", "objective"]}
+        for number, (role, name) in enumerate(zip(self.subgradient, names, strict=True), 1):
+            prefixes = ("subgradient_", "supergradient_", "gradient_", "grad_", "g_", "d_")
+            headers[role] = [f"{prefix}{suffix}" for suffix in (name, number) for prefix in prefixes]
+        return headers | {"error": ["error"]}
+
     def lacks(self, found: Collection[str]) -> list[str]:
         def touched(roles: list[str]) -> bool:
             return any(role in found for role in roles)
@@ -47,6 +51,6 @@ class Layout:
         needed = [] if "id" in found and not touched(self.x) else list(self.x)
         if touched(self.separator):
             needed += self.separator
-        if touched(self.value_roles) or not touched([*self.separator, "failure"]):
+        if self.value_roles and (touched(self.value_roles) or not touched([*self.separator, "failure"])):
             needed += ["value"] if self.values_only and not touched(self.subgradient) else self.value_roles
         return [self.roles[role][0] for role in needed if role not in found]

@@ -59,11 +59,17 @@ class Table:
     """The rows of a file, by the roles of their columns.
 
     `lacks` takes the roles that a line's cells would fill, and names the columns still needed. The
-    header is the first line that lacks none.
+    header is the first line that lacks none. A `reserved` header gets no role that it only resembles.
     """
 
-    def __init__(self, source: Source, roles: Roles, lacks: Callable[[Collection[str]], list[str]]) -> None:
-        self._source = source
+    def __init__(
+        self,
+        source: Source,
+        roles: Roles,
+        lacks: Callable[[Collection[str]], list[str]],
+        reserved: Collection[str] = (),
+    ) -> None:
+        self._source, self._reserved = source, reserved
         self._exact = {headers[0]: role for role, headers in roles.items()}
         self._loose: dict[str, list[str]] = defaultdict(list)
         for role, headers in roles.items():
@@ -71,16 +77,39 @@ class Table:
                 self._loose[header].append(role)
         csv.field_size_limit(MAX_LINE_LENGTH)
         self._header_line, self._delimiter, self._header, self.columns = self._find_header(lacks)
-        used = set(self.columns.values())
-        self.unused = [cell for index, cell in enumerate(self._header) if cell and index not in used]
         self.place = source.at(self._header_line)
+
+    @property
+    def unused(self) -> list[str]:
+        """The headers of the columns without a role."""
+        return list(self._unused().values())
+
+    def _unused(self) -> dict[int, str]:
+        used = set(self.columns.values())
+        return {index: cell for index, cell in enumerate(self._header) if cell and index not in used}
+
+    def adopt(self, headers: Collection[str]) -> dict[str, str]:
+        """Give these unused columns roles of their own, and return each header's."""
+        roles: dict[str, str] = {}
+        for index, header in self._unused().items():
+            if header in roles:
+                raise ValueError(f"{self.place}: two columns are called {quoted(header)}")
+            if header in headers:
+                roles[header] = f"column {index}"
+                self.columns[roles[header]] = index
+        return roles
+
+    def unused_where(self, test: Callable[[str], bool], headers: Collection[str]) -> set[str]:
+        """Those of these unused columns in which some cell passes the test."""
+        columns = {header: index for index, header in self._unused().items() if header in headers}
+        return {header for _, cells in self._records(columns) for header, cell in cells.items() if test(cell)}
 
     def rows(self, *, text_roles: Collection[str], decimal: str | None) -> Iterator[Row]:
         if self.unused:
             self._source.note(f"{self.place}: ignoring the columns {listed([*map(quoted, self.unused)])}.")
         numerals = (
             (line, cell)
-            for line, cells in self._records()
+            for line, cells in self._records(self.columns)
             for role, cell in cells.items()
             if role not in text_roles
         )
@@ -88,7 +117,7 @@ class Table:
             Notation(decimal) if decimal else Notation.infer(numerals, self._delimiter, self._source.at)
         )
         headers = {role: self._header[index] for role, index in self.columns.items()}
-        for line, cells in self._records():
+        for line, cells in self._records(self.columns):
             yield Row(self._source.at(line), cells, headers, notation)
 
     def _lines(self) -> Iterator[str]:
@@ -123,7 +152,8 @@ class Table:
         columns: dict[str, int] = {}
         doubt = None
         for index, cell in sorted(enumerate(header), key=lambda pair: pair[1] not in self._exact):
-            fits = [self._exact[cell]] if cell in self._exact else self._loose.get(folded(cell), [])
+            resembled = [] if cell in self._reserved else self._loose.get(folded(cell), [])
+            fits = [self._exact[cell]] if cell in self._exact else resembled
             free = [role for role in fits if role not in columns]
             if len(free) > 1:
                 doubt = (
@@ -134,7 +164,7 @@ class Table:
             columns.update(dict.fromkeys(free, index))
         return columns, doubt
 
-    def _records(self) -> Iterator[tuple[int, dict[str, str]]]:
+    def _records(self, columns: Mapping[str, int]) -> Iterator[tuple[int, dict[str, str]]]:
         reader = _split(islice(self._lines(), self._header_line, None), self._delimiter, True)
         width = max(index for index, cell in enumerate(self._header) if cell) + 1
         line = self._header_line + 1
@@ -145,9 +175,7 @@ class Table:
                 is_comment = bool(filled) and re.match(r"#(\s|#|$)|```$", filled[0]) is not None
                 if filled and not is_comment and cells != self._header:
                     self._check_width(line, cells, width)
-                    by_role = {
-                        role: cells[index] for role, index in self.columns.items() if index < len(cells)
-                    }
+                    by_role = {role: cells[index] for role, index in columns.items() if index < len(cells)}
                     yield line, {role: from_text_cell(cell) for role, cell in by_role.items() if cell}
                 line = self._header_line + reader.line_num + 1
         except csv.Error as error:

@@ -123,6 +123,13 @@ def pages_after(path: Path, position: Position) -> Iterator[Page]:
         position = page.end
 
 
+def rows_in(connection: sqlite3.Connection, path: Path, position: Position) -> Iterator[Row]:
+    """The rest of the log, within the caller's transaction."""
+    while (page := page_after(connection, path, position)).rows:
+        yield from page.rows
+        position = page.end
+
+
 def position_at(connection: sqlite3.Connection, number: int, amendments: int) -> Position | None:
     """Where the log stood with this many answers and amendments."""
     query = "SELECT checksum FROM amendments WHERE number = ? AND after = ?"

@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import arithmetic_for, to_fraction
+from scp.arithmetic import arithmetic_for
+from scp.arithmetic.exact import to_extended
 from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.codec import pack, pack_vector, to_json, unpack
+from scp.problem.reading import Named
+from scp.problem.reading import Part as Part
 from scp.runs.summands import summands
-
-Output = Value | Sum | Failure
-Outputs = dict[str, Output]
-Part = Value | Sum | Separator | Failure | Outputs
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Evaluation:
         return self.x, self.parts
 
     @property
-    def outputs(self) -> Outputs | None:
+    def outputs(self) -> Named | None:
         return next((part for part in self.parts if isinstance(part, dict)), None)
 
     @property
@@ -140,15 +139,18 @@ def fingerprint(x: Any, parts: list[Part], digits: int | None) -> bytes:
     def canonical(*vectors: Any) -> str:
         numbers = [number for vector in vectors for number in entries(vector)]
         if digits is None:
-            return (
-                (np.array(numbers, dtype=float) + 0.0).astype("<f8").tobytes().hex()
-            )  # + 0.0 turns -0 into 0
-        exact = [to_fraction(arithmetic.scalar(number)) for number in numbers]
-        return " ".join(f"{number.numerator:x}/{number.denominator:x}" for number in exact)
+            floats = np.array(numbers, dtype=float) + 0.0  # this turns -0 into 0
+            return floats.astype("<f8").tobytes().hex()
+        exact = [to_extended(arithmetic.scalar(number)) for number in numbers]
+        return " ".join(
+            str(number) if isinstance(number, float) else f"{number.numerator:x}/{number.denominator:x}"
+            for number in exact
+        )
 
     def content_of(part: Part) -> list[str]:
         if isinstance(part, dict):
-            return [text for name in sorted(part) for text in (json.dumps(name), *content_of(part[name]))]
+            names = sorted(name for name, output in part.items() if not isinstance(output, Failure))
+            return [text for name in names for text in (json.dumps(name), *content_of(part[name]))]
         if isinstance(part, Value):
             errors = entries(part.error)
             errors *= len(entries(part.value)) if len(errors) == 1 else 1

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sqlite3
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 from scp.evidence.accuracy import PrecisionWarning
@@ -12,6 +13,7 @@ from scp.problem.status import Status
 from scp.runs import snapshot
 from scp.runs.answer_log import Page, Position, Row
 from scp.runs.evaluations import Evaluation, fingerprint
+from scp.runs.naming import as_revised
 from scp.runs.revision import Revision
 from scp.search import Result, Searcher, start
 
@@ -73,13 +75,14 @@ class Replica:
         evaluation, digits = row.evaluation(), self.revision.options.digits
         # A failure says nothing about a domain that no longer holds its point.
         is_moot = evaluation.failure is not None and not self.revision.allows(evaluation.x)
-        if is_moot or row.number in self.revision.retracted:
+        is_set_aside = is_moot or row.number in self.revision.retracted
+        if is_set_aside or (parts := as_revised(evaluation, self.revision)) is None:
             self.search.nfev += 1  # the call was paid for, and later ones keep their numbers
             return
         # The answer to another search's question may teach this one nothing, which is no sign of a stall.
         if row.asked and fingerprint(self.search.ask(), [], digits) != fingerprint(evaluation.x, [], digits):
             self.search.withdraw_question()
-        self.take(evaluation, asked=False)
+        self.take(replace(evaluation, parts=parts), asked=False)
 
     @property
     def is_due_for_snapshot(self) -> bool:

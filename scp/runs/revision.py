@@ -12,10 +12,21 @@ from scp.problem.codec import pack, to_json, unpack
 from scp.problem.domain import Domain
 from scp.problem.inputs import read_integer, read_point
 from scp.problem.options import OPTION_NAMES, Options
-from scp.problem.settings import read_settings
+from scp.problem.settings import Settings, read_settings
 from scp.runs.answer_log import Amendment
 
-AMENDABLE = ("bounds", "constraints", "radius", "rtol", "atol", "noise", "max_calls")
+AMENDABLE = (
+    "bounds",
+    "constraints",
+    "radius",
+    "rtol",
+    "atol",
+    "noise",
+    "max_calls",
+    "objective",
+    "limits",
+    "convex",
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +36,8 @@ class Change:
     options: Mapping[str, Any] = field(default_factory=dict)
     retract: list[int] = field(default_factory=list)
     restore: list[int] = field(default_factory=list)
+    #: The answers without names were given only at points that meet the limits of this change.
+    vouches: bool = False
 
     @property
     def restarts_search(self) -> bool:
@@ -33,7 +46,12 @@ class Change:
 
     def to_json(self) -> str:
         options = {name: pack(value) for name, value in self.options.items()}
-        fields = {"options": options, "retract": self.retract, "restore": self.restore}
+        fields = {
+            "options": options,
+            "retract": self.retract,
+            "restore": self.restore,
+            "vouches": self.vouches,
+        }
         return to_json({name: content for name, content in fields.items() if content})
 
     @classmethod
@@ -52,6 +70,8 @@ class Revision:
     restart: Amendment | None = None
     #: How many answers an older release recorded.
     inherited: int = 0
+    #: Whether the answers without names are known to meet the present limits.
+    vouched: bool = False
 
     @property
     def recalled(self) -> int:
@@ -71,20 +91,30 @@ class Revision:
                 (*revision.amendments, amendment),
                 amendment if change.restarts_search else revision.restart,
                 revision.inherited,
+                change.vouches if "limits" in change.options else revision.vouched,
             )
             yield revision
 
     def allows(self, x: Any) -> bool:
-        """Whether the point meets the limits and the constraints."""
+        """Whether the point meets the bounds and the linear constraints."""
         arithmetic = self._domain.arithmetic
         with arithmetic.context():
             return self._domain.holds(read_point("x", x, None, arithmetic))
 
     @cached_property
+    def settings(self) -> Settings:
+        return read_settings(self.options)
+
+    @cached_property
     def _domain(self) -> Domain:
-        settings = read_settings(self.options)
-        with settings.arithmetic.context():
-            return Domain(settings)
+        with self.settings.arithmetic.context():
+            return Domain(replace(self.settings, log=None))
+
+    @property
+    def needed_outputs(self) -> list[str]:
+        """The objective and the limited outputs."""
+        objective = self.settings.objective
+        return [] if objective is None else list(dict.fromkeys([objective, *self.settings.limits]))
 
     def setting(self, options: Mapping[str, Any], budget: int | None) -> Change:
         """The change to these options, without those that have their values already."""
@@ -92,7 +122,11 @@ class Revision:
             problem = "cannot change during a run" if name in ("x0", *OPTION_NAMES) else "is not an option"
             raise TypeError(f"{name} {problem}; set takes {', '.join(AMENDABLE)}")
         wanted = Change.from_json(Change(options).to_json()).options
-        changed = self.options.differences(replace(self.options, **wanted))
+        after = replace(self.options, **wanted)
+        changed = self.options.differences(after)
+        # The order of the limits is that of a Dakota driver's responses.
+        if "limits" not in changed and list(after.limits or ()) != list(self.options.limits or ()):
+            changed.append("limits")
         if wanted.get("max_calls", budget) != budget:
             changed.append("max_calls")
         return Change({name: wanted[name] for name in changed})

@@ -14,7 +14,7 @@ from scp.problem.options import Options
 from scp.problem.reading import answer_parts
 from scp.problem.settings import MAX_BATCH
 from scp.problem.status import Status
-from scp.runs import answer_log, database, header, holders, questions, recording, timings
+from scp.runs import answer_log, database, header, holders, naming, questions, recording, timings
 from scp.runs.answer_log import Amendment, Position, Row
 from scp.runs.evaluations import Evaluation
 from scp.runs.mirror import Mirror
@@ -109,6 +109,10 @@ class Run:
         """Change options. The function gets the present ones, which no other process can change meanwhile."""
         return self._amend(lambda search: self.revision.setting(options(self.options), search.max_calls))
 
+    def name_outputs(self, objective: str, limits: Any) -> None:
+        """Give names to a run that had none, and whose values were all told at points within these limits."""
+        self._amend(lambda _: Change({"objective": objective, "limits": limits}, vouches=True))
+
     def retract(self, calls: Iterable[Any], *, undo: bool = False) -> Change:
         return self._amend(lambda search: self.revision.retracting(calls, search.nfev, undo))
 
@@ -118,9 +122,14 @@ class Run:
             change = change_for(replica.search)
             if change == Change():
                 return change
+            before = self.revision
             if "max_calls" in change.options:
                 header.set_budget(connection, change.options["max_calls"])
             answer_log.append_amendment(connection, replica.position, change.to_json())
+            self._mirror.read_amendments(connection)
+            naming.check_new_names(
+                answer_log.rows_in(connection, self.path, self.start), before, self.revision
+            )
             replica = self._mirror.catch_up(connection, replica)
         replica.save(self.path)
         return change

@@ -39,7 +39,7 @@ def page_of(run: Run) -> str:
     title = escaped(f"{'Maximisation' if options.maximize else 'Minimisation'}: {run.path.name}")
     figures = "".join(
         f"<tr><th>{name}</th><td>{text}</td></tr>"
-        for name, text in summary(result, options.maximize, options.digits, run.revision.retracted)
+        for name, text in summary(result, options, run.revision.retracted)
     )
     sections = [
         f"<h1>{title}</h1>",
