@@ -33,11 +33,8 @@ Cells = dict[Any, Any]
 
 def write_table(run: Run, file: TextIO) -> None:
     options, layout, retracted = run.options, Layout(run.options), run.revision.retracted
-    needed, used, calls = (
-        run.revision.needed_outputs,
-        {},
-        0,
-    )  # more calls may arrive while the table is written
+    needed, calls = run.revision.needed_outputs, 0  # more calls may arrive while the table is written
+    used: dict[Any, None] = {}
     for row in run.rows():
         for numbers, texts in _lines_of(row.evaluation(), layout, needed):
             used |= dict.fromkeys([*numbers, *texts])

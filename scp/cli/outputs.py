@@ -51,9 +51,9 @@ class Standing:
             return "equal"
         if not self.lower <= self.value <= self.upper:
             return "broken"
-        sides = (("lower", self.lower), ("upper", self.upper))
-        slack, limit, side = min((abs(self.value - at), at, side) for side, at in sides if is_finite(at))
-        return side if self.price or slack <= _NEAR * abs(limit) else ""
+        is_lower = self.value - self.lower < self.upper - self.value
+        side, limit = ("lower", self.lower) if is_lower else ("upper", self.upper)
+        return side if self.price or abs(self.value - limit) <= _NEAR * max(limit, -limit) else ""
 
     def cells(self, digits: int) -> list[str]:
         return [
@@ -77,7 +77,8 @@ def standings(result: Result, options: Options) -> Iterator[Standing]:
         )
         for index, value in enumerate(values):
             entry = index if np.ndim(told[name]) else None
-            yield Standing(name, entry, *map(to_extended, (value, lower[index], upper[index])), price[index])
+            low, high = to_extended(lower[index]), to_extended(upper[index])
+            yield Standing(name, entry, to_extended(value), low, high, price[index])
 
 
 def shown_outputs(result: Result, options: Options, most: int) -> tuple[list[Standing], int]:
