@@ -3,18 +3,18 @@
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from scp.cli.display import say, say_pairs
 from scp.cli.exit_codes import ExitCode
 from scp.cli.results import bound_text, noise_line, shown_digits, summary, why_estimated
 from scp.cli.writing import output_file
-from scp.formats.wording import counted
+from scp.formats.wording import counted, listed
 from scp.problem.options import Options
-from scp.problem.region import Region
 from scp.proof.certificate import Certificate
 from scp.runs.replica import Replica
 from scp.runs.run import Run
-from scp.runs.text import is_finite, number_text
+from scp.runs.text import is_finite, number_text, rounded
 from scp.search import Result
 
 _FIRST_WINDOW = 1000
@@ -42,21 +42,36 @@ def check_run(run: Run, save: Path | None) -> ExitCode:
         with output_file(save) as file:
             file.write(certificate.to_json())
     digits = shown_digits(options.digits)
-    claim = f"no feasible point has a value {'above' if options.maximize else 'below'} the bound"
-    say(f"The certificate is valid: {claim if is_finite(bound) else 'no point is feasible'}.\n")
+    points = "feasible point" + " of the grid" * bool(certificate.tree)
+    claim = f"no {points} has a value {'above' if options.maximize else 'below'} the bound"
+    say(f"The certificate is valid: {claim if is_finite(bound) else f'there is no {points}'}.\n")
     say_pairs(
         [
             ("bound", bound_text(bound, options.maximize, digits)),
             ("value", "none" if result.x is None else number_text(result.fun, digits)),
             *noise_line(result),
-            ("proof", counted(len(certificate.values) + len(certificate.separators), "cut")),
-            ("region", _region_text(certificate.region, options.labels)),
+            ("proof", _proof_text(certificate)),
+            ("region", _region_text(certificate, options.labels)),
         ]
     )
-    shape = "concave" if options.maximize else "convex"
     true = "true to within the noise" if result.noise else "true"
-    say(f"\nThis holds within the region, if the function is {shape} and the answers are {true}.")
+    say(f"\nThis holds within the region, if {_assumption(certificate, options)} and the answers are {true}.")
     return ExitCode.SUCCESS
+
+
+def _proof_text(certificate: Certificate) -> str:
+    cuts = counted(len(certificate.values) + len(certificate.separators) + len(certificate.limits), "cut")
+    boxes = (len(certificate.tree) + 1) // 2
+    return f"{cuts}, in {boxes:,} box{'es' * (boxes > 1)}" if certificate.tree else cuts
+
+
+def _assumption(certificate: Certificate, options: Options) -> str:
+    shapes = [f"{options.objective or 'the function'} is {'concave' if options.maximize else 'convex'}"]
+    sides = dict.fromkeys((cut.output, cut.side) for cut in certificate.limits)
+    shapes += [f"{name} is {'convex' if side == 'upper' else 'concave'}" for name, side in sides]
+    logs = [label for label, is_log in zip(options.labels, certificate.log, strict=False) if is_log]
+    coordinates = f" in the logarithm{'s' * (len(logs) > 1)} of {listed(logs)}" if logs else ""
+    return listed(shapes) + coordinates + "," * bool(logs or sides)
 
 
 def _say_estimate(result: Result, options: Options) -> ExitCode:
@@ -82,10 +97,17 @@ def _certificate_from_file(run: Run, result: Result) -> Certificate | None:
         window *= 4
 
 
-def _region_text(region: Region, labels: list[str]) -> str:
+def _region_text(certificate: Certificate, labels: list[str]) -> str:
+    """In the user's units."""
+
+    def side(number: Any, index: int) -> str:
+        is_log = bool(certificate.log) and certificate.log[index]
+        return number_text(rounded(number, 20).exp() if is_log and is_finite(number) else number, 6)
+
+    region = certificate.region
     sides = [
-        f"{number_text(low, 6)} <= {label} <= {number_text(high, 6)}"
-        for label, low, high in zip(labels[:4], region.lower, region.upper, strict=False)
+        f"{side(region.lower[index], index)} <= {label} <= {side(region.upper[index], index)}"
+        for index, label in enumerate(labels[:4])
     ]
     ball = "" if region.radius is None else f", within {number_text(region.radius, 6)} of the centre"
     return ", ".join(sides) + (", ..." if len(labels) > 4 else "") + ball

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
@@ -24,7 +25,7 @@ from scp.cli.variables import (
 )
 from scp.formats.constraint_text import constraint_text, parse_constraint
 from scp.formats.reading import read_source
-from scp.formats.wording import counted, listed
+from scp.formats.wording import counted, for_command_line, listed
 from scp.problem.linear_rows import linear_rows
 from scp.problem.options import Options
 from scp.problem.status import Status
@@ -112,7 +113,8 @@ def init(
         },
     }
     x0_given = [variable.start for variable in table]
-    run = Run.create(path, Options.of(x0_given, options, labels if variables else None))
+    with _naming_variables(labels):
+        run = Run.create(path, Options.of(x0_given, options, labels if variables else None))
     constrained = f" and {counted(len(rows), 'constraint')}" if rows else ""
     say(f"Created {path} with {counted(len(table), 'variable')}{constrained}.")
     for kind, text in _as_understood(run.options, table):
@@ -122,6 +124,16 @@ def init(
         say(f"Next: scp-solver run {shlex.quote(str(path))} -- YOUR_SIMULATOR")
     else:
         note(message_of(run.result()))
+
+
+@contextmanager
+def _naming_variables(labels: list[str]) -> Iterator[None]:
+    """The solver knows a variable only by its index."""
+    try:
+        yield
+    except ValueError as error:
+        text = re.sub(r"at index (\d+)", lambda at: f"for {labels[int(at[1])]}", for_command_line(error))
+        raise ValueError(text) from None
 
 
 def _as_understood(options: Options, variables: list[Variable]) -> Iterator[tuple[str, str]]:

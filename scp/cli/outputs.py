@@ -53,7 +53,7 @@ class Standing:
             return "broken"
         is_lower = self.value - self.lower < self.upper - self.value
         side, limit = ("lower", self.lower) if is_lower else ("upper", self.upper)
-        return side if self.price or abs(self.value - limit) <= _NEAR * max(limit, -limit) else ""
+        return side if self.price or abs(Fraction(self.value - limit)) <= _NEAR * abs(Fraction(limit)) else ""
 
     def cells(self, digits: int) -> list[str]:
         return [

@@ -13,6 +13,7 @@ from scp.cli.outputs import HEADER, shown_outputs
 from scp.formats.wording import counted, for_command_line
 from scp.problem.options import Options
 from scp.problem.status import Status
+from scp.proof.certificate import Certificate
 from scp.runs.text import is_finite, number_text, portable
 from scp.search import Result
 
@@ -110,6 +111,12 @@ def say_result(
     say(f"\n{message or message_of(result)}")
 
 
+def _counts(certificate: Certificate) -> dict[str, int]:
+    counts = {"values": len(certificate.values), "separators": len(certificate.separators)}
+    occasional = {"limits": len(certificate.limits), "boxes": (len(certificate.tree) + 1) // 2}
+    return counts | {name: count for name, count in occasional.items() if count}
+
+
 def result_as_json(result: Result, options: Options) -> dict[str, Any]:
     """The result's fields. JSON has no infinity, so an infinite number becomes null."""
 
@@ -129,8 +136,7 @@ def result_as_json(result: Result, options: Options) -> dict[str, Any]:
         "status": result.status.value,
         "success": result.success,
         "message": message_of(result),
-        "certificate": certificate
-        and {"values": len(certificate.values), "separators": len(certificate.separators)},
+        "certificate": certificate and _counts(certificate),
         "region": region
         and {field.name: numbers(getattr(region, field.name)) for field in dataclasses.fields(region)},
         "estimated": result.estimated,

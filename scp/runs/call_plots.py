@@ -114,6 +114,8 @@ def failure_map(calls: Calls, labels: list[str]) -> Figure:
             axes.plot(
                 x[shown], y[shown], marker, color=colour, label=label, markersize=11 if marker == "*" else 6
             )
+    x_is_log, y_is_log = [False, *(calls.logs[index] for index in telling)][-2:]
+    axes.set(xscale="log" if x_is_log else "linear", yscale="log" if y_is_log else "linear")
     axes.set_xlabel(x_label, parse_math=False)
     axes.set_ylabel(y_label, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -11,14 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import Array, to_fraction
+from scp.arithmetic import Array
 from scp.arithmetic.exact import to_extended
-from scp.problem.answers import Separator, Sum, Value
-from scp.runs.evaluations import Evaluation, entries
+from scp.runs.candidates import Candidates, failure_of, feasible_value, told_numbers
+from scp.runs.evaluations import entries
 from scp.runs.run import Run
 from scp.runs.text import number_text
 
 _LARGEST = 1e150  # squares stay finite
+
+#: An output's name, and the index of an entry if it is an array.
+Entry = tuple[str, int | None]
 
 
 @dataclass(frozen=True)
@@ -33,25 +37,39 @@ class Calls:
     retracted: Array
     #: The indices of the calls that gave a new best point, under the run's present limits.
     improvements: Array
+    #: Whether each variable is drawn on a log scale.
+    logs: list[bool]
+    #: The outputs that were asked for, with NaN where a call has none.
+    outputs: dict[Entry, Array]
 
     @classmethod
-    def of(cls, run: Run, total: int) -> Calls:
+    def of(cls, run: Run, total: int, wanted: Collection[Entry] = ()) -> Calls:
         revision, sign = run.revision, -1 if run.options.maximize else 1
+        candidates = Candidates(revision, run.result())
         points = np.zeros((total, len(run.options.labels)))
+        outputs = {entry: np.full(total, math.nan) for entry in wanted}
         values, reasons, improvements = [], {}, []
         best: Fraction | float = math.inf
         for index, row in enumerate(islice(run.rows(), total)):
             evaluation = row.evaluation()
             points[index] = [as_float(entry) for entry in entries(evaluation.x)]
-            values.append(value := _value(evaluation))
-            if evaluation.failure is not None:
-                reasons[row.number] = evaluation.failure
+            told = told_numbers(evaluation, revision.options.objective)
+            for name, entry in wanted:
+                for number in told.get(name, [])[entry or 0 :][:1]:
+                    outputs[name, entry][index] = np.clip(as_float(number), -_LARGEST, _LARGEST)
+            values.append(value := feasible_value(evaluation, revision.options.objective))
+            if (reason := failure_of(evaluation, revision)) is not None:
+                reasons[row.number] = reason
             is_better = value is not None and sign * value < best and row.number not in revision.retracted
-            if value is not None and is_better and revision.allows(evaluation.x):
+            if value is not None and is_better and candidates.include(evaluation):
                 best = sign * value
                 improvements.append(index)
         retracted = np.isin(np.arange(1, total + 1), list(revision.retracted))
-        return cls(points.clip(-_LARGEST, _LARGEST), values, reasons, retracted, np.array(improvements, int))
+        logs = np.broadcast_to(
+            False if revision.settings.log is None else revision.settings.log, points.shape[1]
+        )
+        points = points.clip(-_LARGEST, _LARGEST)
+        return cls(points, values, reasons, retracted, np.array(improvements, int), logs.tolist(), outputs)
 
     @cached_property
     def failed(self) -> Array:
@@ -89,18 +107,3 @@ def as_float(number: Any) -> float:
         return float(exact)
     except OverflowError:
         return math.inf if exact > 0 else -math.inf
-
-
-def _value(evaluation: Evaluation) -> Fraction | None:
-    def total(numbers: Any) -> Fraction:
-        return sum(map(to_fraction, entries(numbers)), Fraction(0))
-
-    parts = evaluation.parts
-    if any(isinstance(part, Separator) and total(part.depth) > 0 for part in parts):
-        return None
-    told = (
-        part.values if isinstance(part, Sum) else part.value
-        for part in parts
-        if isinstance(part, Value | Sum)
-    )
-    return next(map(total, told), None)

@@ -8,6 +8,7 @@ from fractions import Fraction
 from itertools import islice
 
 from scp.arithmetic.exact import to_extended, to_fraction
+from scp.runs.candidates import failure_of
 from scp.runs.revision import Change
 from scp.runs.run import Run
 
@@ -53,7 +54,10 @@ class History:
                 history.calls.append(row.number)
                 history.best.append(best)
                 history.bound.append(bound)
-            if '"failure"' in row.answer and (reason := row.evaluation().failure) is not None:
+            if (
+                '"failure"' in row.answer
+                and (reason := failure_of(row.evaluation(), run.revision)) is not None
+            ):
                 history.failures.append((row.number, reason))
         return history
 

@@ -15,6 +15,7 @@ from scp.runs import outlines
 from scp.runs.history import History, Number, log10
 from scp.runs.outlines import Point
 from scp.runs.run import PathLike, Run
+from scp.runs.text import printable
 
 __all__ = ["gap", "localizer", "progress"]
 
@@ -27,7 +28,8 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def progress(run: PathLike | Run) -> Figure:
     """The best value and the bound against calls."""
-    history = History.of(_opened(run))
+    run = _opened(run)
+    history = History.of(run)
     axes = _axes_against_calls(history)
     finite = [number for number in history.best + history.bound if isinstance(number, Fraction)]
     exponent = _exponent(max(map(abs, finite), default=Fraction(0)))
@@ -36,7 +38,8 @@ def progress(run: PathLike | Run) -> Figure:
         np.array([_scaled(number, exponent) for number in series]) for series in (history.best, history.bound)
     )
     bound_label = "estimated bound" if history.estimated else "bound"
-    for series, colour, label in ((best, BLUE, "best value"), (bound, ORANGE, bound_label)):
+    lines = [(best, BLUE, "best value"), (bound, ORANGE, bound_label)]
+    for series, colour, label in lines if run.options.convex else lines[:1]:
         axes.plot(
             history.calls, series, drawstyle="steps-post", color=colour, label=label, marker=_marker(history)
         )
@@ -49,7 +52,8 @@ def progress(run: PathLike | Run) -> Figure:
             axes.set_ylim(shown.min() - spread / 20, shown.max() + spread / 20)
     if not finite:
         _say_instead(axes, "No value or bound yet")
-    axes.set_ylabel("value" + (f" / {_power(exponent)}" if exponent else ""))
+    name = shortened(printable(run.options.objective or "value"))
+    axes.set_ylabel(name + (f" / {_power(exponent)}" if exponent else ""), parse_math=False)
     return _with_legend(axes)
 
 

@@ -1,7 +1,9 @@
 """The page's frame, its verdict and its plots of progress."""
 
+from scp.cli.outputs import shown_outputs
 from scp.cli.report import events
 from scp.cli.report.markup import escaped, paragraph, svg
+from scp.cli.report.outputs import MAX_OUTPUTS, outputs_section
 from scp.cli.report.variables import variables_section
 from scp.cli.results import message_of, summary, why_estimated
 from scp.runs import outlines, plots
@@ -35,7 +37,9 @@ _AS_THEY_STOOD = (
 
 def page_of(run: Run) -> str:
     result = run.result()
-    options, calls = run.options, Calls.of(run, result.nfev)
+    options = run.options
+    standings, more = shown_outputs(result, options, MAX_OUTPUTS)
+    calls = Calls.of(run, result.nfev, [(each.name, each.entry) for each in standings])
     title = escaped(f"{'Maximisation' if options.maximize else 'Minimisation'}: {run.path.name}")
     figures = "".join(
         f"<tr><th>{name}</th><td>{text}</td></tr>"
@@ -45,14 +49,15 @@ def page_of(run: Run) -> str:
         f"<h1>{title}</h1>",
         paragraph(message_of(result), "verdict success" if result.success else "verdict"),
         f"<table>{figures}</table>",
-        paragraph(why_estimated(options)) if result.estimated else "",
+        paragraph(why_estimated(options)) if result.estimated and options.convex else "",
         events.amendments_section(run, calls),
-        "<h2>Best value and bound</h2>",
+        f"<h2>Best value{' and bound' * options.convex}</h2>",
         paragraph(_AS_THEY_STOOD) if run.revision.restart else "",
         svg(plots.progress(run), "The best value and the bound against calls"),
-        "<h2>Gap</h2>" + svg(plots.gap(run), "The gap against calls, on a logarithmic scale"),
+        _gap(run) if options.convex else "",
         variables_section(result, options, calls),
-        _localizer(run, result.nfev) if len(options.labels) == 2 else "",
+        outputs_section(standings, more, calls),
+        _localizer(run, result.nfev) if len(options.labels) == 2 and options.convex else "",
         events.timeline_section(run, calls),
         events.failures_section(calls, options.labels),
     ]
@@ -64,6 +69,10 @@ def page_of(run: Run) -> str:
         + "\n".join(sections)
         + "\n</body></html>\n"
     )
+
+
+def _gap(run: Run) -> str:
+    return "<h2>Gap</h2>" + svg(plots.gap(run), "The gap against calls, on a logarithmic scale")
 
 
 def _localizer(run: Run, calls: int) -> str:

@@ -2,11 +2,10 @@
 
 from fractions import Fraction
 
-import numpy as np
-
-from scp.arithmetic import Array, to_fraction
-from scp.cli.bounds import exact_bounds
+from scp.arithmetic import to_fraction
+from scp.cli.bounds import exact_bounds, steps_and_scales
 from scp.cli.report.markup import Markup, paragraph, table
+from scp.cli.report.paths import Paths
 from scp.cli.results import shown_digits
 from scp.formats.constraint_text import constraint_text
 from scp.formats.wording import listed
@@ -21,9 +20,6 @@ from scp.search import Result
 #: A limit binds if the best point is this near, as a share of the range that the search has covered.
 _NEAR = 1e-5
 _MAX_CONSTRAINTS = 500
-#: Each path has at most the first number of dots, and all of them together about the second.
-_DOTS, _ALL_DOTS = 300, 60_000
-_WIDTH, _HEIGHT, _MARGIN = 300, 44, 4
 
 _LEGEND = Markup(
     "Each path runs from the first call to the last. It shows the "
@@ -36,10 +32,13 @@ _LEGEND = Markup(
 def variables_section(result: Result, options: Options, calls: Calls) -> str:
     best = None if result.x is None else [to_fraction(entry) for entry in result.x]
     lower, upper = exact_bounds(options)
-    paths, starts, rows, bound = _Paths(calls), entries(options.x0), [], []
+    steps, logs = steps_and_scales(options)
+    paths, starts, rows, bound = Paths(calls, len(options.labels)), entries(options.x0), [], []
     for index, label in enumerate(options.labels):
         limits = lower[index], upper[index]
-        side = "" if best is None else _binding_side(best[index], *limits, calls.spans[index])
+        # On a log scale, nearness is a ratio.
+        span = abs(as_float(best[index])) if best and logs[index] else calls.spans[index]
+        side = "" if best is None else _binding_side(best[index], *limits, span)
         bound += [label] * bool(side)
         rows.append(
             [
@@ -47,8 +46,11 @@ def variables_section(result: Result, options: Options, calls: Calls) -> str:
                 "–" if best is None else number_text(best[index], shown_digits(options.digits)),
                 number_text(starts[index], 6),
                 *(number_text(limit, 6) if isinstance(limit, Fraction) else "–" for limit in limits),
+                *[number_text(steps[index], 6) if steps[index] else "–"] * any(steps),
                 side,
-                paths.drawing(index, [as_float(limit) for limit in limits]),
+                paths.drawing(
+                    calls.points[:, index], [*map(as_float, limits)], f"variable {index + 1}", logs[index]
+                ),
             ]
         )
     at_limits = f"At a limit in the end: {listed(bound)}." if bound else "No variable ends at a limit."
@@ -56,7 +58,7 @@ def variables_section(result: Result, options: Options, calls: Calls) -> str:
         "<h2>Variables</h2>"
         + (paragraph(at_limits) if best else "")
         + (paragraph(_LEGEND, "legend") if len(calls.points) else "")
-        + table(("name", "best", "start", "lower", "upper", "binds", "path"), rows)
+        + table(("name", "best", "start", "lower", "upper", *["step"] * any(steps), "binds", "path"), rows)
         + _constraints(options, best, calls)
     )
 
@@ -88,51 +90,3 @@ def _constraints(options: Options, best: list[Fraction] | None, calls: Calls) ->
         note = paragraph(f"These are {_MAX_CONSTRAINTS} of {len(rows):,}, with those that bind first.")
         rows = sorted(rows, key=lambda row: not row[-1])[:_MAX_CONSTRAINTS]
     return "<h2>Constraints</h2>" + note + table(("constraint", "at the best point", "slack", "binds"), rows)
-
-
-class _Paths:
-    """Small drawings, written directly as SVG: Matplotlib would take minutes over 2,000 of them."""
-
-    def __init__(self, calls: Calls) -> None:
-        self._calls, total = calls, len(calls.points)
-        most = min(_DOTS, _ALL_DOTS // calls.points.shape[1])
-        self._places = np.linspace(_MARGIN, _WIDTH - _MARGIN, total)
-        self._tried, self._failed = (
-            _thinned(np.flatnonzero(kind & ~calls.retracted), most) for kind in (~calls.failed, calls.failed)
-        )
-        self._best = _thinned(calls.improvements, most)
-
-    def drawing(self, variable: int, limits: list[float]) -> Markup:
-        entries = self._calls.points[:, variable]
-        if not (counted := entries[~self._calls.retracted]).size:
-            return Markup("")
-        low, high = counted.min(), counted.max()
-        near = [limit for limit in limits if low - (high - low) / 2 <= limit <= high + (high - low) / 2]
-        low, high = min([low, *near]), max([high, *near])
-
-        def height(entry: float) -> str:
-            share = (entry - low) / (high - low) if high > low else 0.5
-            return f"{_HEIGHT - _MARGIN - share * (_HEIGHT - 2 * _MARGIN):.1f}"
-
-        def dots(calls: Array) -> str:
-            return "".join(f"M{self._places[call]:.1f} {height(entries[call])}h0" for call in calls)
-
-        steps = "".join(f"H{self._places[call]:.1f}V{height(entries[call])}" for call in self._best[1:])
-        lines = {
-            "limit": "".join(f"M0 {height(limit)}H{_WIDTH}" for limit in near),
-            "tried": dots(self._tried),
-            "failed": dots(self._failed),
-            "best": f"{dots(self._best[:1])}{steps}H{_WIDTH - _MARGIN}" if len(self._best) else "",
-        }
-        return Markup(
-            f'<svg class="path" role="img" aria-label="The path of variable {variable + 1}" '
-            f'width="{_WIDTH + 64}" height="{_HEIGHT}">'
-            + "".join(f'<path class="{name}" d="{line}"/>' for name, line in lines.items() if line)
-            + f'<text x="{_WIDTH + 4}" y="10">{number_text(high, 4)}</text>'
-            + f'<text x="{_WIDTH + 4}" y="{_HEIGHT - 2}">{number_text(low, 4)}</text></svg>'
-        )
-
-
-def _thinned(calls: Array, most: int) -> Array:
-    """Evenly many of them, with the first and the last."""
-    return calls if len(calls) <= most else calls[np.linspace(0, len(calls) - 1, most).round().astype(int)]
