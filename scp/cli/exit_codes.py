@@ -12,6 +12,6 @@ class ExitCode(IntEnum):
 
     @classmethod
     def of(cls, status: str) -> "ExitCode":
-        if status == "optimal":
+        if status in ("optimal", "local_optimum"):
             return cls.SUCCESS
         return cls.NO_OPTIMUM if status in ("infeasible", "unbounded") else cls.UNFINISHED

@@ -9,10 +9,12 @@ from scp.formats.numerals import NotFiniteError, is_undefined, parse_number
 from scp.formats.wording import quoted
 from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.options import Options
+from scp.problem.reading import Named
 from scp.runs.evaluations import Evaluation, Part
 
 _SYNONYMS = {"gradient": "subgradient", "supergradient": "subgradient"}
 _FORMS = '{"value": v, "subgradient": [...]}, {"separator": [...], "depth": a} or {"failure": "why"}'
+_NAMED_FORMS = '{"outputs": {"NAME": ...}}, {"separator": [...], "depth": a} or {"failure": "why"}'
 
 
 def parse_answer(item: Any, options: Options, place: str = "") -> Evaluation:
@@ -20,11 +22,22 @@ def parse_answer(item: Any, options: Options, place: str = "") -> Evaluation:
     cuts = fields.get("cuts", [])
     if not isinstance(cuts, list):
         raise ValueError('"cuts" must be a list of answers')
-    parts = [part for cut in (fields, *map(_fields, cuts)) for part in _parts(cut, options)]
+    parts = [part for cut in (fields, *map(_fields, cuts)) for part in _parts_of_answer(cut, options)]
+    if not parts and "outputs" in fields:
+        raise ValueError('the answer has "outputs", and the run was not made with `init --objective`')
     if not parts:
-        raise ValueError(f"no answer here; expected {_FORMS}")
+        raise ValueError(f"no answer here; expected {_FORMS if options.objective is None else _NAMED_FORMS}")
+    if options.objective is not None and any(isinstance(part, Value | Sum) for part in parts):
+        _check_has_outputs(parts, options)
     x = _vector(fields, "x", options) if "x" in fields else None
     return Evaluation(parts, x, question_id(fields["id"]) if "id" in fields else None, place)
+
+
+def needed_outputs(options: Options) -> list[str]:
+    """The objective, and then the limited outputs in the order given."""
+    return (
+        [] if options.objective is None else list(dict.fromkeys([options.objective, *(options.limits or ())]))
+    )
 
 
 def question_id(text: Any) -> int:
@@ -44,6 +57,78 @@ def _fields(item: Any) -> dict[str, Any]:
         if is_given and fields.setdefault(_SYNONYMS.get(name, name), value) != value:
             raise ValueError(f"the key {quoted(key)} repeats another one")
     return fields
+
+
+def _parts_of_answer(fields: dict[str, Any], options: Options) -> list[Part]:
+    """Without an objective, "outputs" is one of the program's own keys."""
+    if options.objective is None or "outputs" not in fields:
+        return _parts(fields, options)
+    if not isinstance(fields["outputs"], dict):
+        raise ValueError('"outputs" must be an object with an entry for each name')
+    others = _parts(
+        {key: item for key, item in fields.items() if key != "value" or item is not None}, options
+    )
+    if any(isinstance(part, Failure) for part in others):
+        return others
+    return [_outputs(fields["outputs"], options), *others]
+
+
+def _check_has_outputs(parts: list[Part], options: Options) -> None:
+    if not any(isinstance(part, dict) for part in parts):
+        raise ValueError(
+            f'the answer has no "outputs", but the run optimises the output {quoted(options.objective or "")}'
+        )
+
+
+def _outputs(entries: dict[str, Any], options: Options) -> Named:
+    """An output that the run does not need is kept only if it is numbers."""
+    needed = needed_outputs(options)
+    outputs: Named = {}
+    for name, item in entries.items():
+        try:
+            output = _output(item, options, needs_slopes=name in needed and not options.values_only)
+        except NotFiniteError as error:
+            output = Failure(f"{name}: {error}")
+        except ValueError as error:
+            if name not in needed:
+                continue
+            raise ValueError(f"output {quoted(name)}: {error}") from None
+        if name in needed or not isinstance(output, Failure):
+            outputs[name] = output
+    return outputs
+
+
+def _output(item: Any, options: Options, needs_slopes: bool) -> Value | Sum | Failure:
+    fields = _fields(item) if isinstance(item, dict) else {"value": item}
+    if fields.get("failure") or ("parts" in fields and "value" not in fields):
+        output, *others = _parts(fields, options)
+        if others or not isinstance(output, Value | Sum | Failure):
+            raise ValueError('a "separator" belongs beside "outputs"')
+        return output
+    if "value" not in fields:
+        raise ValueError('it has no "value"')
+    is_array = isinstance(fields["value"], list)
+    values = [
+        _number(each, '"value"', options) for each in (fields["value"] if is_array else [fields["value"]])
+    ]
+    if not values:
+        raise ValueError("it is empty")
+    if needs_slopes and "subgradient" not in fields:
+        raise ValueError('it has no "subgradient", and the run was not made with `init --values-only`')
+    error = _scalar(fields, "error", options)
+    if not is_array:
+        return Value(
+            values[0], _vector(fields, "subgradient", options) if "subgradient" in fields else None, error
+        )
+    return Value(
+        values, _rows(fields["subgradient"], len(values), options) if "subgradient" in fields else None, error
+    )
+
+
+def _rows(rows: Any, count: int, options: Options) -> list[list[Any]]:
+    if not isinstance(rows, list) or len(rows) != count:
+        raise ValueError(f'"subgradient" must have a row for each of the {count} values')
+    return [_vector({"subgradient": row}, "subgradient", options) for row in rows]
 
 
 def _parts(fields: dict[str, Any], options: Options) -> list[Part]:

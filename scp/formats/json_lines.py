@@ -32,6 +32,11 @@ def answer_line(question: Question, parts: list[Part], options: Options) -> str:
         return [portable(number, options.digits) for number in entries(numbers)]
 
     def fields(part: Part) -> dict[str, Any]:
+        if isinstance(part, dict):
+            return {"outputs": {name: fields(output) for name, output in part.items()}}
+        if isinstance(part, Value) and isinstance(part.value, list):
+            rows = {} if part.subgradient is None else {"subgradient": list(map(vector, part.subgradient))}
+            return {"value": part.value, **rows, "error": part.error}
         if isinstance(part, Value):
             slopes = {} if part.subgradient is None else {"subgradient": vector(part.subgradient)}
             return {"value": part.value, **slopes, "error": part.error}

@@ -6,6 +6,14 @@ from scp.problem.messages import worded
 
 _TERMS = {
     **{name: f"--{name}" for name in ("digits", "maximize", "noise", "rtol", "atol", "radius")},
+    "objective": "--objective",
+    "limits": "--limit",
+    "resolution": "--resolution",
+    "failure": 'a "failure"',
+    "not_convex": "--no-convex",
+    "without_convexity": (
+        "To go on without assuming convexity, with every answer kept: `scp-solver set RUN --no-convex`."
+    ),
     "separators": "separators",
     "equalities": "--constraint",
     "go_on": "`scp-solver run`, or `ask` and `tell`, continue it.",

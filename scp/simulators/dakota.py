@@ -1,60 +1,97 @@
-"""The protocol `dakota`: an analysis driver, with Dakota's standard parameters and results files."""
+"""The protocol `dakota`: an analysis driver, started as Dakota's `fork` interface starts one."""
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from scp.formats.numerals import is_undefined
+from scp.formats.answer_fields import needed_outputs
+from scp.formats.numerals import NotFiniteError
 from scp.formats.reading import MAX_LINE_LENGTH
-from scp.formats.wording import counted, quoted
-from scp.problem.answers import Value
+from scp.formats.wording import counted, listed, quoted
+from scp.problem.answers import Failure
 from scp.problem.options import Options
+from scp.problem.settings import read_settings
 from scp.runs.evaluations import Part
 from scp.runs.questions import Question
-from scp.runs.text import portable, printable
+from scp.runs.text import printable
+from scp.simulators.dakota_results import RESULTS, read_results
 from scp.simulators.folders import Folders, read_file
-from scp.simulators.printed_numbers import check_commas, is_number_like, read_number, split_numbers
+from scp.simulators.number_formats import full_text, whole_variables
 from scp.simulators.process import Limits, run_once
-from scp.simulators.protocol import CallFailedError, Protocol, Traces
+from scp.simulators.protocol import Protocol, Traces
 
-PARAMETERS, RESULTS = "params.in", "results.out"
+PARAMETERS = "params.in"
 
 # The bits of the active set vector, which says what a call must return.
 _VALUE, _GRADIENT = 1, 2
-
-_HESSIAN = re.compile(r"\[\[[^][]*\]\]")
-_GRADIENT_BLOCK = re.compile(r"\[([^][]*)\]")
+#: Dakota gives up on a driver only at the code 255, or at a signal (`check_wait` in its source).
+_GOOD_EXIT_CODES = range(255)
 
 
 class DakotaProtocol(Protocol):
     def __init__(self, command: list[str], limits: Limits, options: Options, folders: Folders) -> None:
-        self._command = [*folders.anchored(command, (PARAMETERS, RESULTS)), PARAMETERS, RESULTS]
         self._limits = limits
         self._options = options
         self._folders = folders
-        self._descriptors = _descriptors(options.labels)
-        # Drivers count on Dakota to let them call the programs that lie where it was started.
-        self._environment = os.environ | {"PATH": os.pathsep.join([*os.get_exec_path(), str(Path.cwd())])}
+        self._search_path = os.pathsep.join([os.curdir, str(Path.cwd()), *os.get_exec_path()])
+        words = [word.replace("{PARAMETERS}", PARAMETERS).replace("{RESULTS}", RESULTS) for word in command]
+        self._command = [
+            *folders.prepare(words, (PARAMETERS, RESULTS), self._search_path),
+            PARAMETERS,
+            RESULTS,
+        ]
+        self._variables = _descriptors(options.labels)
+        self._is_whole = whole_variables(read_settings(options))
+        self._responses = _descriptors(needed_outputs(options) or ["obj_fn"])
+
+        count = len(self._responses)
+        values = (
+            "one value with an optional label"
+            if count == 1
+            else f"the values of {listed(self._responses)}, in this order"
+        )
         gradient = "" if options.values_only else f", and then [ {counted(len(options.labels), 'slope')} ]"
-        self.expected = f'in {RESULTS}, one value with an optional label{gradient}; or the word "fail"'
+        each = " for each" if gradient and count > 1 else ""
+        self.expected = f'in {RESULTS}, {values}{gradient}{each}; or the word "fail"'
 
     def call(self, question: Question, traces: Traces) -> list[Part]:
         traces.folder = self._folders.create(question.id)
         (traces.folder / PARAMETERS).write_bytes(self._parameters(question).encode())
-        run_once(self._command, self._limits, traces, environment=self._environment)
-        return [self._answer(_read_results(traces))]
+        environment = os.environ | {
+            "PATH": os.pathsep.join([str(traces.folder), self._search_path]),
+            "DAKOTA_PARAMETERS_FILE": PARAMETERS,
+            "DAKOTA_RESULTS_FILE": RESULTS,
+        }
+        code = run_once(
+            self._command, self._limits, traces, environment=environment, good_codes=_GOOD_EXIT_CODES
+        )
+        try:
+            responses = read_results(_results_text(traces), self._responses, self._options)
+        except ValueError:
+            if code:  # It has crashed, which may be the point's fault.
+                raise self._limits.error(code) from None
+            raise
+        names = needed_outputs(self._options)
+        if not names and isinstance(responses[0], Failure):
+            raise NotFiniteError(responses[0].reason)
+        return [dict(zip(names, responses, strict=True))] if names else [*responses]
 
     def close(self) -> None:
         self._folders.tidy()
 
     def _parameters(self, question: Question) -> str:
-        digits, names = self._options.digits, self._descriptors
-        numbers = [f"{entry:.16e}" if digits is None else portable(entry, digits) for entry in question.x]
+        digits, names = self._options.digits, self._variables
+        numbers = [
+            f"{entry:.16e}" if digits is None and not is_whole else full_text(entry, digits, is_whole)
+            for entry, is_whole in zip(question.x, self._is_whole, strict=True)
+        ]
+        request = _VALUE if self._options.values_only else _VALUE | _GRADIENT
         rows: list[tuple[object, str]] = [
             (len(names), "variables"),
             *zip(numbers, names, strict=True),
-            (1, "functions"),
-            (_VALUE if self._options.values_only else _VALUE | _GRADIENT, "ASV_1:obj_fn"),
+            (len(self._responses), "functions"),
+            *((request, f"ASV_{number}:{name}") for number, name in enumerate(self._responses, 1)),
             (len(names), "derivative_variables"),
             *((number, f"DVV_{number}:{name}") for number, name in enumerate(names, 1)),
             (0, "analysis_components"),
@@ -63,30 +100,8 @@ class DakotaProtocol(Protocol):
         ]
         return "".join(f" {value:>42} {tag}\n" for value, tag in rows)
 
-    def _answer(self, text: str) -> Value:
-        if text.lstrip().lower().startswith("fail"):
-            raise CallFailedError(f"reported a failure in {RESULTS}")
-        # A driver that ignores the active set vector returns more than was asked.
-        text = _HESSIAN.sub(" ", text)
-        gradients = _GRADIENT_BLOCK.findall(text)
-        value = read_number(_only_value(_GRADIENT_BLOCK.sub(" ", text).split()), self._options.digits)
-        if is_undefined(value):
-            raise CallFailedError(f"gave {value} in {RESULTS}, so it has no value here")
-        if self._options.values_only:
-            return Value(value, None)
-        if not gradients:
-            raise ValueError(
-                f"{RESULTS} has no gradient in [ ], and the run was not made with `init --values-only`"
-            )
-        check_commas(gradients[0], len(self._descriptors))
-        slopes, wanted = split_numbers(" ".join(gradients)), len(self._descriptors)
-        if len(gradients) > 1 or len(slopes) != wanted:
-            found = f"{counted(len(slopes), 'slope')} in {counted(len(gradients), 'gradient')}"
-            raise ValueError(f"{RESULTS} has {found}, but one gradient of {wanted} was asked for")
-        return Value(value, [read_number(word, self._options.digits) for word in slopes])
 
-
-def _read_results(traces: Traces) -> str:
+def _results_text(traces: Traces) -> str:
     lines: list[str] = []
     length = 0
 
@@ -100,20 +115,7 @@ def _read_results(traces: Traces) -> str:
     return "\n".join(lines)
 
 
-def _only_value(words: list[str]) -> str:
-    """The words outside the brackets must be one number, and perhaps its label."""
-    if not words:
-        raise ValueError(f"{RESULTS} has no value")
-    if not is_number_like(words[0]):
-        raise ValueError(f"{RESULTS} starts with {quoted(words[0])}, which is not a number")
-    if any("[" in word or "]" in word for word in words):
-        raise ValueError(f"{RESULTS} has a bracket without its partner")
-    if (count := sum(map(is_number_like, words))) > 1:
-        raise ValueError(f"{RESULTS} has {count} function values, but only the objective was asked for")
-    return words[0]
-
-
-def _descriptors(names: list[str]) -> list[str]:
+def _descriptors(names: Sequence[str]) -> list[str]:
     """Drivers split the lines at white space, so a name must be one word."""
     descriptors: dict[str, str] = {}
     for name in names:

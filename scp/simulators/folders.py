@@ -1,26 +1,37 @@
 """A new folder for each call that exchanges files, so that no call can read another's output."""
 
 import os
+import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from scp.simulators.process import check_program
+from scp.runs.run import Run
+from scp.simulators.links import Links
+from scp.simulators.process import find_program
 from scp.simulators.protocol import Traces
 from scp.simulators.streams import CHUNK_BYTES, Lines, OnLine
+
+_FOLDER_NAME = re.compile(r"(\d+)-\w{8}")
 
 
 class Folders:
     """The folders of a run's calls. They lie in RUN.calls, which a cluster's nodes see if they see RUN."""
 
-    def __init__(self, run_file: Path) -> None:
+    def __init__(self, run_file: Path, links: Sequence[Path] = ()) -> None:
         self._run_file = run_file
-        self._parent = Path(f"{run_file}.calls")
-        #: When each file that the command names was last changed.
+        self._parent = _parent_of_folders(run_file)
+        self._to_link = links
+        self._links = Links()
+        #: When each file that the command names, or that is linked, was last changed.
         self._shared: dict[Path, int] = {}
+
+    @property
+    def has_links(self) -> bool:
+        return bool(self._to_link)
 
     def create(self, question_id: int) -> Path:
         """The name is new even for an old id: a killed run's simulator may still write to the old one."""
@@ -28,21 +39,30 @@ class Folders:
         while True:
             self._parent.mkdir(exist_ok=True)
             with suppress(FileNotFoundError):  # another process on this run has just tidied up
-                return Path(tempfile.mkdtemp(prefix=f"{question_id}-", dir=self._parent))
+                folder = Path(tempfile.mkdtemp(prefix=f"{question_id}-", dir=self._parent))
+                break
+        self._links.place_in(folder)
+        return folder
 
     def tidy(self) -> None:
+        self._check_shared()
         with suppress(OSError):  # it holds the folders of failed calls
             self._parent.rmdir()
 
-    def anchored(self, command: list[str], own_files: Collection[str]) -> list[str]:
+    def prepare(
+        self, command: list[str], own_files: Collection[str], search_path: str | None = None
+    ) -> list[str]:
         """`command`, with the paths in it made to work from a call's folder, where `own_files` will lie."""
+        self._links = Links(self._to_link, own_files, left_out=self._parent)
+        self._shared |= {path: path.stat().st_mtime_ns for path in self._links.files.values()}
+        self._shared.pop(self._run_file, None)
+        names = [*map(Path, own_files), *self._links.files]
+        own = {str(path) for name in names for path in (name, *name.parents)}
         program, *arguments = command
-        own = {str(path) for name in own_files for path in (Path(name), *Path(name).parents)}
-        if os.path.normpath(program) in own:
+        if os.path.normpath(program) in own and Path(program) not in self._links.folders:
             program = os.path.join(os.curdir, os.path.normpath(program))  # noqa: PTH118 (Path drops the dot)
         else:
-            check_program(program)
-            program = str(Path(shutil.which(program) or program).absolute())
+            program = str(find_program(program, search_path))
         return [program, *(self._anchored_word(word, own) for word in arguments)]
 
     def _anchored_word(self, word: str, own: set[str]) -> str:
@@ -64,9 +84,27 @@ class Folders:
                 if path.stat().st_mtime_ns != changed and self._shared.pop(path, None) is not None:
                     warnings.warn(
                         f"{path} has changed, and all calls share it. If the simulator writes it, stop and "
-                        "remove it, so that each call gets its own.",
+                        "remove it, or give it as a --template, so that each call gets its own.",
                         stacklevel=1,
                     )
+
+
+def clear_abandoned(run: Run) -> None:
+    """Remove the folders of calls that were killed: nobody is evaluating them, and no failure names them."""
+    parent = _parent_of_folders(run.path)
+    with suppress(OSError):
+        # In this order, a call of another process is seen either as pending or as recorded.
+        names = [match for path in parent.iterdir() if (match := _FOLDER_NAME.fullmatch(path.name))]
+        pending = {question.id for question in run.pending()}
+        kept = {name[0] for row in run.rows() for name in _FOLDER_NAME.finditer(row.answer)}
+        for name in names:
+            if int(name[1]) not in pending and name[0] not in kept:
+                shutil.rmtree(parent / name[0], ignore_errors=True)
+        parent.rmdir()
+
+
+def _parent_of_folders(run_file: Path) -> Path:
+    return Path(f"{run_file}.calls")
 
 
 def read_file(name: str, traces: Traces, on_line: OnLine) -> None:

@@ -2,22 +2,26 @@
 
 import re
 from contextlib import suppress
+from decimal import Decimal
 from enum import IntEnum
+from fractions import Fraction
 from typing import Any
 
+from scp.arithmetic import to_fraction
 from scp.formats import answer_fields, json_input
 from scp.formats.reading import MAX_LINE_LENGTH
-from scp.formats.wording import counted
+from scp.formats.wording import counted, listed
 from scp.problem.options import Options
 from scp.runs.evaluations import Part
 from scp.runs.matching import is_rounding_of
 from scp.runs.questions import Question
+from scp.simulators.protocol import Traces
 
 NO_ANSWER_LINE = "its output has no answer line, which is one JSON object on a single line"
 
 _TELLING_KEYS = ("subgradient", "supergradient", "gradient", "separator", "failure", "cuts", "parts")
 _LOG_KEYS = {"event", "level", "levelname", "severity", "log", "logger", "msg", "progress"}
-_ANSWER_KEY = re.compile(rf"""["']({"|".join(_TELLING_KEYS)}|value)["']\s*:""", re.I)
+_ANSWER_KEY = re.compile(rf"""["']({"|".join(_TELLING_KEYS)}|value|outputs)["']\s*:""", re.I)
 _OBJECT_START = re.compile(r"""\{\s*["']""")
 
 
@@ -34,23 +38,26 @@ class Likeness(IntEnum):
     CERTAIN = 4
 
 
-def likeness(line: str, values_only: bool) -> Likeness:
+def likeness(line: str, options: Options) -> Likeness:
     """A broken answer counts too: the one before it may be an early guess, and must not be taken instead."""
     if "{" not in line or not (keys := {key.lower() for key in _ANSWER_KEY.findall(line)}):
         return Likeness.NONE
+    is_named, values_only = options.objective is not None, options.values_only
+    if keys == {"outputs"} and not is_named:
+        return Likeness.LOG
     if not line.lstrip().startswith(("{", "[")):
-        return Likeness.PREFIXED if values_only or keys != {"value"} else Likeness.NONE
+        return Likeness.PREFIXED if (values_only and not is_named) or keys != {"value"} else Likeness.NONE
     try:
         given = {key.lower(): value for key, value in _parse(line).items()}
     except ValueError:
         return Likeness.CERTAIN if _starts_as_json(line) else Likeness.LOG
     # Many languages write NaN as null, so a null value may still be an answer.
     fields = {key: value for key, value in given.items() if value not in (None, False) or key == "value"}
-    if fields.keys() & _TELLING_KEYS:
+    if fields.keys() & _TELLING_KEYS or (is_named and isinstance(fields.get("outputs"), dict)):
         return Likeness.CERTAIN
     if "value" not in fields or fields.keys() & _LOG_KEYS:
         return Likeness.LOG
-    if values_only:
+    if values_only and not is_named:
         return Likeness.CERTAIN
     may_be_misnamed = any(isinstance(value, list) for key, value in fields.items() if key != "x")
     return Likeness.INCOMPLETE if may_be_misnamed or fields.keys() <= {"value", "id", "x"} else Likeness.LOG
@@ -62,18 +69,30 @@ def id_in(line: str) -> int | None:
     return None
 
 
-def parse_reply(line: str, question: Question, options: Options) -> list[Part]:
+def parse_reply(line: str, question: Question, options: Options, traces: Traces) -> list[Part]:
     evaluation = answer_fields.parse_answer(_parse(line), options)
     if evaluation.question not in (None, question.id):
         raise ValueError(f"it has the id {evaluation.question}, but the question had {question.id}")
-    if evaluation.x is not None and not is_rounding_of(evaluation.x, question.x):
+    if evaluation.x is not None and not all(map(_is_rounding, evaluation.x, question.x)):
         raise ValueError('its "x" is not the point that was asked')
+    traces.x = evaluation.x
     return evaluation.parts
 
 
 def expected_line(options: Options) -> str:
     slopes = "" if options.values_only else f', "subgradient": [{counted(len(options.labels), "number")}]'
-    return f'the line {{"value": v{slopes}}} on the standard output'
+    answer = f'{{"value": v{slopes}}}'
+    if options.objective is not None:
+        entry = "v" if options.values_only else answer
+        entries = [f'"{name}": {entry}' for name in answer_fields.needed_outputs(options)]
+        answer = f'{{"outputs": {{{listed(entries)}}}}}'
+    return f"the line {answer} on the standard output"
+
+
+def _is_rounding(told: float | str, asked: Any) -> bool:
+    """To about three digits, or to however few it shows."""
+    unit = Fraction(10) ** min(int(Decimal(str(told)).normalize().as_tuple().exponent), 0)
+    return is_rounding_of([told], [asked]) or abs(to_fraction(told) - to_fraction(asked)) < unit
 
 
 def _starts_as_json(line: str) -> bool:

@@ -5,45 +5,80 @@ import difflib
 import re
 import stat
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from scp.formats.reading import MAX_FILE_BYTES, evident_encoding
 from scp.formats.wording import listed
 from scp.problem.options import Options
+from scp.problem.settings import read_settings
 from scp.runs.questions import Question
 from scp.runs.text import portable
+from scp.simulators.number_formats import Format, Rounding, full_text, whole_variables
 
 _TEMPLATE_SUFFIXES = (".tpl", ".tmpl", ".template")
 _WORD_IN_BRACES = re.compile(r"\{([^{}\n]{1,200})\}")
+# A format has a precision or a type. So {x: 1.5} and {x:y} are some other language's, and stay.
+_FORMAT = (
+    r"(?! (?![<>=^]|[\d.]+[deEfFgG]))"
+    r"(?:[^{}\n]?[<>=^])?[-+ z#%EFG]{0,3}[\d,_]*(?:\.\d+[a-zA-Z%]?|[deEfFgG])"
+)
 
 
 class Placeholders:
-    """The placeholders of a run. `texts` are all that will be filled, and are checked for slips."""
+    """The placeholders of a run. `texts` are what the program gets, and are checked for slips."""
 
-    def __init__(self, options: Options, texts: Iterable[str]) -> None:
+    def __init__(self, options: Options, texts: Iterable[str], also_filled: str = "") -> None:
         self._options = options
+        self._indices = {name: index for index, name in enumerate(options.labels)}
         names = "|".join(map(re.escape, [*options.labels, "x", "id"]))
-        self._pattern = re.compile(rf"(?<!\$)\{{({names})\}}")  # ${x} is a shell's
+        self._pattern = re.compile(rf"(?<!\$)\{{({names})(?::({_FORMAT}))?\}}")  # ${x} is a shell's
         text = "\n".join(texts)
-        used = set(self._pattern.findall(text))
+        used = {name for name, _ in self._pattern.findall(text)}
         self._check_clashes(used)
         if "x" not in used or "x" in options.labels:
-            self._check_unused([name for name in options.labels if name not in used], text, used)
+            self._check_unused([name for name in options.labels if name not in used], text)
 
-    def values(self, question: Question) -> dict[str, str]:
-        numbers = [str(portable(entry, self._options.digits)) for entry in question.x]
-        variables = dict(zip(self._options.labels, numbers, strict=True))
-        return {"x": " ".join(numbers), "id": str(question.id), **variables}
+        settings = read_settings(options)
+        self._is_whole = whole_variables(settings)
+        found = dict.fromkeys(self._pattern.findall(f"{text}\n{also_filled}"))
+        self._formats = {placeholder: Format(*placeholder) for placeholder in found if placeholder[1]}
+        formats_of: dict[int, list[Format]] = {}
+        for (name, _), each in self._formats.items():
+            for index in self._variables_of(name):
+                formats_of.setdefault(index, []).append(each)
+        self._roundings = {index: Rounding(formats, index, settings) for index, formats in formats_of.items()}
 
-    def fill(self, text: str, values: dict[str, str]) -> str:
-        return self._pattern.sub(lambda match: values[match[1]], text)
+    def as_written(self, question: Question) -> Question:
+        """The question at the point that the formats can write. Every placeholder gets that same point."""
+        if not self._roundings:
+            return question
+        rounded = {index: rounding(question.x[index]) for index, rounding in self._roundings.items()}
+        return Question(question.id, [rounded.get(index, entry) for index, entry in enumerate(question.x)])
 
-    def fill_arguments(self, arguments: list[str], values: dict[str, str]) -> list[str]:
+    def fill(self, text: str, question: Question) -> str:
+        return self._pattern.sub(lambda match: " ".join(self._words(match, question)), text)
+
+    def fill_arguments(self, arguments: list[str], question: Question) -> list[str]:
         filled = []
         for argument in arguments:
-            filled += values["x"].split() if argument == "{x}" else [self.fill(argument, values)]
+            whole = self._pattern.fullmatch(argument)
+            filled += self._words(whole, question) if whole else [self.fill(argument, question)]
         return filled
+
+    def _words(self, placeholder: re.Match[str], question: Question) -> list[str]:
+        indices, digits = self._variables_of(placeholder[1]), self._options.digits
+        form = self._formats.get((placeholder[1], placeholder[2]))
+        if not indices:
+            return [form.text(float(question.id)) if form else str(question.id)]
+        if form:
+            return [form.text(portable(question.x[index], digits)) for index in indices]
+        return [full_text(question.x[index], digits, self._is_whole[index]) for index in indices]
+
+    def _variables_of(self, name: str) -> Sequence[int]:
+        if name in self._indices:
+            return [self._indices[name]]
+        return range(len(self._indices)) if name == "x" else []
 
     def _check_clashes(self, used: set[str]) -> None:
         """A variable that is named x or id takes the placeholder over, unless that leaves doubt."""
@@ -55,16 +90,21 @@ class Placeholders:
         if "id" in labels & used and "x" in used - labels:
             raise ValueError("{id} could mean the variable id or the call's id. Rename the variable")
 
-    def _check_unused(self, unused: list[str], text: str, used: set[str]) -> None:
+    def _check_unused(self, unused: list[str], text: str) -> None:
         if not unused:
             return
-        unknown = {word.strip().lower(): word for word in _WORD_IN_BRACES.findall(text) if word not in used}
+        words = _WORD_IN_BRACES.findall(self._pattern.sub("", text))
+        unknown = {word.partition(":")[0].strip().lower(): word for word in words}
         for name in unused:
-            formatted = [word for word in unknown if word.startswith(f"{name.lower()}:")]
-            if near := formatted or difflib.get_close_matches(name.lower(), unknown, 1, 0.75):
+            if near := difflib.get_close_matches(name.lower(), unknown, 1, 0.75):
+                word = unknown[near[0]]
+                hint = (
+                    ", with no $ before it"
+                    if f"${{{word}}}" in text
+                    else f", or with a format {{{name}:.12e}}"
+                )
                 raise ValueError(
-                    f"{{{unknown[near[0]]}}} is no placeholder, and the variable {name} has none. "
-                    f"Write {{{name}}}, with no $ before it"
+                    f"{{{word}}} is no placeholder, and the variable {name} has none. Write {{{name}}}{hint}"
                 )
         message = (
             f"the simulator is never given {listed(unused)}. Put {{x}}, or {{{unused[0]}}} and the like, "

@@ -1,27 +1,19 @@
-"""The protocol `plain`: the point goes into arguments or templates, and the answer is a line of numbers."""
+"""The protocol `plain`: the point goes into arguments or templates, and the answer is printed numbers."""
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
-from scp.formats.numerals import is_undefined
-from scp.formats.wording import counted, quoted
-from scp.problem.answers import Value
 from scp.problem.options import Options
 from scp.runs.evaluations import Part
 from scp.runs.questions import Question
 from scp.simulators.folders import Folders, read_file
 from scp.simulators.placeholders import Placeholders, Template
-from scp.simulators.printed_numbers import (
-    LastLineOfNumbers,
-    LastMatch,
-    check_commas,
-    read_number,
-    split_numbers,
-)
-from scp.simulators.process import Limits, check_program, run_once
-from scp.simulators.protocol import CallFailedError, Protocol, Traces
+from scp.simulators.printout import NamedPrintout, Printout, SinglePrintout
+from scp.simulators.process import Limits, find_program, run_once
+from scp.simulators.protocol import Protocol, Traces
 
 
 class PlainProtocol(Protocol):
@@ -33,63 +25,47 @@ class PlainProtocol(Protocol):
         folders: Folders,
         templates: Sequence[Path] = (),
         output: str | None = None,
-        pattern: str | None = None,
+        patterns: Sequence[str] = (),
     ) -> None:
         self._limits = limits
-        self._options = options
         self._templates = [Template(path) for path in templates]
         self._output = output
-        self._pattern = None if pattern is None else _compiled(pattern)
+        kind = SinglePrintout if options.objective is None else NamedPrintout
+        self._new_printout: Callable[[], Printout] = partial(kind, options, list(map(_compiled, patterns)))
+        self.expected = f"{self._new_printout().expected} in {output or 'the standard output'}"
+
         files = [template.name for template in self._templates] + ([] if output is None else [output])
         _check_files(files)
-        self._folders = folders if files else None
-        if files:
-            command = folders.anchored(command, files)
+        self._folders = folders if files or folders.has_links else None
+        if self._folders is not None:
+            command = folders.prepare(command, files)
         else:
-            check_program(command[0])
+            find_program(command[0])
         self._program, *self._arguments = command
         texts = [*self._arguments, *(template.text for template in self._templates)]
-        self._placeholders = Placeholders(options, texts)
-
-        slopes = len(options.labels)
-        self._count = 1 if options.values_only else 1 + slopes
-        self._numbers = "the value alone" if self._count == 1 else f"the value and {counted(slopes, 'slope')}"
-        place = "the last line of numbers" if pattern is None else f"the last match of {pattern}"
-        self.expected = f"{self._numbers}, as {place} in {output or 'the standard output'}"
+        self._placeholders = Placeholders(options, texts, also_filled=output or "")
 
     def call(self, question: Question, traces: Traces) -> list[Part]:
-        values = self._placeholders.values(question)
+        question = self._placeholders.as_written(question)
+        traces.x = question.x
+        output = None if self._output is None else self._placeholders.fill(self._output, question)
         if self._folders is not None:
             traces.folder = self._folders.create(question.id)
             for template in self._templates:
-                template.write(traces.folder, self._placeholders.fill(template.text, values))
-            if self._output is not None:
-                output = traces.folder / self._placeholders.fill(self._output, values)
-                output.parent.mkdir(parents=True, exist_ok=True)
-        command = [self._program, *self._placeholders.fill_arguments(self._arguments, values)]
-        finder = LastLineOfNumbers() if self._pattern is None else LastMatch(self._pattern)
-        run_once(command, self._limits, traces, on_line=finder.offer if self._output is None else None)
-        if self._output is not None:
-            read_file(self._placeholders.fill(self._output, values), traces, finder.offer)
-        return [self._answer(finder.text())]
+                template.write(traces.folder, self._placeholders.fill(template.text, question))
+            if output is not None:
+                (traces.folder / output).parent.mkdir(parents=True, exist_ok=True)
+                (traces.folder / output).unlink(missing_ok=True)  # an old answer in a linked folder
+        command = [self._program, *self._placeholders.fill_arguments(self._arguments, question)]
+        printout = self._new_printout()
+        run_once(command, self._limits, traces, on_line=printout.offer if output is None else None)
+        if output is not None:
+            read_file(output, traces, printout.offer)
+        return [printout.answer()]
 
     def close(self) -> None:
         if self._folders is not None:
             self._folders.tidy()
-
-    def _answer(self, text: str) -> Value:
-        check_commas(text, self._count)
-        numbers = [read_number(word, self._options.digits) for word in split_numbers(text)]
-        if numbers and is_undefined(numbers[0]):
-            raise CallFailedError(f"printed {quoted(text.strip())}, so it has no value here")
-        if len(numbers) != self._count:
-            hint = "--pattern picks the right ones"
-            if len(numbers) == 1:
-                hint = "A program without slopes needs a run made with `init --values-only`"
-            raise ValueError(
-                f"{quoted(text.strip())} is {counted(len(numbers), 'number')}, not {self._numbers}. {hint}"
-            )
-        return Value(numbers[0], None if self._options.values_only else numbers[1:])
 
 
 def _compiled(pattern: str) -> re.Pattern[str]:

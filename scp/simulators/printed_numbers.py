@@ -1,101 +1,96 @@
-"""Finding the answer among the lines that a program prints."""
+"""The one reader of the numbers that a program prints. It reads all of a text, or refuses it."""
 
 import re
 
-from scp.formats.numerals import NO_NUMBER, parse_number
-from scp.formats.reading import MAX_LINE_LENGTH
+from scp.formats.numerals import NO_NUMBER, NotFiniteError, is_undefined, parse_number
 from scp.formats.wording import quoted
 
-# This takes in a number that was cut short, so that the line before it is not read in its place.
-_NUMBER_LIKE = re.compile(
-    r"[+\-−]?(?:(?:\d++\.?\d*+|\.\d++)(?:[edq][+\-−]?\d*+|[+-]\d{3})?|inf|infinity|nan)", re.I
+Number = float | str
+
+#: The signs that programs and word processors print, for use inside [ ].
+SIGNS = r"+\-−–"
+#: What stands where a language or a spreadsheet has no number to give.
+_NO_VALUE = re.compile(
+    rf"[{SIGNS}]?(?:inf|infinity|∞|[qs]?nan|nan[qs%]|{NO_NUMBER.pattern})"
+    r"|none|null|nil|undefined|missing|indeterminate|fail(?:ed)?|n/a|<na>|na_real_|#[a-z/0]+[!?]|#n/a",
+    re.I,
 )
-# Fortran's fixed fields leave no space before a minus sign.
-_GAP = re.compile(r"[\s,;]+|(?<=\d)(?=-\d*\.\d)")
-_BARE_COMMA = re.compile(r"\d,\d")
-_R_INDEX = re.compile(r"^\s*\[1\] ")
-_NUMBER_CONTINUES = re.compile(r"\.?\d|[edq][+-]?\d|(?<=[edq])[+-]\d|,\d+(?![\d.,])", re.I)
+_STARTS_AS_NUMBER = re.compile(
+    rf"""["']?[{SIGNS}]?(?:[A-Z]{{0,2}}[$€£¥₹]\s?|(?:USD|EUR|GBP|CHF|JPY)\s)?[{SIGNS}]?[.,]?\d"""
+)
+# A space without a break groups digits. Fortran's fixed fields leave no space before a minus sign.
+_GAP = re.compile(r"(?:[^\S\xa0\u2009\u202f]|[,;]|(?<!\d)\s|\s(?!\d))+|(?<=\d)(?=-\d*\.\d)")
+DIGITS_AND_MARKS = re.compile(r"[\d.,]*\d")
+_NUMBER_WITH_COMMAS = re.compile(r"\d*,\d+|[1-9]\d{0,2}(?:(?:,\d\d)*(?:,\d{3})+(?:\.\d*)?|(?:\.\d{3})+,\d+)")
+_NUMBER_WITH_SPACES = re.compile(rf"[{SIGNS}]?[1-9]\d{{0,2}}(?: \d{{3}})+(?:\.\d*)?")
+#: MATLAB and Octave print this above a matrix whose entries they have divided by it.
+COMMON_FACTOR = re.compile(r"\s*1\.0+e[+-]\d+\s*\*\s*")
+_COLUMN_HEADING = re.compile(r"\s*Columns? \d")
 
 
-def read_number(word: str, digits: int | None) -> float | str:
-    return float("nan") if NO_NUMBER.fullmatch(word) else parse_number(word, digits)
+def read_numbers(text: str, digits: int | None, count: int | None = None) -> list[Number]:
+    """Every word of `text` as a finite number. `count` is how many are expected, if that is known."""
+    _check_separators(text.strip(), count)
+    words = split_numbers(text)
+    if any(map(means_no_value, words)):
+        raise no_value(text)
+    return [parse_number(word, digits) for word in words]
 
 
-def is_number_like(word: str) -> bool:
-    return bool(_NUMBER_LIKE.fullmatch(word) or NO_NUMBER.fullmatch(word))
+def no_value(text: str) -> NotFiniteError:
+    return NotFiniteError(f"it printed {quoted(text.strip())}, so it has no value here")
 
 
 def split_numbers(text: str) -> list[str]:
     return [word for word in _GAP.split(text) if word]
 
 
-def check_commas(text: str, count: int) -> None:
-    """Commas may separate numbers. Refuse a text in which they could also be part of one."""
-    if _BARE_COMMA.search(text) and (count == 1 or re.search(r"\d[\s;]+[-+.\d]", text)):
-        raise ValueError(
-            f"a comma in {quoted(text.strip())} could be a decimal mark, or separate thousands or numbers. "
-            "Print a decimal point, as most programs do with LC_ALL=C"
-        )
+def means_no_value(word: str) -> bool:
+    return _NO_VALUE.fullmatch(word) is not None
 
 
-class LastLineOfNumbers:
-    def __init__(self) -> None:
-        self._line: str | None = None
-
-    def offer(self, line: str) -> None:
-        line = _R_INDEX.sub("", line)
-        words = split_numbers(line)
-        if words and all(map(is_number_like, words)):
-            self._line = line
-
-    def text(self) -> str:
-        if self._line is None:
-            raise ValueError("no line holds only numbers; --pattern finds them among words")
-        return self._line
+def starts_as_number(text: str) -> bool:
+    return _STARTS_AS_NUMBER.match(text) is not None
 
 
-class LastMatch:
-    """The groups of a pattern's last match, or all of it if there are none. It may span lines."""
-
-    def __init__(self, pattern: re.Pattern[str]) -> None:
-        self._pattern = pattern
-        self._lines: list[str] = []
-        self._length = 0
-        self._match: re.Match[str] | None = None
-
-    def offer(self, line: str) -> None:
-        self._lines.append(line)
-        self._length += len(line) + 1
-        if self._length > MAX_LINE_LENGTH:
-            self._search()
-            self._lines, self._length = self._lines[len(self._lines) // 2 + 1 :], 0
-
-    def text(self) -> str:
-        self._search()
-        match = self._match
-        if match is None:
-            raise ValueError(f"nothing matches the pattern {self._pattern.pattern}")
-        groups = [group for group in range(1, self._pattern.groups + 1) if match[group] is not None] or [0]
-        for group in groups:
-            _check_whole(match, group)
-        return " ".join(re.sub(r"[][()]", " ", match[group]) for group in groups)
-
-    def _search(self) -> None:
-        for match in self._pattern.finditer("\n".join([*self._lines, ""])):
-            self._match = match
+def is_number_like(word: str) -> bool:
+    """Whether a word stands in a number's place, be it readable or not."""
+    return starts_as_number(word) or means_no_value(word)
 
 
-def _check_whole(match: re.Match[str], group: int) -> None:
-    """A pattern such as ([0-9.]+) drops a sign or an exponent without a word."""
-    text, (start, end), found = match.string, match.span(group), match[group]
-    before = text[max(start - 2, 0) : start]
-    starts_late = re.match(r"[\d.]", found) and re.search(
-        r"(?:\d|[^-]-|^-|[\s\d=:+-]\.|[\d.][edq]|[edq]\+)$", before, re.I
+def is_number(word: str) -> bool:
+    try:
+        return not is_undefined(parse_number(word, digits=1))
+    except ValueError:
+        return False
+
+
+def has_comma_inside(digits_and_marks: str) -> bool:
+    """Whether the commas could all be decimal marks or separate thousands, as in 3,14 and 1,245.00."""
+    return _NUMBER_WITH_COMMAS.fullmatch(digits_and_marks) is not None
+
+
+def is_row_of_a_matrix(line: str) -> bool:
+    """Whether a common factor above this line reaches the next."""
+    return _COLUMN_HEADING.match(line) is not None or all(map(is_number_like, split_numbers(line)))
+
+
+def scaled_by_a_factor(text: str) -> ValueError:
+    return ValueError(
+        f"{quoted(text.strip())} stands under a common factor, which leaves it few digits. "
+        r"Print the numbers whole, as with fprintf('%.17g\n', v)"
     )
-    ends_early = re.search(r"[\d.][edq]?$", found, re.I) and _NUMBER_CONTINUES.match(text, end)
-    if starts_late or ends_early:
-        around = text[max(start - 12, 0) : end + 12].strip().replace("\n", " ")
-        raise ValueError(
-            rf"the pattern takes {quoted(found)}, which is only part of a number in {quoted(around)}. "
-            r"Capture all of it, as (\S+) does"
-        )
+
+
+def _check_separators(text: str, count: int | None) -> None:
+    """Commas and spaces may separate numbers. Refuse a text in which they could also be part of one."""
+    if re.search(r"\d,\d|^[-+]?,\d", text):
+        is_mixed = re.search(r"\d[\s;]+[-+.\d]", text)
+        may_be_fewer = count is None and any(map(has_comma_inside, DIGITS_AND_MARKS.findall(text)))
+        if count == 1 or is_mixed or may_be_fewer:
+            raise ValueError(
+                f"a comma in {quoted(text)} could be a decimal mark, or separate thousands or numbers. "
+                "Print a decimal point, as most programs do with LC_ALL=C"
+            )
+    if count is None and _NUMBER_WITH_SPACES.fullmatch(text):
+        raise ValueError(f"a space in {quoted(text)} could separate thousands or numbers. Print 1.0 for 1")

@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -140,8 +140,9 @@ def run_once(
     stdin: str = "",
     on_line: OnLine | None = None,
     environment: Mapping[str, str] | None = None,
-) -> None:
-    """Run a program to a good end, in the call's folder if it has one."""
+    good_codes: Container[int] = (0,),
+) -> int:
+    """Run a program to a good end, in the call's folder if it has one. Returns its exit code."""
     # A file, unlike a pipe, never blocks on a program that does not read it.
     with tempfile.TemporaryFile() as file:
         file.write(stdin.encode())
@@ -151,13 +152,14 @@ def run_once(
     exit_code = process.exit_code
     process.finish()
     process.leave_traces(traces)
-    if exit_code != 0:
+    if exit_code is None or exit_code not in good_codes:
         raise limits.error(exit_code)
+    return exit_code
 
 
-def check_program(program: str) -> None:
-    if shutil.which(program):
-        return
+def find_program(program: str, search_path: str | None = None) -> Path:
+    if found := shutil.which(program, path=search_path):
+        return Path(found).absolute()
     if os.path.isfile(program):  # noqa: PTH113 (Path raises on a name that is too long)
         fix = f"write ./{program}" if os.access(program, os.X_OK) else "make it executable"
         hint = f"The file exists: {fix}, or name its interpreter before it, as in `python {Path(program)}`"

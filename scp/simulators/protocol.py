@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
+from scp.problem.answers import Failure
 from scp.runs.evaluations import Part
 from scp.runs.questions import Question
 
@@ -20,6 +22,14 @@ class StoppedError(Exception):
     """The call was cut short from outside, which says nothing about the point."""
 
 
+class UnreadableOutput(Failure):
+    """A named output that is not in the form expected."""
+
+
+class AbsentOutput(UnreadableOutput):
+    """A named output that was not found."""
+
+
 @dataclass
 class Traces:
     """What a call left behind, to explain a failure."""
@@ -29,6 +39,8 @@ class Traces:
     #: The end of the file that should hold the answer, by the file's name.
     files: dict[str, str] = field(default_factory=dict)
     folder: Path | None = None
+    #: The point that the program evaluated, if a format or the program itself has rounded the one asked.
+    x: Any = None
 
     def answer_text(self) -> str:
         """The end of the place where the answer should have been."""

@@ -6,6 +6,7 @@ import threading
 import time
 from contextlib import suppress
 
+from scp.problem.options import Options
 from scp.simulators.json_answers import Likeness, id_in, likeness
 from scp.simulators.process import POLL_SECONDS, Process
 
@@ -13,8 +14,8 @@ _SECONDS_BETWEEN_SAMPLES = 0.5
 
 
 class Session:
-    def __init__(self, command: list[str], values_only: bool) -> None:
-        self._values_only = values_only
+    def __init__(self, command: list[str], options: Options) -> None:
+        self._options = options
         self._answers: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._questions: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._earlier_ids: set[int] = set()
@@ -36,6 +37,7 @@ class Session:
                     f"The simulator gave two answers to question {self._id}, and the first was taken. "
                     "Under --protocol stream it must print exactly one answer line for each question"
                 )
+        self._earlier_ids.discard(question_id)  # it is tried again
         self._id, self.answer = question_id, None
         self._questions.put(f"{line}\n".encode())
 
@@ -67,7 +69,7 @@ class Session:
         self.process.finish()
 
     def _offer(self, line: str) -> None:
-        rank = likeness(line, self._values_only)
+        rank = likeness(line, self._options)
         if rank >= Likeness.INCOMPLETE or (rank == Likeness.PREFIXED and id_in(line) is not None):
             self._answers.put(line)
 

@@ -1,66 +1,144 @@
-"""What every protocol shares: a bad answer becomes a failure that explains itself."""
+"""What every protocol shares: a bad answer becomes a failure that explains itself, and may be tried again."""
 
 import shutil
 from dataclasses import dataclass, replace
+from typing import Any
 
-from scp.arithmetic import arithmetic_for
+from scp.formats.answer_fields import needed_outputs
 from scp.formats.numerals import NotFiniteError
-from scp.problem.answers import Failure, Value
+from scp.formats.wording import for_command_line
+from scp.problem.answers import Failure, Separator, Value
 from scp.problem.options import Options
 from scp.problem.reading import read_answer
+from scp.problem.settings import read_settings
 from scp.runs.evaluations import Part
 from scp.runs.questions import Question
-from scp.simulators.protocol import CallFailedError, Protocol, StoppedError, Traces, UnreadableError
+from scp.simulators.lacking import breaks_a_limit, is_misprinted, lacking_outputs
+from scp.simulators.protocol import (
+    CallFailedError,
+    Protocol,
+    StoppedError,
+    Traces,
+    UnreadableError,
+    UnreadableOutput,
+)
 
 
 @dataclass(frozen=True)
 class Reply:
+    #: The point that was evaluated, which may be a rounding of the one asked.
+    x: Any
     parts: list[Part]
-    #: What came, if the parts are a failure because it was not in the protocol's form.
-    unreadable: str | None = None
+    #: Why the call counts as failed.
+    failure: str | None = None
+    #: The cause and what came, if the answer was not in the protocol's form.
+    unreadable: tuple[str, str] | None = None
+    #: Which outputs are lacking, and why.
+    incomplete: str | None = None
+    #: The causes of the tries before this one.
+    retried: tuple[str, ...] = ()
 
 
-def evaluate(protocol: Protocol, options: Options, question: Question) -> Reply | None:
-    """Call the program once. None means that it was stopped before it answered."""
-    traces = Traces()
-    try:
-        parts = _usable_answer(protocol, options, question, traces)
-    except StoppedError:
-        _remove_folder(traces)
-        return None
-    except CallFailedError as error:
-        unreadable = traces.answer_text() if isinstance(error, UnreadableError) else None
-        return Reply([Failure(traces.explain(f"The simulator {error}."))], unreadable)
-    except OSError:
-        _remove_folder(traces)
-        raise
-    if len(parts) == 1 and isinstance(parts[0], Failure):
-        return Reply([Failure(traces.explain(parts[0].reason, with_answer=False))])
-    _remove_folder(traces)
-    return Reply(parts)
+class Simulator:
+    def __init__(self, protocol: Protocol, options: Options, retries: int = 0) -> None:
+        self._protocol = protocol
+        self.expected = protocol.expected
+        self._settings = read_settings(options)
+        self._needed = [
+            name
+            for name in needed_outputs(options)
+            if name == options.objective or name in self._settings.limits
+        ]
+        self._retries = retries
+
+    def evaluate(self, question: Question) -> Reply | None:
+        """None means that the program was stopped before it answered."""
+        retried: list[str] = []
+        while True:
+            traces = Traces()
+            try:
+                reply = self._try(question, traces)
+            except StoppedError:
+                _remove_folder(traces)
+                return None
+            except OSError:
+                _remove_folder(traces)
+                raise
+            if reply.failure is None or len(retried) < self._retries:
+                _remove_folder(traces)
+            if reply.failure is None or len(retried) == self._retries:
+                return replace(reply, retried=tuple(retried))
+            retried.append(reply.failure.partition("\n")[0])
+
+    def _try(self, question: Question, traces: Traces) -> Reply:
+        try:
+            parts = self._usable_answer(question, traces)
+        except CallFailedError as error:
+            cause = f"The simulator {error}."
+            unreadable = (cause, traces.answer_text()) if isinstance(error, UnreadableError) else None
+            return _failed(_point(question, traces), traces.explain(cause), unreadable)
+        x = _point(question, traces)
+        if len(parts) == 1 and isinstance(parts[0], Failure):
+            return _failed(x, traces.explain(parts[0].reason, with_answer=False))
+        return self._with_outputs_checked(Reply(x, parts), traces)
+
+    def _usable_answer(self, question: Question, traces: Traces) -> list[Part]:
+        try:
+            parts = self._protocol.call(question, traces)
+        except NotFiniteError as error:
+            raise CallFailedError(f"gave no usable answer: {error}") from None
+        except ValueError as error:
+            raise UnreadableError(f"gave no usable answer: {error}") from None
+        # Checked apart from `tell`, so that a fault in the solver cannot make a failure of a good answer.
+        arithmetic, length = self._settings.arithmetic, len(question.x)
+        sloped = [
+            replace(part, subgradient=[0] * length)
+            if isinstance(part, Value) and part.subgradient is None
+            else part
+            for part in parts
+        ]
+        try:
+            with arithmetic.context():
+                read_answer(_point(question, traces), sloped, length, arithmetic)
+        except ValueError as error:
+            raise CallFailedError(f"gave no usable answer: {for_command_line(error)}") from None
+        return parts
+
+    def _with_outputs_checked(self, reply: Reply, traces: Traces) -> Reply:
+        """The outputs that came are kept. Others may be absent at a point that is seen to be infeasible."""
+        told = next((part for part in reply.parts if isinstance(part, dict)), None)
+        if told is None:
+            return reply
+        lacking = lacking_outputs(told, self._needed)
+        if not lacking:
+            return reply
+        is_excused = breaks_a_limit(told, self._settings.limits) or any(
+            isinstance(part, Separator) for part in reply.parts
+        )
+        causes = "\n".join(output.reason for output in lacking.values())
+        cause = f"The simulator's answer is incomplete: {causes}"
+        slips = [name for name, output in lacking.items() if isinstance(output, UnreadableOutput)]
+        is_slip = any(not is_excused or is_misprinted(name, told, self._needed) for name in slips)
+        unreadable = (cause, traces.answer_text()) if is_slip else None
+        if len(lacking) == len(self._needed) and not is_excused:
+            return _failed(
+                reply.x, traces.explain(f"The simulator gave no usable answer: {causes}"), unreadable
+            )
+
+        outputs = told | {name: Failure(output.reason) for name, output in lacking.items()}
+        failure = None if is_excused else traces.explain(cause)
+        if failure is not None:
+            outputs[next(iter(lacking))] = Failure(failure)
+        parts = [outputs if part is told else part for part in reply.parts]
+        return Reply(reply.x, parts, failure, unreadable, incomplete=cause)
 
 
-def _usable_answer(protocol: Protocol, options: Options, question: Question, traces: Traces) -> list[Part]:
-    try:
-        parts = protocol.call(question, traces)
-    except NotFiniteError as error:
-        raise CallFailedError(f"gave no usable answer: {error}") from None
-    except ValueError as error:
-        raise UnreadableError(f"gave no usable answer: {error}") from None
-    # Checked apart from `tell`, so that a fault in the solver cannot make a failure of a good answer.
-    arithmetic, length = arithmetic_for(options.digits), len(question.x)
-    sloped = [
-        replace(part, subgradient=[0] * length)
-        if isinstance(part, Value) and part.subgradient is None
-        else part
-        for part in parts
-    ]
-    try:
-        with arithmetic.context():
-            read_answer(question.x, sloped, length, arithmetic)
-    except ValueError as error:
-        raise CallFailedError(f"gave no usable answer: {error}") from None
-    return parts
+def _point(question: Question, traces: Traces) -> Any:
+    return question.x if traces.x is None else traces.x
+
+
+def _failed(x: Any, reason: str, unreadable: tuple[str, str] | None = None) -> Reply:
+    return Reply(x, [Failure(reason)], reason, unreadable)
 
 
 def _remove_folder(traces: Traces) -> None:

@@ -11,7 +11,7 @@ from scp.problem.options import Options
 from scp.runs.evaluations import Part
 from scp.runs.questions import Question
 from scp.simulators.json_answers import NO_ANSWER_LINE, expected_line, parse_reply
-from scp.simulators.process import GRACE_SECONDS, Limits, check_program
+from scp.simulators.process import GRACE_SECONDS, Limits, find_program
 from scp.simulators.protocol import CallFailedError, Protocol, Traces, UnreadableError
 from scp.simulators.session import Session
 
@@ -25,7 +25,7 @@ _UNFLUSHED = (
 
 class StreamProtocol(Protocol):
     def __init__(self, command: list[str], limits: Limits, options: Options) -> None:
-        check_program(command[0])
+        find_program(command[0])
         self._command = command
         self._limits = limits
         self._options = options
@@ -41,7 +41,7 @@ class StreamProtocol(Protocol):
                 session.close()
             elif (parts := self._ask(session, question, traces)) is not None:
                 return parts
-        parts = self._ask(Session(self._command, self._options.values_only), question, traces)
+        parts = self._ask(Session(self._command, self._options), question, traces)
         if parts is None:
             raise ValueError(NO_ANSWER_LINE)
         return parts
@@ -60,7 +60,7 @@ class StreamProtocol(Protocol):
         keep = False
         try:
             line = self._exchange(session, question)
-            parts = None if line is None else parse_reply(line, question, self._options)
+            parts = None if line is None else parse_reply(line, question, self._options, traces)
             keep = parts is not None and session.input_is_open
             return parts
         finally:

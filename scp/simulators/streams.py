@@ -7,15 +7,13 @@ from collections.abc import Callable
 from typing import IO
 
 from scp.formats.reading import MAX_LINE_LENGTH, evident_encoding
+from scp.simulators.terminal import visible_lines
 
 TAIL_BYTES = 2000
 CHUNK_BYTES = 1 << 16
 _MARKED_HEAD_BYTES = 1000
 
 OnLine = Callable[[str], None]
-
-# Colours, byte-order marks, and the end-of-file mark of DOS.
-_DECORATION = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\ufeff\x1a]")
 
 
 class Lines:
@@ -40,7 +38,7 @@ class Lines:
         self._line += first[: MAX_LINE_LENGTH + 1 - len(self._line)]
         if later:
             for line in (bytes(self._line), *later[:-1]):
-                self._on_line(_as_text(line))
+                self._hand_over(line)
             self._line = bytearray(later[-1])
 
     def finish(self) -> None:
@@ -48,13 +46,18 @@ class Lines:
         head, self._head = self._head, None
         self.feed(head or b"")
         if self._on_line is not None and self._line:
-            self._on_line(_as_text(bytes(self._line)))
+            self._hand_over(bytes(self._line))
         self._on_line = None
 
     def take_tail(self) -> str:
         """The end of what has come since this was last called."""
         tail, self._tail = self._tail.lstrip(bytes(range(0x80, 0xC0))), b""  # it may start inside a character
-        return "\n".join(map(_as_text, tail.splitlines())).strip()
+        return "\n".join(text for line in tail.splitlines() for text in _as_text(line)).strip()
+
+    def _hand_over(self, line: bytes) -> None:
+        assert self._on_line is not None
+        for text in _as_text(line):
+            self._on_line(text)
 
     def _narrowed(self, chunk: bytes) -> bytes:
         """UTF-16 and UTF-32, which show in their first bytes, become UTF-8."""
@@ -70,13 +73,13 @@ class Lines:
         return self._wide.decode(chunk).encode() if self._wide else chunk
 
 
-def _as_text(line: bytes) -> str:
+def _as_text(line: bytes) -> list[str]:
     """Numbers are the same in every narrow encoding, so a wrong guess can only garble a log."""
     try:
         text = line.decode()
     except UnicodeDecodeError:
         text = line.decode("cp1252", "replace")
-    return _DECORATION.sub("", text)
+    return visible_lines(text)
 
 
 class Stream:

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -34,7 +35,15 @@ def test_the_parameters_file_has_the_standard_format(cli, option, request_code):
 
 @pytest.mark.parametrize(
     "results",
-    ["7[1 -2]", "\ufeff 0.7D+01\r\nfailure_rate\r\n[ 1.\r\n -2e0 ]\r\n", "7 f1\n[ 1 -2 ]\n[[ 2 0\n0 2 ]]"],
+    [
+        "7[1 -2]",
+        "7 cost[USD]\n[1 -2]",
+        "7 f[0] [ 1 -2 ] f gradient",
+        "7 f[ 1 -2 ]",
+        "7 1st_mode [1 -2]",
+        "\ufeff 0.7D+01\r\nfailure_rate\r\n[ 1.\r\n -2e0 ]\r\n",
+        "7 f1\n[ 1 -2 ]\n[[ 2 0\n0 2 ]]",
+    ],
 )
 def test_results_are_read(cli, started, results):
     row = one_call(cli, results)
@@ -53,6 +62,8 @@ def test_results_are_read(cli, started, results):
         ("7 [1 2 3]", "3 slopes"),
         ("7 [1,5 2,5]", "comma"),
         ("7 [1 2", "bracket"),
+        ("7 [1 2] 8 [3 4]", "values must come first"),
+        ("7k [1 2]", "not a number"),
     ],
 )
 def test_other_results_are_failures_whose_folder_is_kept(cli, started, results, cause):
@@ -66,3 +77,54 @@ def test_reported_failures_do_not_stop_the_run(cli, started):
     Path("helper").chmod(0o755)
     cli("run run --max-calls 4 --protocol dakota -- sh -c", 'helper "$1"', code=3)
     assert ["reported a failure" in row["failure"] for row in rows(cli)] == [True] * 4
+
+
+def executable(path, script):
+    Path(path).parent.mkdir(exist_ok=True)
+    Path(path).write_text(f"#!/bin/sh\n{script}\n")
+    Path(path).chmod(0o755)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["sh", "-c", 'grep -q variables "$DAKOTA_PARAMETERS_FILE" && echo "7 [1 2]" >"$DAKOTA_RESULTS_FILE"'],
+        ["sh", "-c", 'grep -q variables {PARAMETERS} && echo "7 [1 2]" >{RESULTS}'],
+        [
+            "sh",
+            "-c",
+            '[ "$0 $*" = "-i=params.in params.in results.out" ] && echo "7 [1 2]" >"$2"',
+            "-i={PARAMETERS}",
+        ],
+        ["sh", "-c", 'echo "7 [1 2]" >"$1"; grep -q error "$1"'],
+        ["sh", "-c", 'model "$0" "$1"'],
+        ["model"],
+    ],
+)
+def test_a_driver_is_started_as_dakota_starts_it(cli, started, monkeypatch, command):
+    executable("model", 'echo "7 [1 2]" >"$2"')
+    executable("elsewhere/model", 'echo "9 [1 2]" >"$2"')
+    monkeypatch.setenv("PATH", f"{Path('elsewhere').absolute()}{os.pathsep}{os.environ['PATH']}")
+    cli("run run --max-calls 1 --protocol dakota --", *command, code=3)
+    assert rows(cli)[0]["value"] == "7.0"
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ('echo "7 [1 2]" >"$1"; exit 255', "exit code 255"),
+        ('echo "7 [1 2]" >"$1"; kill -9 $$', "signal 9"),
+        ("exit 2", "exit code 2"),
+    ],
+)
+def test_a_driver_that_gives_up_has_failed(cli, started, script, cause):
+    cli("run run --max-calls 3 --protocol dakota -- sh -c", script, code=3)
+    assert [cause in row["failure"] for row in rows(cli)] == [True] * 3
+
+
+def test_a_driver_finds_its_own_template_by_a_link(cli, started):
+    executable("templates/driver", 'cat results.template >"$2"')
+    Path("templates/results.template").write_text("7 [1 2]")
+    links = "--link templates/driver --link templates/results.template"
+    cli(f"run run --max-calls 1 --protocol dakota {links} -- driver", code=3)
+    assert rows(cli)[0]["value"] == "7.0"

@@ -149,7 +149,15 @@ def test_old_files_are_never_read_and_a_failed_folder_is_kept(cli, values_only):
         ("--pattern ( -- echo {x}", "not a regular expression"),
         ("-- echo 7 1 2", "never given x1, x2"),
         ("-- echo {x1} {X2}", "Write {x2}"),
-        ("-- echo {x1} {x2:8.3f}", "Write {x2}"),
+        ("-- echo {x1} {x2:wide}", "Write {x2}, or with a format"),
+        ("-- echo {x1} ${x2}", "with no $ before it"),
+        *(
+            (f"-- echo {{x}} {{x2:{form}}}", "writes a plain number")
+            for form in (",.2f", "%.3f", "F8.3", ".1%", "*>9.2f")
+        ),
+        ("--pattern a --pattern b -- echo {x}", "--objective"),
+        ("--link absent -- echo {x}", "absent: No such file"),
+        ("--template bowl.awk --link bowl.awk -- echo {x}", "two of the call's files"),
     ],
 )
 def test_a_slip_in_the_options_costs_no_call(cli, started, options, cause):
