@@ -72,6 +72,7 @@ PROMISES = {
     "scp estimate": "An estimate is labelled, and right at the end",
     "scp checker": "Certificate.check equals a second checker",
     "scp spoiled": "A spoiled certificate is rejected",
+    "scp spoiled tree": "A spoiled tree is rejected",
     "scp status": "Each status means what the docs say",
     "scp safeguard": "The limit on calls, against a resisting oracle",
 }

@@ -40,7 +40,7 @@ class Scales:
             # With no lower limit, the logarithm alone keeps a variable above 0.
             lower = np.where(settings.lower == -settings.arithmetic.inf, 1, settings.lower)
             scales._require_positive("the lower limit in bounds", lower)
-        for index in scales.logs[settings.rows.normals[: scales._own_rows, scales.logs].any(axis=0)]:
+        for index in scales.logs[settings.rows.normals[: scales.own_rows, scales.logs].any(axis=0)]:
             raise ValueError(Message(_LINEAR_CONSTRAINT, index=int(index)))
         return scales
 
@@ -131,7 +131,7 @@ class Scales:
         return sides
 
     @property
-    def _own_rows(self) -> int:
+    def own_rows(self) -> int:
         """How many rows the user's constraints give. The finite bounds follow them."""
         settings = self.settings
         bounds = sum(

@@ -102,7 +102,7 @@ def _leaves(certificate: Any) -> list[tuple[Any, Numbers, Numbers]]:
             leaves.append((node, first, last))
             continue
         index, step = node.variable, _item(steps, node.variable)
-        if not step or node.below % step or node.above != node.below + step:
+        if node.above != node.below + step or (step and node.below % step):
             raise ValueError(
                 "the certificate's tree has a gap: a split is not between neighbours on the grid"
             )

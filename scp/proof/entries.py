@@ -85,7 +85,7 @@ class Term(_Entry):
 
 @dataclass(frozen=True, repr=False)
 class Split(_Entry):
-    """Divides a box into the part where a stepped variable is at most `below`, and at least `above`."""
+    """Divides a box into the part where a variable is at most `below`, and at least `above`: a step more."""
 
     variable: int
     below: Fraction

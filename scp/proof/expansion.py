@@ -49,7 +49,7 @@ def part_entries(
                 weight,
                 x,
                 to_fraction(source.levels[part] * sign),
-                _subgradient(source.normals, part, sign, for_users),
+                part_slopes(source.normals, part, sign, for_users),
                 error + drifts[part] * share if drifts else error,
                 None if source.payloads is None else source.payloads[part],
                 part,
@@ -107,7 +107,7 @@ def _weights_by_answer(
     return found
 
 
-def _subgradient(normals: Rows, part: int, sign: int, for_users: bool) -> Any:
+def part_slopes(normals: Rows, part: int, sign: int, for_users: bool = True) -> Any:
     own = slice(*normals.indptr[part : part + 2]) if is_sparse(normals) else None
     slopes = (normals[part] if own is None else normals.data[own]) * sign
     entries: Any = slopes.tolist()

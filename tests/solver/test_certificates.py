@@ -1,6 +1,7 @@
 import ast
 import json
 import math
+import pickle
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -15,6 +16,7 @@ from scp.cones.names import FAMILIES
 from scp.proof import checker
 from tests.solver.oracles import BOX, TARGET, distance, precise_distance, solve, within_balls
 
+FORMAT_3 = Path(__file__).parent / "fixtures" / "certificate-3.json"
 #: |x| over [-1, 2] from the answers at -1 and 1, with weights that leave a slope of 1/5.
 FORMAT_1 = """{"format": "scp-solver certificate", "version": 1, "bound": "-1/4", "maximize": false,
 "digits": null, "region": {"lower": ["-1"], "upper": ["2"]}, "separators": [], "constraints": [], "values": [
@@ -177,3 +179,39 @@ def test_a_count_of_parts_that_is_no_positive_integer_is_refused(certificate, pa
     spoiled = json.dumps(json.loads(certificate.to_json()) | {"parts": parts})
     with pytest.raises(ValueError, match="parts must be a positive integer"):
         scp.Certificate.from_json(spoiled)
+
+
+def test_format_3_is_read():
+    """|x − 3/2| + |y − 1/2| for whole x and y, with a limit x ≥ 3/2, is 1 at (2, 0). Never regenerate it."""
+    certificate = scp.Certificate.load(FORMAT_3)
+    assert certificate.check() == 1 and repr(certificate).endswith("1 limits, in 4 boxes>")
+    (limit,) = certificate.limits
+    assert (limit.output, limit.entry, limit.side, limit.limit) == ("crew", 1, "lower", Fraction(3, 2))
+    assert json.loads(certificate.to_json()) == json.loads(FORMAT_3.read_text())
+    copy = pickle.loads(pickle.dumps(certificate))
+    assert (copy.tree, copy.terms, copy.limits) == (certificate.tree, certificate.terms, certificate.limits)
+    with pytest.raises(ValueError, match="do not support"):
+        replace(certificate, rejected=()).check()
+    with pytest.raises(ValueError, match="no one average"):
+        certificate.average_payload()
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ('"log": [false, false]', '"log": [0, 0]'),
+        ('"log": [false, false]', '"log": [false]'),
+        ('"side": "lower"', '"side": "left"'),
+        ('"entry": 1', '"entry": "1"'),
+        ('"entries": [4]', '"entries": [4.0]'),
+        ('"variable": 1', '"variable": 2'),
+        ('{"4": "1"}', '["1"]'),
+        ('"resolution": ["1", "1"]', '"resolution": ["1", "-1"]'),
+        ('["1/100", "0"]', '["1/100"]'),
+    ],
+)
+def test_damage_to_format_3_is_refused(right, wrong):
+    text = FORMAT_3.read_text()
+    assert right in text
+    with pytest.raises(ValueError, match=r"certificate|side"):
+        scp.Certificate.from_json(text.replace(right, wrong)).check()

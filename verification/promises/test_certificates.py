@@ -28,7 +28,8 @@ KINDS = {
     "constraints": ["values", "constraints"],
     "mixed": ["values", "separators", "constraints"],
     "parts": ["values", "separators", "constraints", "parts"],
-    "infeasible": ["separators", "constraints"],
+    "limits": ["values", "constraints", "limits"],
+    "infeasible": ["separators", "constraints", "limits"],
 }
 
 
@@ -69,7 +70,18 @@ def made_up(kinds, random):
                         str(i): text for i, text in enumerate(entry["subgradient"]) if text != "0"
                     }
                 document["values"].append(entry)
+    if "limits" in kinds:
+        document = in_version_3(document)
+        for _ in range(random.randint(1, 3)):
+            entry = {field: content(field) for field in (*FIELDS["values"], "limit")}
+            labels = {"output": "stress", "entry": random.choice((None, 2))}
+            document["limits"].append(entry | labels | {"side": random.choice(("lower", "upper"))})
     return claiming_all(document)
+
+
+def in_version_3(document):
+    added = {name: [] for name in ("limits", "log", "resolution", "terms", "tree", "rejected")}
+    return {"parts": 1, "noise": "0", "points": []} | added | document | {"version": 3}
 
 
 def claiming_all(document):
