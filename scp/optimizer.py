@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, overload
 
@@ -132,17 +133,17 @@ class Optimizer:
         return self._search.localizer
 
     @overload
-    def ask(self, k: None = None) -> Array: ...
+    def ask(self, k: None = None, pending: Iterable[Any] = ()) -> Array: ...
     @overload
-    def ask(self, k: int) -> list[Array]: ...
+    def ask(self, k: int, pending: Iterable[Any] = ()) -> list[Array]: ...
 
-    def ask(self, k: int | None = None) -> Array | list[Array]:
+    def ask(self, k: int | None = None, pending: Iterable[Any] = ()) -> Array | list[Array]:
         """The next point, or a list of `k` different ones. They stay the same until something is told.
 
         On a run file, none of them is held by another process.
         """
         if self._run is None:
-            return self._own.ask(k)
+            return self._own.ask(k, pending)
         points = [question.x for question in self._run.ask(1 if k is None else k, repeat=True)]
         return points[0] if k is None else points
 
@@ -158,6 +159,15 @@ class Optimizer:
 
         Each value replaces the earlier one. Every answer is kept, and judged again under the new options.
         """
+        if self._run is None and options and options.keys() <= {"objective", "limits", "convex"}:
+            if lost := self.nfev - len(self._own.evidence.answers):
+                warnings.warn(
+                    f"Only a run file keeps every answer, so the run goes on without {lost} early ones. "
+                    "Create the optimizer with record=PATH to keep them.",
+                    stacklevel=2,
+                )
+            self._own = self._own.amended(options)
+            return
         given = {name: list(item) if isinstance(item, Iterator) else item for name, item in options.items()}
         self._recorded("set").set_options(lambda _: given)
 

@@ -5,6 +5,7 @@ Arrays, lists and dicts in a state are replaced, never changed in place. So a `t
 """
 
 import inspect
+from enum import Enum
 from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
 
 Thing = TypeVar("Thing")
@@ -29,7 +30,7 @@ _MUTABLE: set[type] = set()
 def stored(kind: type[Thing]) -> type[Thing]:
     """Declare a class of the state. Unless it is frozen or a tuple, it is a part that changes."""
     is_frozen = getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
-    if not (is_frozen or issubclass(kind, tuple)):
+    if not (is_frozen or issubclass(kind, tuple | Enum)):
         _MUTABLE.add(kind)
     return stored_constant(kind)
 

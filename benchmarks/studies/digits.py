@@ -26,7 +26,7 @@ from benchmarks.report import (
     typical,
     where,
 )
-from scp.search.rules.newton import NewtonRule
+from scp.methods.bundle.rules.newton import NewtonRule
 
 DIGITS = (25, 50, 100, 200, 500, 1000)
 MAX_CALLS = 500

@@ -15,7 +15,7 @@ from scp.optimizer import Optimizer, tell_call
 from scp.problem.settings import MAX_BATCH
 from scp.problem.status import Status
 from scp.search import Result
-from scp.search.differences.report import as_estimate
+from scp.search.report import as_estimate
 
 
 class FunctionWork(Work):

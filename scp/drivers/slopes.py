@@ -8,8 +8,8 @@ import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar, arithmetic_for
 from scp.evidence.accuracy.value_noise import ValueNoise
+from scp.methods.differences.plane import Plane, fit_plane, regular_simplex
 from scp.problem.answers import Separator
-from scp.search.differences.plane import Plane, fit_plane, regular_simplex
 
 _ATTEMPTS = 6
 _LONGEST_RATIO = 0.25

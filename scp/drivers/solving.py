@@ -17,13 +17,13 @@ from scp.drivers.precision import working_digits
 from scp.drivers.progress import ProgressBar
 from scp.drivers.scheduler import Scheduler
 from scp.drivers.workers import Workers, workers_for
+from scp.evidence.tolerance import rtol_from_values as default_rtol
 from scp.optimizer import Optimizer, holding_questions
 from scp.problem.inputs import read_flag
 from scp.problem.options import read_once
 from scp.problem.settings import MAX_BATCH, read_arithmetic
 from scp.problem.status import Status
 from scp.search import Result
-from scp.search.differences.goal import default_rtol
 
 DEFAULT_WORKERS = 4
 

@@ -1,12 +1,13 @@
 """When the gap is small enough."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from fractions import Fraction
 
 from scp.arithmetic import Array, Scalar
 from scp.problem.cuts import Cut
 from scp.problem.settings import Settings
+from scp.state import stored
 
 #: Gaps below this many times eps·(|f| + |g|·|x|) cannot be proved: the answers' own rounding is that large.
 _FLOOR = 8
@@ -17,8 +18,60 @@ _EASING = 16
 _DRIFT = 2**14
 #: Declared errors end a run after this many values without progress, and half of all.
 _IDLE_VALUES = 10
+#: Noise never excuses a gap beyond this share of both the value and the progress.
+_VACUOUS = 1 / 16
+#: Without slopes: the largest gap that noise accounts for, in units of (n + 1)·noise.
+_MOST_MULTIPLE = 2**11
+#: Without slopes, an optimum counts as 0 below rtol times this share of the first value, or times 1.
+_ZERO_SHARE = 1000
+#: Estimated slopes aim at this share of the gap asked for, since their resolution is not kept up to date.
+AIM = 0.8
 
 
+def rtol_from_values(digits: int | None) -> Fraction:
+    """The default without slopes: differences keep fewer than half of the digits."""
+    return Fraction(1, 10 ** (3 * (digits or 16) // 8))
+
+
+@stored
+@dataclass(frozen=True)
+class Thresholds:
+    """What follows from the options and the precision."""
+
+    rtol: Scalar
+    atol: Scalar | None
+    is_default: bool
+    #: Whoever asks for more than the default must not be stopped by the default atol.
+    strictness: Scalar
+    rounding: Scalar
+    #: An optimum counts as 0 below this share of the first value, and below the cap.
+    zero_share: Scalar
+    zero_slope_share: Scalar
+    zero_cap: Scalar
+    least_share: Scalar
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Thresholds":
+        arithmetic, digits = settings.arithmetic, settings.arithmetic.digits or 16
+        default = arithmetic.scalar(10) ** -max(min(digits - 7, math.ceil(0.8 * digits)), digits // 2)
+        zero_share = max(default / 4096, 64 * arithmetic.eps)
+        rtol = arithmetic.scalar(rtol_from_values(digits)) if settings.values_only else default
+        rtol = rtol if settings.rtol is None else settings.rtol
+        return cls(
+            rtol=rtol,
+            atol=settings.atol,
+            is_default=settings.rtol is None and not settings.atol,
+            strictness=min(rtol / default, arithmetic.scalar(1)),
+            rounding=_FLOOR * arithmetic.eps,
+            zero_share=zero_share,
+            zero_slope_share=arithmetic.sqrt(zero_share) / 8,
+            zero_cap=default,
+            least_share=arithmetic.eps**4,
+        )
+
+
+@stored
+@dataclass(eq=False)
 class Tolerance:
     """`gap <= max(atol, rtol·|fun|)`, where the defaults follow the problem's scale and the noise.
 
@@ -26,28 +79,85 @@ class Tolerance:
     The defaults give way in those two cases only, so that they never cut an ordinary run short.
     """
 
-    def __init__(self, settings: Settings, start: Array) -> None:
-        arithmetic, self.start = settings.arithmetic, start
-        digits, zero = arithmetic.digits or 16, arithmetic.scalar(0)
-        default = arithmetic.scalar(10) ** -max(min(digits - 7, math.ceil(0.8 * digits)), digits // 2)
-        self.rtol, self.atol = default if settings.rtol is None else settings.rtol, settings.atol
-        self._is_default = settings.rtol is None and not settings.atol
-        # Whoever asks for more than the default must not be stopped by the default atol.
-        self._strictness = min(self.rtol / default, arithmetic.scalar(1))
-        self._rounding = _FLOOR * arithmetic.eps
-        self._zero_share = max(default / 4096, 64 * arithmetic.eps)
-        self._zero_slope_share = arithmetic.sqrt(self._zero_share) / 8
-        self._zero_cap = default
-        self._most_atol = default if self.atol is None else self.atol
-        self._least_share = arithmetic.eps**4
-        #: The first nonzero |value|.
-        self.scale, self.began_at_zero = zero, False
-        #: How much the value could have changed between the start and the first feasible point.
-        self.approach = zero
-        #: Near the best point: |g|·|x|, rounding beyond that, the noise, and `Accuracy.near_zero`.
-        self.size = self.seen_rounding = self.noise = self.near_zero = zero
-        #: The level and the error of the last value that made progress, its call, and the values since.
-        self.progress, self.idle = [arithmetic.inf, arithmetic.inf, 0], 0
+    given: Thresholds
+    start: Array
+    values_only: bool
+    #: The first nonzero |value|; the first value at a feasible point, and how far the values have fallen.
+    scale: Scalar = 0
+    first: Scalar | None = None
+    fall: Scalar = 0
+    began_at_zero: bool = False
+    #: How much the value could have changed between the start and the first feasible point.
+    approach: Scalar = 0
+    #: Near the best point: |g|·|x|, rounding beyond that, the noise, and `Accuracy.near_zero`.
+    size: Scalar = 0
+    seen_rounding: Scalar = 0
+    noise: Scalar = 0
+    near_zero: Scalar = 0
+    #: Without slopes: the least gap that the estimated slopes can resolve.
+    resolution: Scalar = 0
+    #: The level and the error of the last cut that made progress, its call, and the cuts since.
+    progress: tuple[Scalar, Scalar, int] = (math.inf, math.inf, 0)
+    idle: int = 0
+
+    @classmethod
+    def of(cls, settings: Settings, start: Array) -> "Tolerance":
+        return cls(Thresholds.of(settings), start, settings.values_only)
+
+    @property
+    def rtol(self) -> Scalar:
+        return self.given.rtol
+
+    @property
+    def span(self) -> Scalar:
+        """The size of the first value, or the fall since then if that is more."""
+        return max(self.scale, self.fall)
+
+    def see_value(self, value: Scalar, is_feasible: bool) -> None:
+        if self.values_only:
+            self.scale = self.scale or abs(value)
+        if is_feasible:
+            self.first = value if self.first is None else self.first
+            self.fall = max(self.fall, self.first - value)
+
+    def asked(self, fun: Scalar) -> Scalar:
+        """The gap that is asked for at this value, for exact answers."""
+        given = self.given
+        if self.values_only:
+            zero = given.rtol * min(self.span / _ZERO_SHARE, 1)
+        else:
+            zero = min(given.zero_share * max(self.scale, self.approach), given.zero_cap) * given.strictness
+        return max(zero * (abs(fun) <= zero) if given.atol is None else given.atol, given.rtol * abs(fun))
+
+    def accepts(self, best: Cut, gap: Scalar, noise: Scalar, drift: Scalar) -> bool:
+        """Whether a run may end as a success, once its method can do no more."""
+        if gap <= self.for_exact_answers(best, eased=True):
+            return True
+        if self.is_vacuous(best, gap):
+            return False
+        if not self.values_only:
+            return bool(gap <= self.allowed(best, drift, eased=True))
+        gives_way = self.given.is_default or (self.given.atol is None and abs(best.level) <= gap)
+        return bool(gives_way and self.is_due_to_noise(gap, noise))
+
+    def is_vacuous(self, best: Cut, gap: Scalar) -> bool:
+        return bool(gap > _VACUOUS * max(abs(best.level), self.fall))
+
+    def is_due_to_noise(self, gap: Scalar, noise: Scalar) -> bool:
+        """Without slopes. A larger gap is due to the problem's conditioning."""
+        return bool(gap <= _MOST_MULTIPLE * (len(self.start) + 1) * noise)
+
+    def follow_resolution(self, gap: Scalar) -> None:
+        self.resolution = gap
+
+    def follow_terms(self, size: Scalar) -> None:
+        self.size = size
+
+    def follow_rounding(self, seen: Scalar) -> None:
+        self.seen_rounding = seen
+
+    def restart_patience(self) -> None:
+        self.idle = 0
 
     def see(self, cut: Cut) -> None:
         """Progress is a value that is lower beyond doubt, or an error half as large."""
@@ -59,7 +169,7 @@ class Tolerance:
         level, error, _ = self.progress
         self.idle += 1
         if cut.ceiling + cut.noise + cut.error / 2 < level or cut.error < error / 2:
-            self.progress, self.idle = [min(cut.level, level), cut.error, cut.call], 0
+            self.progress, self.idle = (min(cut.level, level), cut.error, cut.call), 0
 
     def follow_noise(self, best: Cut, noise: Scalar, near_zero: Scalar = 0) -> None:
         """Take the noise of the cuts that hold the model up."""
@@ -90,10 +200,11 @@ class Tolerance:
 
     def surely_exceeded_by(self, gap: Scalar, fun: Scalar) -> bool:
         """A quick test for exact answers, which spares most calls of `allowed`."""
-        rounding = self._rounding
+        given = self.given
+        atol = given.zero_cap if given.atol is None else given.atol
         return (
             gap
-            > self._most_atol + (self.rtol + rounding) * abs(fun) + rounding * self.size + self._least_share
+            > atol + (given.rtol + given.rounding) * abs(fun) + given.rounding * self.size + given.least_share
         )
 
     def allowed(self, best: Cut, drift: Scalar = 0, eased: bool = False) -> Scalar:
@@ -102,31 +213,35 @@ class Tolerance:
         Once the search can do no more, the rounding has proved larger than estimated, and the default is
         `eased`.
         """
+        if self.values_only:
+            return max(self.resolution, self.rtol * AIM * abs(best.level))
         asked = self.for_exact_answers(best, eased)
         by_noise = _NOISE_FLOOR * self.noise * (2 if eased else 1) + drift
         if abs(best.level) <= self.near_zero:
             by_noise = max(by_noise, self.near_zero + drift)
-        at_zero = self.atol is None and self._strictness == 1 and abs(best.level) <= by_noise
-        return max(asked + drift, by_noise) if self._is_default or at_zero else asked
+        at_zero = self.given.atol is None and self.given.strictness == 1 and abs(best.level) <= by_noise
+        return max(asked + drift, by_noise) if self.given.is_default or at_zero else asked
 
     def for_exact_answers(self, best: Cut, eased: bool = False) -> Scalar:
-        atol = self._default_atol(best, eased) if self.atol is None else self.atol
+        if self.values_only:
+            return self.asked(best.level)
+        atol = self._default_atol(best, eased) if self.given.atol is None else self.given.atol
         return max(atol, self.rtol * abs(best.level))
 
     def _default_atol(self, best: Cut, eased: bool) -> Scalar:
         atol = self._rounding_floor(best.level, self._unavoidable_size(best)) * (_EASING if eased else 1)
-        zero = self._zero_share * max(self.scale, self.approach)
+        zero = self.given.zero_share * max(self.scale, self.approach)
         if not self.began_at_zero and abs(best.level) <= zero * _EASING:
             # With the cap, this keeps a huge first value from making everything look like 0.
             travel = max(abs(best.normal) @ abs(best.x - self.start), min(self.approach, 1))
-            zero = min(zero, self._zero_slope_share * travel)
-        zero = zero * _EASING if eased else min(zero, self._zero_cap)
-        seen = min(2 * self.seen_rounding, self._zero_cap)
+            zero = min(zero, self.given.zero_slope_share * travel)
+        zero = zero * _EASING if eased else min(zero, self.given.zero_cap)
+        seen = min(2 * self.seen_rounding, self.given.zero_cap)
         zero, atol = max(zero, seen), max(atol, 2 * seen) if eased else atol
-        return (max(atol, zero) if abs(best.level) <= zero else atol) * self._strictness
+        return (max(atol, zero) if abs(best.level) <= zero else atol) * self.given.strictness
 
     def _rounding_floor(self, fun: Scalar, size: Scalar) -> Scalar:
-        return self._rounding * (abs(fun) + size) + self._least_share * min(self.scale, 1)
+        return self.given.rounding * (abs(fun) + size) + self.given.least_share * min(self.scale, 1)
 
     def _unavoidable_size(self, best: Cut) -> Scalar:
         """`size`, unless it is large only because the search has drifted far along a level face."""
@@ -135,20 +250,3 @@ class Tolerance:
             return self.size
         explained = self.size * (at_start / extent) + self.scale + abs(best.level)
         return min(self.size, explained * _DRIFT)
-
-    def state(self) -> dict[str, Any]:
-        near_best = [self.size, self.seen_rounding, self.noise, self.near_zero]
-        return {
-            "scale": self.scale,
-            "approach": self.approach,
-            "began_at_zero": self.began_at_zero,
-            "near_best": near_best,
-            "progress": self.progress,
-            "idle": self.idle,
-        }
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.scale, self.began_at_zero = state["scale"], state["began_at_zero"]
-        self.size, self.seen_rounding, self.noise, self.near_zero = state["near_best"]
-        self.approach = state["approach"]
-        self.progress, self.idle = state["progress"], state["idle"]

@@ -7,48 +7,44 @@ Applying Q to every row costs n^2.5 on a matrix cone. So the true rows are T(sto
 automorphism T collects the Qs of several steps, and a step is a rank-two update (§2.6.1).
 """
 
-from collections.abc import Mapping
-from typing import Any
+from functools import cached_property, reduce
 
 import numpy as np
 
 from scp.arithmetic import Array, Scalar
 from scp.cones.base import Automorphism
 from scp.geometry.covering import Covering, Solid
+from scp.state import stored
 
 #: T is folded into the rows before its condition number can pass this.
 _MAX_CONDITION = 32
 
 
+@stored
 class Frame:
+    solid: Solid
+    rows: Array
+    offsets: Array
+    #: For each step put off: the element w of its Q(w).
+    deferred: list[Array]
+    stored_center: Array
+    condition: Scalar
+
     def __init__(self, solid: Solid, rows: Array, offsets: Array) -> None:
         self.solid, self.rows, self.offsets = solid, rows, offsets
-        #: For each step put off: the element w of its Q(w).
-        self.deferred: list[Array] = []
+        self.deferred = []
         self.stored_center = solid.center
         self.condition = solid.arithmetic.scalar(1)
-        self._transform: Automorphism | None = None
+
+    @cached_property
+    def _transform(self) -> Automorphism | None:
+        scalings = [self.solid.cone.quadratic(element, self.solid.arithmetic) for element in self.deferred]
+        return reduce(lambda first, second: first.then(second), scalings) if scalings else None
 
     def __copy__(self) -> "Frame":
         twin = object.__new__(Frame)
         vars(twin).update(vars(self), rows=self.rows.copy(), offsets=self.offsets.copy())
         return twin
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "rows": self.rows,
-            "offsets": self.offsets,
-            "deferred": self.deferred,
-            "stored_center": self.stored_center,
-            "condition": self.condition,
-        }
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.rows, self.offsets = state["rows"], state["offsets"]
-        self.stored_center, self.condition = state["stored_center"], state["condition"]
-        self.deferred, self._transform = [], None
-        for element in state["deferred"]:
-            self._defer(element, self.solid.cone.quadratic(element, self.solid.arithmetic))
 
     def true(self, stored: Array) -> Array:
         """The true form of a stored row, or of a stack of them."""
@@ -82,8 +78,8 @@ class Frame:
         self.condition = self.solid.arithmetic.scalar(1)
 
     def _defer(self, element: Array, scaling: Automorphism) -> None:
-        self.deferred = [*self.deferred, element]
         self._transform = scaling if self._transform is None else self._transform.then(scaling)
+        self.deferred = [*self.deferred, element]
 
 
 def _spread(values: Array) -> Scalar:

@@ -1,7 +1,8 @@
 """The localizer: an affine image of the cone's solid that holds every point the cuts have left."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from functools import cached_property
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from scp.geometry.covering import Direction, Solid
 from scp.geometry.frame import Frame
 from scp.geometry.kernels import compiled_steps
 from scp.geometry.limits import DEEPEST, ROUNDING, WORTHWHILE
+from scp.state import stored
 
 
 class Replay(NamedTuple):
@@ -20,12 +22,20 @@ class Replay(NamedTuple):
     emptied: bool
 
 
+@stored
 class Localizer:
     """The set C·B + c. Call its methods inside `with solid.arithmetic.context():`.
 
     It starts as a cover of the ellipsoid with the given centre and half axes. Cuts are written
     ⟨normal, x − c⟩ + depth ≤ 0, and are eased by their rounding error before they are taken.
     """
+
+    solid: Solid
+    step: str
+    frame: Frame
+    log_volume: Scalar
+    #: The length of each coordinate's row at the last replay, which sets the rounding allowance.
+    widths: Array
 
     def __init__(
         self, solid: Solid, center: Array, half_axes: Array, step: str = "best", seed: int = 0
@@ -36,16 +46,12 @@ class Localizer:
         self.step = step
         self.log_volume = solid.log_volume() + arithmetic.log(scale).sum()
         self.frame, self.solid = Frame(solid, _basis(solid, seed) * scale[:, None], center.copy()), solid
-        self._compiled = compiled_steps(solid, step)
-        #: The length of each coordinate's row at the last replay; it sets the rounding allowance.
         self.widths = scale
+        self._compiled = compiled_steps(solid, step)
 
-    def state(self) -> dict[str, Any]:
-        return {"frame": self.frame.state(), "widths": self.widths, "log_volume": self.log_volume}
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.frame.load(state["frame"])
-        self.widths, self.log_volume = state["widths"], state["log_volume"]
+    @cached_property
+    def _compiled(self) -> tuple[ModuleType, bool, bool] | None:
+        return compiled_steps(self.solid, self.step)
 
     def __copy__(self) -> "Localizer":
         twin = object.__new__(Localizer)

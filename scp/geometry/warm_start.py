@@ -1,18 +1,20 @@
 """What one program leaves for the next: its active rows, and the inverse of their Gram matrix."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from scp.arithmetic import Array
 from scp.geometry.face import Face
 from scp.geometry.polyhedron import Polyhedron
+from scp.state import stored
 
 #: After so many changes of the metric with no program between them, inverting anew is as cheap.
 _MOST_CHANGES = 32
 
 
+@stored
 class WarmStart(NamedTuple):
     """Since then, H = metric·metricᵀ has become factor·(H + Σ vectorsᵀ·core·vectors), over `changes`.
 
@@ -61,14 +63,6 @@ class WarmStart(NamedTuple):
         cores = [core for _, core in self.changes]
         cores += [-np.eye(before.shape[1]), np.eye(polyhedron.columns.shape[1]) / self.factor]
         return Face(indices, kept.inverse).changed(np.hstack(vectors).T, _block_diagonal(cores), self.factor)
-
-    def state(self) -> list[Any]:
-        return [self.keys, self.inverse, self.columns, [list(change) for change in self.changes], self.factor]
-
-    @classmethod
-    def load(cls, state: list[Any]) -> "WarmStart":
-        keys, inverse, columns, changes, factor = state
-        return cls(keys, inverse, columns, tuple((vectors, core) for vectors, core in changes), factor)
 
 
 def _block_diagonal(blocks: list[Array]) -> Array:

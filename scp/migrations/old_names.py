@@ -15,7 +15,7 @@ _MOVED = {
     "scp.solver.optimizer": ("scp.optimizer",),
     "scp.solver.precision": ("scp.evidence.accuracy",),
     "scp.solver.region": ("scp.problem.region",),
-    "scp.solver.result": ("scp.search",),
+    "scp.solver.result": ("scp.search.result",),
     "scp.solver.status": ("scp.problem.status",),
 }
 

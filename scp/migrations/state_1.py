@@ -15,20 +15,17 @@ import numpy as np
 
 from scp.arithmetic import Arithmetic, arithmetic_for
 from scp.cones import parse
+from scp.methods.bundle.edges.log import FailureLog
+from scp.migrations import rebuilding
 from scp.problem.codec import unpack_block
 from scp.problem.constraints import Rows
 from scp.problem.cuts import Cut
-from scp.problem.messages import Message
-from scp.problem.reading import AsGiven
+from scp.problem.domain import Domain
 from scp.problem.region import SearchBox
 from scp.problem.settings import Settings
 from scp.problem.status import Status
 from scp.proof.proof import Proof
 from scp.search import Search
-from scp.search.failures import FailureLog
-from scp.search.parts import Parts, published_method, with_stored_cuts
-from scp.search.step import go_on_with_stored_cuts
-from scp.search.verdict import RUNNING, Verdict
 
 #: 0.1.0 chained a snapshot's checksum to this digest of its own source.
 SNAPSHOT_SEAL = 1939202523
@@ -50,21 +47,21 @@ def load(saved: Mapping[str, Any], payloads: list[Any]) -> Search:
     with arithmetic.context():
         content = _Decoder(arithmetic, payloads).attributes(saved["content"])
         old = content["_search"]
-        search = Search(_settings(old, arithmetic), content["_max_calls"])
-        search.nfev, search.asked, search.ever_asked = content["_nfev"], content["_asked"], True
-        search.failures = FailureLog(
-            **{name: getattr(content["_failures"], name) for name in _FAILURE_FIELDS}
+        search, failures = (
+            Search.start(_settings(old, arithmetic), content["_max_calls"]),
+            content["_failures"],
         )
-        search.proposal, status = old.proposal, Status(old.verdict)
-        search.verdict = (
-            RUNNING if status is Status.running else Verdict(status, Message("{text}", text=old.message))
+        if search.evidence.domain.contradiction is None:
+            _carry_over(
+                old, FailureLog(**{name: getattr(failures, name) for name in _FAILURE_FIELDS}), search
+            )
+        rebuilding.restore_counts(
+            search, content["_nfev"], content["_asked"], failures.in_a_row, failures.reason
         )
-        if search.domain.contradiction is None:
-            _carry_over(old, vars(content["_watch"]), search)
     return search
 
 
-_FAILURE_FIELDS = ("in_a_row", "without_progress", "reason", "points", "detour", "hopeless")
+_FAILURE_FIELDS = ("in_a_row", "without_progress", "points", "detour", "hopeless")
 
 
 def _settings(old: Any, arithmetic: Arithmetic) -> Settings:
@@ -93,45 +90,37 @@ def _settings(old: Any, arithmetic: Arithmetic) -> Settings:
     )
 
 
-def _carry_over(old: Any, watch: dict[str, Any], search: Search) -> None:
-    settings, domain, has_cuts = search.settings, search.domain, hasattr(old, "memory")
-    parts = with_stored_cuts(settings, domain, old.reuse) if has_cuts else published_method(settings, domain)
-    search.take_parts(parts)
-    parts.region.box = _box(old.walls, parts)
-    parts.accuracy.visible.types.load(watch)
-    parts.tolerance.scale, parts.tolerance.began_at_zero = old.tolerance.scale, old.tolerance.began_at_zero
-    parts.tolerance.size, parts.accuracy.hidden.scale = old.size, old.tolerance.scale
-    cuts = [
-        _cut(cut)
-        for cut in (old.memory.cuts if has_cuts else dict.fromkeys(filter(None, (old.best, old.latest))))
-    ]
-    for cut in cuts:
-        parts.accuracy.see(cut, AsGiven(cut.level, cut.normal), ())
-    for cut in cuts:
-        parts.store.add(cut, parts.accuracy)
-    if search.verdict.status is Status.not_convex:
-        return
-    is_noisy = (
-        parts.store.judge_again(parts.accuracy)
-        if has_cuts
-        else any(parts.accuracy.judge(cut).noise for cut in cuts)
+def _carry_over(old: Any, failures: FailureLog, search: Search) -> None:
+    accuracy, domain, has_cuts = search.evidence.accuracy, search.evidence.domain, hasattr(old, "memory")
+    told = old.memory.cuts if has_cuts else dict.fromkeys(filter(None, (old.best, old.latest)))
+    cuts, status = rebuilding.enter_cuts(search, map(_cut, told)), Status(old.verdict)
+    tolerance = search.tolerance
+    tolerance.scale, tolerance.began_at_zero, tolerance.size = (
+        old.tolerance.scale,
+        old.tolerance.began_at_zero,
+        old.size,
     )
-    if is_noisy:
+    method: Any
+    if status is not Status.not_convex and any(accuracy.judge(cut).is_noisy for cut in cuts):
         # 0.1.0 took rounded answers as exact, so its bound may be false.
-        search.go_on(go_on_with_stored_cuts(parts, cuts, settings.memory, parts.region.box))
+        rebuilding.new_bundle(search, search.settings.memory, _box(old.walls, domain)).adopt(
+            search.known, accuracy, cuts
+        )
+        search.judge()
         return
-    parts.prover.bound, parts.prover.proof = old.bound, old.proof and _proof(old.proof, parts)
-    if parts.steering is None:
-        frame = vars(old.localizer.frame)
-        parts.safeguard.localizer.load(vars(old.localizer) | {"frame": frame})
-        parts.prover.first_gap, parts.safeguard.stalls = old.first_gap, old.stalls
+    if has_cuts:
+        method = rebuilding.new_bundle(search, old.reuse, _box(old.walls, domain))
+        rebuilding.fill_bundle(method, accuracy, cuts, old.proof and _proof(old.proof, domain), old.proposal)
+        method.steering.metric, method.steering.decrease = old.steering.metric, old.steering.decrease
+        method.failures = failures
     else:
-        parts.steering.metric, parts.steering.decrease = old.steering.metric, old.steering.decrease
-        parts.safeguard.restart(parts.store, parts.region.box, thorough=True)
+        method = rebuilding.restore_published(search, old.bound, old.first_gap, old.stalls, old.proposal)
+        rebuilding.restore_localizer(method.localizer, vars(old.localizer), vars(old.localizer.frame))
+    rebuilding.restore_verdict(search, method, status, old.message)
 
 
-def _box(old: Any, parts: Parts) -> SearchBox:
-    return SearchBox(parts.domain, old.center, old.half, old.growths)
+def _box(old: Any, domain: Domain) -> SearchBox:
+    return SearchBox(domain, old.center, old.half, old.growths)
 
 
 def _cut(old: Any) -> Cut:
@@ -140,8 +129,8 @@ def _cut(old: Any) -> Cut:
     return Cut(*told, call=0, rounding=old.noise, precision=old.precision, payload=old.payload)
 
 
-def _proof(old: Any, parts: Parts) -> Proof:
-    cuts, box = [_cut(cut) for cut in old.cuts], _box(old.walls, parts)
+def _proof(old: Any, domain: Domain) -> Proof:
+    cuts, box = [_cut(cut) for cut in old.cuts], _box(old.walls, domain)
     return Proof(
         cuts,
         old.weights,

@@ -2,16 +2,20 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import Array, Scalar
+from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.evidence.accuracy import Accuracy
 from scp.model.retention import review
 from scp.problem.cuts import Cut, unit_scale
 from scp.problem.domain import Domain
 from scp.problem.region import SearchBox
+from scp.problem.subspace import Subspace
+from scp.state import stored
 
 #: A new cut is compared with this many of the values that it passes farthest above.
 _WITNESSES = 3
@@ -26,94 +30,129 @@ def least_capacity(variables: int) -> int:
     return 2 * variables + 4
 
 
+@stored
 class CutStore:
     """Cuts as rows ℓ(y) = intercept + slope·y. When it is full, the one unused for longest goes.
 
-    With no capacity it keeps only `best` and `latest`. Arrays are replaced, never changed in place, so a
-    shallow copy is a snapshot.
-
-    For a sum, mixed cuts stand before the told ones. They take none of the capacity, and go as soon as a
-    step has not used them.
+    They are derived from the table of answers, or from estimates. Cuts that are *supplied* for a step stand
+    before the told ones, take none of the capacity, and go when the steps have stopped using them.
     """
+
+    domain: Domain
+    capacity: int
+    #: The cut of the least value at a feasible point, and the newest cut.
+    best: Cut | None
+    latest: Cut | None
+    cuts: list[Cut]
+    supplied_count: int
+    #: How many cuts have been added.
+    clock: int
+    #: The noise is a guess, so it is allowed for near the best point only.
+    estimated: bool
+    #: Where slopes are noisy: the corners of a box in which the safeguard has enclosed the minimisers.
+    enclosure: list[Array] | None
+    #: Some cut has had noise.
+    is_noisy: bool
+    slopes: Array
+    points: Array
+    scales: Array
+    #: Where slopes are noisy, `intercepts` are lower than `told_intercepts`, so as to hold at `best`.
+    intercepts: Array
+    told_intercepts: Array
+    #: No cut may pass above this at the row's point: the value there, or infinity.
+    ceilings: Array
+    is_value: Array
+    last_used: Array
 
     _COLUMNS = ("slopes", "told_intercepts", "scales", "is_value", "points", "ceilings", "last_used")
 
     def __init__(self, domain: Domain, capacity: int) -> None:
-        self.domain, self.space, self.capacity = domain, domain.space, capacity
-        self.arithmetic = arithmetic = domain.arithmetic
-        #: The least value at a point of the domain, and its cut.
-        self.fun = arithmetic.inf
-        self.best: Cut | None = None
-        self.latest: Cut | None = None
-        self.cuts: list[Cut] = []
-        #: How many cuts have been added.
-        self.clock = 0
-        #: The noise is a guess, so it is allowed for near the best point only.
-        self.estimated = False
-        #: Where slopes are noisy: the corners of a box in which the safeguard has enclosed the minimisers.
-        self.enclosure: list[Array] | None = None
-        #: Some cut has had noise.
-        self.is_noisy = False
-        empty, size = arithmetic.zeros, self.space.dim
-        self.slopes, self.points, self.scales = empty((0, size)), empty((0, size)), empty(0)
-        #: Where slopes are noisy, `intercepts` are lower than `told_intercepts`, so as to hold at `best`.
-        self.intercepts = self.told_intercepts = empty(0)
-        #: No cut may pass above this at the row's point: the value there, or infinity.
-        self.ceilings = empty(0)
+        self.domain, self.capacity, empty = domain, capacity, domain.arithmetic.zeros
+        self.best, self.latest, self.cuts, self.supplied_count, self.clock = None, None, [], 0, 0
+        self.estimated, self.enclosure, self.is_noisy = False, None, False
+        self.slopes, self.points = empty((0, domain.space.dim)), empty((0, domain.space.dim))
+        self.scales, self.told_intercepts, self.ceilings = empty(0), empty(0), empty(0)
+        self.intercepts = self.told_intercepts
         self.is_value, self.last_used = np.zeros(0, dtype=bool), np.zeros(0, dtype=int)
+
+    @cached_property
+    def space(self) -> Subspace:
+        return self.domain.space
+
+    @cached_property
+    def arithmetic(self) -> Arithmetic:
+        return self.domain.arithmetic
+
+    @property
+    def fun(self) -> Scalar:
+        return self.arithmetic.inf if self.best is None else self.best.level
+
+    @property
+    def told_cuts(self) -> list[Cut]:
+        return self.cuts[self.supplied_count :]
 
     @property
     def top(self) -> Scalar:
         """The optimum is no higher than this, even if the best value was lucky."""
         return self.fun if self.best is None else self.fun + self.best.noise
 
-    @property
-    def mixed_count(self) -> int:
-        return next((row for row, cut in enumerate(self.cuts) if cut.mix is None), 0)
-
-    def heights(self, y: Array) -> Array:
-        return self.intercepts + self.slopes @ y
-
     def add(self, cut: Cut, accuracy: Accuracy) -> Cut:
-        """Compare a cut with the others, store it, and return it as stored."""
-        if self.capacity:
-            cut = self._add_row(cut if cut.summands is None else self._compare_parts(cut, accuracy), accuracy)
-        else:
-            for other in filter(None, (self.best, self.latest)):
-                accuracy.reconcile(accuracy.reconcile_parts(other, cut), cut)
-                cut = accuracy.reconcile(accuracy.reconcile_parts(cut, other), other)
-        self.note(cut, self.domain.holds(cut.x))
+        """Show a cut to `accuracy` beside the others, store it, and return it as stored."""
+        if self.supplied_count or cut.summands is not None:
+            idle, is_kept = review(self.cuts, self.supplied_count, self.clock - self.last_used, self._is_best)
+            self.last_used = self.clock - idle
+            self._keep(is_kept)
+        if cut.owner is None and self.domain.settings.convex:
+            cut = self._compare(cut if cut.summands is None else self._compare_parts(cut, accuracy), accuracy)
+        self._append(cut)
+        self.latest = cut
+        if cut.is_candidate and cut.level < self.fun and self.domain.holds(cut.x):
+            self.best = cut
         self.is_noisy = self.is_noisy or cut.is_noisy or accuracy.estimated
         self._lower_at_best_point()
         self.estimated = accuracy.estimated
         return cut
 
-    def check_part_count(self, cuts: list[Cut]) -> None:
-        """Raise ValueError unless all values, stored and new, have as many parts."""
-        known = self.best or next((cut for cut in (self.latest, *self.cuts) if cut and cut.is_value), None)
-        counts = [cut.part_count for cut in (known, *cuts) if cut and cut.is_value]
-        for count in counts:
-            if count != counts[0]:
-                raise ValueError(
-                    f"the number of parts has changed from {counts[0]} to {count}. Every Sum of a run needs "
-                    "the same parts in the same order, and a plain value counts as one part"
-                )
-
-    def add_mixed(self, cuts: list[Cut]) -> None:
-        if not cuts:
-            return
-        rows = [self._row(cut, self.space.point(cut.x), self.space.slopes(cut.normal)) for cut in cuts]
+    def supply(self, cuts: list[Cut]) -> bool:
+        """Put these before the told cuts. Return whether any was new."""
+        held = {cut.key for cut in self.cuts if cut.owner} if any(cut.owner for cut in cuts) else set()
+        if not (cuts := [cut for cut in cuts if not (cut.owner and cut.key in held)]):
+            return False
+        rows = [self._row(cut) for cut in cuts]
         for name, entries in zip(self._COLUMNS, zip(*rows, strict=True), strict=True):
             setattr(self, name, np.concatenate([np.array(entries), getattr(self, name)]))
-        self.cuts = [*cuts, *self.cuts]
+        self.cuts, self.supplied_count = [*cuts, *self.cuts], self.supplied_count + len(cuts)
+        self.is_noisy = self.is_noisy or any(cut.is_noisy for cut in cuts if cut.owner)
         # They count as unused until a program gives them weight.
         self.last_used[: len(cuts)] -= 1
         self._lower_at_best_point()
+        return True
+
+    def forget_limits(self, kept: int) -> bool:
+        """Drop the limits' cuts, but for those among the last `kept` rows. Return whether there were any."""
+        is_kept = np.array([cut.owner is None for cut in self.cuts], dtype=bool)
+        is_kept[len(is_kept) - kept :] = True
+        self._keep(is_kept)
+        self._lower_at_best_point()
+        return not is_kept.all()
+
+    def amend_errors(self, errors: Mapping[Any, Scalar], accuracy: Accuracy) -> None:
+        """Give other errors to the cuts with these keys."""
+
+        def amended(cut: Cut) -> Cut:
+            return replace(cut, error=errors[cut.key]) if cut.key in errors else cut
+
+        self.cuts = list(map(amended, self.cuts))
+        self.best, self.latest = (cut and amended(cut) for cut in (self.best, self.latest))
+        self.judge_again(accuracy)
+
+    def enclose(self, corners: list[Array] | None) -> None:
+        self.enclosure = corners
+
+    def heights(self, y: Array) -> Array:
+        return self.intercepts + self.slopes @ y
 
     def _compare_parts(self, cut: Cut, accuracy: Accuracy) -> Cut:
-        idle, is_kept = review(self.cuts, self.clock - self.last_used, self._is_best)
-        self.last_used = self.clock - idle
-        self._keep(is_kept)
         for row, other in enumerate(self.cuts):
             if other.summands is not None:
                 cut = accuracy.reconcile_parts(cut, other)
@@ -124,20 +163,18 @@ class CutStore:
     def _keep(self, rows: Array) -> None:
         if not rows.all():
             self.cuts = list(itertools.compress(self.cuts, rows))
+            self.supplied_count = int(rows[: self.supplied_count].sum())
             for name in self._COLUMNS:
                 setattr(self, name, getattr(self, name)[rows])
-
-    def note(self, cut: Cut, in_domain: bool) -> None:
-        self.latest = cut
-        if in_domain and cut.feasible and cut.level < self.fun:
-            self.best, self.fun = cut, cut.level
 
     def judge_again(self, accuracy: Accuracy) -> bool:
         """Give every cut the allowances that are now believed. Return whether any has grown."""
         self._keep(np.array([cut.mix is None for cut in self.cuts], dtype=bool))
         before, self.estimated = self.cuts, accuracy.estimated
-        self.best, self.latest = (cut and accuracy.judge(cut) for cut in (self.best, self.latest))
-        self.cuts = [accuracy.judge(cut) for cut in self.cuts]
+        self.best, self.latest = (
+            cut if not cut or cut.owner else accuracy.judge(cut) for cut in (self.best, self.latest)
+        )
+        self.cuts = [cut if cut.owner else accuracy.judge(cut) for cut in self.cuts]
         self.is_noisy = any(cut.is_noisy for cut in self.cuts)
         self.told_intercepts = self.arithmetic.array([self._intercept(cut) for cut in self.cuts])
         self.ceilings = self.arithmetic.array([self._ceiling(cut) for cut in self.cuts])
@@ -174,7 +211,7 @@ class CutStore:
             distances = abs(np.array([cut.x for cut in self.cuts]) - self.best.x)
             self.intercepts = self.told_intercepts - (noises * distances).sum(axis=1)
 
-    def _add_row(self, cut: Cut, accuracy: Accuracy) -> Cut:
+    def _compare(self, cut: Cut, accuracy: Accuracy) -> Cut:
         y, slope = self.space.point(cut.x), self.space.slopes(cut.normal)
         zero = self.arithmetic.scalar(0)
         limits = (
@@ -187,15 +224,19 @@ class CutStore:
         if cut.feasible:
             excess = self.told_intercepts + self.slopes @ y - np.where(self.is_value, cut.ceiling, zero)
             for row in _worst(excess):
-                self._replace_row(row, accuracy.reconcile(self.cuts[row], cut))
+                if self.cuts[row].owner is None:
+                    self._replace_row(row, accuracy.reconcile(self.cuts[row], cut))
+        return cut
+
+    def _append(self, cut: Cut) -> None:
         self.clock += 1
-        row_data, leaving = self._row(cut, y, slope), self._leaving()
+        row_data, leaving = self._row(cut), self._leaving()
         self.cuts = [*self.cuts[:leaving], *self.cuts[leaving + 1 :], cut]
         for name, entry in zip(self._COLUMNS, row_data, strict=True):
             setattr(self, name, _with_last(getattr(self, name), entry, without=leaving))
-        return cut
 
-    def _row(self, cut: Cut, y: Array, slope: Array) -> tuple[Any, ...]:
+    def _row(self, cut: Cut) -> tuple[Any, ...]:
+        y, slope = self.space.point(cut.x), self.space.slopes(cut.normal)
         scale = unit_scale(slope, self.arithmetic)
         return slope, self._intercept(cut), scale, cut.is_value, y, self._ceiling(cut), self.clock
 
@@ -210,37 +251,15 @@ class CutStore:
         return cut.ceiling if cut.feasible else self.arithmetic.inf
 
     def _leaving(self) -> int:
-        mixed = self.mixed_count
-        if len(self.cuts) - mixed < self.capacity:
+        supplied = self.supplied_count
+        if len(self.cuts) - supplied < self.capacity:
             return len(self.cuts)
-        oldest = map(int, mixed + np.argsort(self.last_used[mixed:], kind="stable"))
-        return next((row for row in oldest if not self._is_best(self.cuts[row])), mixed)
+        oldest = map(int, supplied + np.argsort(self.last_used[supplied:], kind="stable"))
+        return next((row for row in oldest if not self._is_best(self.cuts[row])), supplied)
 
     def _is_best(self, cut: Cut) -> bool:
         best = self.best
         return best is not None and cut.is_value and cut.call == best.call and cut.level == best.level
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "cuts": [cut.state() for cut in self.cuts],
-            "best": self.best and self.best.state(),
-            "latest": self.latest and self.latest.state(),
-            "clock": self.clock,
-            "estimated": self.estimated,
-            "enclosure": self.enclosure,
-            "columns": [getattr(self, name) for name in self._COLUMNS],
-        }
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.cuts = [Cut.load(cut) for cut in state["cuts"]]
-        self.best, self.latest = (state[name] and Cut.load(state[name]) for name in ("best", "latest"))
-        self.fun = self.arithmetic.inf if self.best is None else self.best.level
-        self.clock, self.estimated = state["clock"], state["estimated"]
-        self.is_noisy = any(cut.is_noisy for cut in self.cuts)
-        self.enclosure = state["enclosure"]
-        for name, column in zip(self._COLUMNS, state["columns"], strict=True):
-            setattr(self, name, column)
-        self._lower_at_best_point()
 
 
 def _with_last(column: Array, entry: Any, without: int) -> Array:

@@ -1,4 +1,4 @@
-"""The one codec: numbers, arrays, options and the solver's state as JSON, with no bit lost and no pickle.
+"""Numbers, arrays and options as JSON, with no bit lost and no pickle.
 
 The type of a number is kept too, because the solver trusts a float32, a float and a decimal string
 to different precisions. Whatever JSON lacks becomes an object with one key, which names the type.
@@ -10,36 +10,14 @@ import base64
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import Arithmetic
 from scp.problem.inputs import Bfloat16, as_numpy
 from scp.problem.linear_rows import LinearRow
-
-
-@dataclass(frozen=True)
-class Attachment:
-    """A user's payload inside a state. It may be anything, so it travels beside the plain data."""
-
-    content: Any
-
-
-@dataclass(eq=False)
-class Shared:
-    """The state of an object that several others refer to. It is stored once, and built once."""
-
-    owner: Any
-    content: Any
-
-    def built(self, build: Callable[[Any], Any]) -> Any:
-        if self.owner is None:
-            self.owner = build(self.content)
-        return self.owner
 
 
 def to_json(data: Any) -> str:
@@ -116,66 +94,10 @@ def unpack(data: Any) -> Any:
     return data
 
 
-def pack_state(state: Any, attachments: list[Any]) -> Any:
-    """Like `pack`, for a tree of the solver's own numbers. Payloads are appended to `attachments`."""
-    places: dict[int, int] = {}
-    shared: dict[int, int] = {}
-
-    def packed(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {"record": {name: packed(entry) for name, entry in item.items()}}
-        if isinstance(item, list | tuple):
-            return [packed(entry) for entry in item]
-        if isinstance(item, np.ndarray):
-            return _pack_block(item, packed)
-        if isinstance(item, Shared):
-            is_new, place = id(item.owner) not in shared, shared.setdefault(id(item.owner), len(shared))
-            return {"shared": [place, packed(item.content) if is_new else None]}
-        if isinstance(item, Attachment):
-            if item.content is not None and places.setdefault(id(item.content), len(attachments)) == len(
-                attachments
-            ):
-                attachments.append(item.content)
-            return None if item.content is None else {"attachment": places[id(item.content)]}
-        return {"number": pack(item)} if hasattr(item, "_mpf_") else pack(item)
-
-    return packed(state)
-
-
-def _pack_block(array: np.ndarray[Any, Any], packed: Callable[[Any], Any]) -> Any:
-    if array.dtype == object:
-        return {"objects": [list(array.shape), packed(array.ravel().tolist())]}
+def pack_block(array: np.ndarray[Any, Any]) -> list[Any]:
     # BLAS rounds differently for each layout, so the layout is kept.
     order: Any = "F" if array.flags.f_contiguous and not array.flags.c_contiguous else "C"
-    text = base64.b64encode(array.tobytes(order)).decode()
-    return {"block": [list(array.shape), array.dtype.str, order, text]}
-
-
-def unpack_state(data: Any, attachments: list[Any], arithmetic: Arithmetic) -> Any:
-    """The tree that `pack_state` was given, in this arithmetic's numbers, whichever back end wrote it."""
-    shared: dict[int, Shared] = {}
-
-    def unpacked(item: Any) -> Any:
-        match item:
-            case list():
-                return [unpacked(entry) for entry in item]
-            case {"record": entries}:
-                return {name: unpacked(entry) for name, entry in entries.items()}
-            case {"number": number}:
-                return arithmetic.scalar(unpack(number))
-            case {"shared": [place, content]}:
-                entry = shared.setdefault(place, Shared(None, None))
-                entry.content = entry.content if content is None else unpacked(content)
-                return entry
-            case {"attachment": place}:
-                return attachments[place]
-            case {"objects": [shape, entries]}:
-                return np.array(unpacked(entries), dtype=object).reshape(shape)
-            case {"block": block}:
-                return unpack_block(*block)
-        return unpack(item)
-
-    return unpacked(data)
+    return [list(array.shape), array.dtype.str, order, base64.b64encode(array.tobytes(order)).decode()]
 
 
 def unpack_block(shape: list[int], dtype: str, order: Any, text: str) -> np.ndarray[Any, Any]:

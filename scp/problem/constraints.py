@@ -6,8 +6,10 @@ import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, to_fraction
 from scp.problem.inputs import LARGEST_COORDINATE, as_entries, convert, convert_finite
+from scp.state import stored
 
 
+@stored
 class Rows(NamedTuple):
     """normals @ x ≤ limits."""
 

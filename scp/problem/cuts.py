@@ -1,14 +1,12 @@
 """An answer in the solver's own form."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from scp.arithmetic import Arithmetic, Array, Scalar
-from scp.problem.codec import Attachment
 from scp.problem.rows import row_of
 from scp.problem.summands import Mix, Summands
-from scp.state import stored
+from scp.state import Attached, stored, stored_constant
 
 
 @stored
@@ -23,6 +21,7 @@ class Owner(NamedTuple):
     value: Scalar
 
 
+@stored_constant
 @dataclass(eq=False)
 class Cut:
     """One answer, in the sign of minimisation. Once it has been assessed, it is never changed.
@@ -45,7 +44,7 @@ class Cut:
     #: What is allowed for the rounding of exact arithmetic, and the relative precision of the numbers' type.
     rounding: Scalar = 0
     precision: Scalar = 0
-    payload: Any = None
+    payload: Attached = None
     #: How far the level may be off beyond that, either way, and each entry of the normal.
     noise: Scalar = 0
     slope_noise: Array | None = None
@@ -59,6 +58,11 @@ class Cut:
     within_limits: bool = True
     #: With log variables: the factor on each slope as told that gives `normal`.
     stretch: Array | None = None
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Names the cut of one output's entry in one answer."""
+        return (self.call, self.is_value) if self.owner is None else (self.call, *self.owner[:3])
 
     @property
     def is_candidate(self) -> bool:
@@ -122,32 +126,6 @@ class Cut:
         assert self.summands is not None
         summands = replace(self.summands, rounding=self.summands.rounding + 2 * excess)
         return replace(self.lowered(excess.sum()), summands=summands)
-
-    def state(self) -> dict[str, Any]:
-        of_sum = {"summands": self.summands and self.summands.state(), "mix": self.mix and self.mix.state()}
-        return {
-            name: entry for name, entry in (of_sum | {"part": self.part}).items() if entry is not None
-        } | {
-            "is_value": self.is_value,
-            "x": self.x,
-            "normal": self.normal,
-            "level": self.level,
-            "error": self.error,
-            "feasible": self.feasible,
-            "call": self.call,
-            "rounding": self.rounding,
-            "precision": self.precision,
-            "payload": Attachment(self.payload),
-            "noise": self.noise,
-            "slope_noise": self.slope_noise,
-        }
-
-    @classmethod
-    def load(cls, state: Mapping[str, Any]) -> "Cut":
-        kinds: dict[str, Any] = {"summands": Summands, "mix": Mix}
-        return cls(
-            **{name: kinds[name].load(entry) if name in kinds else entry for name, entry in state.items()}
-        )
 
 
 def unit_scale(normal: Array, arithmetic: Arithmetic) -> Scalar:

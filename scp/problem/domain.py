@@ -1,5 +1,7 @@
 """The points allowed by the bounds and the linear constraints, which cost no oracle call."""
 
+import copy
+
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array
@@ -29,7 +31,7 @@ class Domain:
     def __init__(self, settings: Settings) -> None:
         arithmetic, x0, rows = settings.arithmetic, settings.x0, settings.rows
         lower, upper = settings.lower, settings.upper
-        self.arithmetic, self.x0 = arithmetic, x0
+        self.settings, self.arithmetic, self.x0 = settings, arithmetic, x0
         self.lower, self.upper = lower, upper
         #: Which variables are logarithms of the user's; None if none is.
         self.log = settings.log
@@ -70,6 +72,12 @@ class Domain:
             share = (excess[broken] / (self.slopes[broken] @ (y - self.interior))).max()
             y = y + (self.interior - y) * min(share * (1 + 2**-10), 1)
         return np.clip(self.space.lift(y), self.lower, self.upper)
+
+    def narrowed(self, slopes: Array, room: Array) -> "Domain":
+        """With further rows in the free variables. They are guesses, which only choose questions."""
+        narrow = copy.copy(self)
+        narrow.slopes, narrow.room = np.concatenate([self.slopes, slopes]), np.concatenate([self.room, room])
+        return narrow
 
     def _count_bound_rows(self) -> int:
         finite = (abs(self.lower) < self.arithmetic.inf).sum() + (abs(self.upper) < self.arithmetic.inf).sum()

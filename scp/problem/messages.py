@@ -47,19 +47,6 @@ class Message(str):
     def __reduce__(self) -> tuple[Any, ...]:
         return str, (str(self),)
 
-    def state(self) -> dict[str, Any]:
-        facts = {
-            name: fact.state() if isinstance(fact, Message) else fact for name, fact in self.facts.items()
-        }
-        return {"template": self.template, "facts": facts}
-
-    @classmethod
-    def load(cls, state: Mapping[str, Any]) -> "Message":
-        facts = {
-            name: cls.load(fact) if isinstance(fact, dict) else fact for name, fact in state["facts"].items()
-        }
-        return cls(state["template"], **facts)
-
 
 def worded(text: object, terms: Mapping[str, str]) -> str:
     """A message, or an exception that carries one, in a reader's own terms."""

@@ -1,17 +1,8 @@
-"""Copies and pickles that keep every bit: mpmath 1.4 rounds an `mpf` to the global precision on loading."""
+"""Pickles that keep every bit: mpmath 1.4 rounds an `mpf` to the global precision on loading."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-
-Thing = TypeVar("Thing")
-
-
-def shallow_twin(thing: Thing) -> Thing:
-    """`copy.copy` without its hooks, at a fifth of its cost."""
-    twin = object.__new__(type(thing))
-    twin.__dict__ = thing.__dict__.copy()
-    return twin
 
 
 class ExactPickle:

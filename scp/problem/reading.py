@@ -1,7 +1,7 @@
 """From what `tell` is given to cuts. Whatever is wrong with an answer is found here."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,6 +17,9 @@ from scp.problem.inputs import (
     read_point,
     vector_entries,
 )
+from scp.problem.messages import Message
+from scp.problem.outputs import Given, Output, read_output
+from scp.problem.settings import Settings
 from scp.problem.sum_reading import read_sum
 
 Named: TypeAlias = dict[str, Value | Sum | Failure]
@@ -39,25 +42,112 @@ class Reading:
     cuts: list[Cut]
     #: One for each cut.
     given: list[AsGiven]
-    #: Why nothing was learnt, if there are no cuts.
+    #: Why nothing was learnt, if that is so.
     reason: str
+    #: The objective's value, as a cut with no slope, and as it was given.
+    bare: tuple[Cut, Any] | None = None
+    outputs: dict[str, Output] | None = None
+    given_outputs: dict[str, Given] = field(default_factory=dict)
+    #: Why the objective or a limited output was not computed, if one was not.
+    reason_for_gap: str = ""
 
 
-def read_answer(
-    x: Any, answer: Any, length: int, arithmetic: Arithmetic, maximize: bool = False, call: int = 0
-) -> Reading:
-    point = read_point("x", x, length, arithmetic)
-    parts = answer_parts(answer)
+def read_told(x: Any, answer: Any, settings: Settings, call: int = 0) -> Reading:
+    """Raises for whatever is wrong with an answer by itself. Call it inside the arithmetic's context."""
+    arithmetic, length = settings.arithmetic, len(settings.x0)
+    point, parts = read_point("x", x, length, arithmetic), _parts_for(answer, settings)
+    named = [part for part in parts if isinstance(part, dict)]
+    parts = [part for part in parts if not isinstance(part, dict)]
+    reading = Reading(point, [], [], _reason(parts))
+    if named:
+        reading, objective = _with_outputs(reading, named, settings, is_told=any(map(_is_value, parts)))
+        parts = [*objective, *parts]
     read = [
-        _read_cut(point, part, arithmetic, maximize, call, place)
+        _read_cut(point, _with_slopes(part, settings), arithmetic, settings.maximize, call, place)
         for place, part in enumerate(parts)
-        if not isinstance(part, Failure | dict)
+        if not isinstance(part, Failure)
     ]
-    cuts = [cut for cut, _ in read]
-    if any(not cut.is_value and cut.level > 0 for cut in cuts):
-        cuts = [replace(cut, feasible=False) for cut in cuts]
-    reason = next((str(part.reason)[:500] for part in parts if isinstance(part, Failure)), "")
-    return Reading(point, cuts, [given for _, given in read], reason)
+    if any(not cut.is_value and cut.level > 0 for cut, _ in read):
+        read = [(replace(cut, feasible=False), given) for cut, given in read]
+    told = zip(read, (part for part in parts if not isinstance(part, Failure)), strict=True)
+    sloped = [pair for pair, part in told if not _is_bare(part)]
+    bare = next(((cut, given.level) for cut, given in read if cut.is_value and cut.summands is None), None)
+    return replace(reading, cuts=[cut for cut, _ in sloped], given=[given for _, given in sloped], bare=bare)
+
+
+def _is_value(part: Part) -> bool:
+    return isinstance(part, Value | Sum)
+
+
+def _is_bare(part: Part) -> bool:
+    return isinstance(part, Value) and part.subgradient is None
+
+
+def _with_slopes(part: Any, settings: Settings) -> Any:
+    if settings.values_only and _is_bare(part):
+        return replace(part, subgradient=settings.arithmetic.zeros(len(settings.x0)))
+    return part
+
+
+def _reason(parts: Iterable[Any]) -> str:
+    return next((str(part.reason)[:500] for part in parts if isinstance(part, Failure)), "")
+
+
+def _parts_for(answer: Any, settings: Settings) -> list[Part]:
+    """The parts, if they are of the kinds that this run takes."""
+    try:
+        parts = answer_parts(answer)
+    except TypeError:
+        if not settings.values_only or settings.objective is not None:
+            raise
+        parts = None
+    has_names = parts is not None and any(isinstance(part, dict) for part in parts)
+    if settings.objective is None and has_names:
+        raise TypeError(Message("the answer has named outputs, so {objective} must name the one to optimise"))
+    if parts is not None and settings.objective is not None:
+        if not has_names and any(map(_is_value, parts)):
+            raise TypeError(f"the answer must be a dict of named outputs, among them {settings.objective!r}")
+    elif parts is None or (settings.values_only and any(_is_value(p) and not _is_bare(p) for p in parts)):
+        raise TypeError(
+            f"with values_only=True an answer is one number, scp.Separator or scp.Failure, not {answer!r:.80}"
+        )
+    return parts
+
+
+def _with_outputs(
+    reading: Reading, named: list[Named], settings: Settings, is_told: bool
+) -> tuple[Reading, list[Value | Sum]]:
+    """With the outputs, and the objective's part. `is_told` says that a plain value stands beside them."""
+    if len(named) > 1:
+        raise ValueError("an answer has one dict of named outputs, not several")
+    entries, objective, length = named[0], str(settings.objective), len(settings.x0)
+    required = [objective, *settings.limits] if entries or not is_told else []
+    for name in required:
+        if name not in entries:
+            others = ", ".join(map(repr, entries)) or "none"
+            raise ValueError(f"the answer has no output {name!r}; it has {others}")
+    outputs, given = {}, {}
+    for name, entry in entries.items():
+        if not isinstance(entry, Failure):
+            outputs[name], given[name] = read_output(
+                name, entry, length, settings.values_only, settings.arithmetic
+            )
+    gaps = [name for name in required if name not in outputs]
+    gap = f"{gaps[0]}: {_reason([entries[gaps[0]]]) or 'not computed'}" if gaps else ""
+    reading = replace(reading, outputs=outputs, given_outputs=given, reason_for_gap=gap)
+    if objective not in outputs:
+        return reading, []
+    output, entry = outputs[objective], entries[objective]
+    if len(output.entries) > 1:
+        raise ValueError(
+            f"the objective {objective!r} must be one number, but has {len(output.entries)} entries"
+        )
+    if output.slopes is None and not settings.values_only:
+        raise TypeError(
+            f"the objective {objective!r} has no slopes. Give (value, slopes), or pass values_only=True"
+        )
+    assert not isinstance(entry, Failure)
+    return reading, [entry]
 
 
 def portable(answer: Any) -> Any:

@@ -1,6 +1,5 @@
 """The part of space that is searched, and over which a bound holds."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from scp.arithmetic import Array, Scalar
 from scp.problem.domain import Domain
 from scp.problem.pickling import ExactPickle
+from scp.state import stored_constant
 
 GROWTH = 8
 #: The region stops growing at GROWTH**MAX_GROWTHS, about 1e18, times its first size.
@@ -30,8 +30,19 @@ class Region(ExactPickle):
     radius: Any = None
 
 
+@stored_constant
 class SearchBox:
     """A finite box in the free variables. A side is *open* where it is the solver's own, and no bound."""
+
+    domain: Domain
+    center: Array
+    half: Array
+    growths: int
+    lower: Array
+    upper: Array
+    open_lower: Array
+    open_upper: Array
+    has_open_sides: bool
 
     def __init__(self, domain: Domain, center: Array, half: Array, growths: int = 0) -> None:
         self.domain, self.center, self.half, self.growths = domain, center, half, growths
@@ -54,13 +65,6 @@ class SearchBox:
             size = domain.arithmetic.full(len(size), size.max())
         width = domain.free_upper - domain.free_lower
         return cls(domain, start, np.where(width < size * _VAST, 2 * width, size * _FIRST_SIZE))
-
-    def state(self) -> dict[str, Any]:
-        return {"center": self.center, "half": self.half, "growths": self.growths}
-
-    @classmethod
-    def load(cls, state: Mapping[str, Any], domain: Domain) -> "SearchBox":
-        return cls(domain, state["center"], state["half"], state["growths"])
 
     @property
     def can_grow(self) -> bool:

@@ -1,6 +1,5 @@
 """The options of a run, checked and converted to its arithmetic."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar, arithmetic_for, to_fraction
-from scp.cones import Cone, parse
+from scp.cones import Cone
 from scp.cones.names import FAMILIES, family_member
 from scp.geometry import STEP_RULES
 from scp.problem.constraints import Rows, read_bounds, read_rows
@@ -23,18 +22,14 @@ from scp.problem.inputs import (
 )
 from scp.problem.limits import Limit, read_limits, read_objective
 from scp.problem.options import Options
+from scp.state import stored
 
 MAX_VARIABLES = 2000
 MAX_BATCH = 10_000
 MIN_DIGITS, MAX_DIGITS = 10, 10_000
 
-#: The settings that are stored as they are.
-_PLAIN = (
-    "x0", "lower", "upper", "maximize", "step", "memory", "radius", "rtol", "atol", "noise", "seed",
-    "certify", "values_only",
-)  # fmt: skip
 
-
+@stored
 @dataclass(frozen=True, eq=False)
 class Settings:
     """None stands for "auto", or for an option that was left out."""
@@ -74,15 +69,6 @@ class Settings:
         if self.cone != "auto":
             return family_member(self.cone, variables)
         return family_member("simplex" if self.memory == 0 else "ball", variables)
-
-    def state(self) -> dict[str, Any]:
-        cone = repr(self.cone) if isinstance(self.cone, Cone) else self.cone
-        return {name: getattr(self, name) for name in _PLAIN} | {"cone": cone, "rows": list(self.rows)}
-
-    @classmethod
-    def load(cls, state: Mapping[str, Any], arithmetic: Arithmetic) -> "Settings":
-        cone = parse(state["cone"]) if "(" in state["cone"] else state["cone"]
-        return cls(arithmetic, cone=cone, rows=Rows(*state["rows"]), **{name: state[name] for name in _PLAIN})
 
 
 def read_arithmetic(digits: Any) -> Arithmetic:

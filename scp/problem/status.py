@@ -3,8 +3,10 @@
 from enum import StrEnum
 
 from scp.problem.messages import Message
+from scp.state import stored
 
 
+@stored
 class Status(StrEnum):
     running = "running"
     optimal = "optimal"

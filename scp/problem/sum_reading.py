@@ -21,13 +21,16 @@ def read_sum(
     if not (values := as_entries("values", answer.values)).size:
         raise ValueError("a Sum needs at least one part, but values is empty")
     values = vector_entries("values", values, None)
-    rows = _row_entries(as_numpy(answer.subgradients), len(values), len(x))
+    rows = row_entries(answer.subgradients, len(values), len(x))
     if arithmetic.digits is not None:
         rows = dense(rows)
     sign, zeros = -1 if maximize else 1, arithmetic.zeros(len(values))
     levels = convert_finite("values", values, arithmetic) * sign
     normals: Rows = mapped(rows, lambda entries: convert_finite("subgradients", entries, arithmetic) * sign)
-    errors, payloads = _errors(answer.errors, zeros, arithmetic), _payloads(answer.payloads, len(values))
+    errors, payloads = (
+        read_errors(answer.errors, zeros, arithmetic),
+        read_payloads(answer.payloads, len(values)),
+    )
     if payloads is not None and len(values) == 1:
         payloads = [payloads]  # The average of one part's payloads is a list too.
     summands = Summands(f"{call}.{place}", x, levels, normals, errors, payloads, zeros, zeros)
@@ -42,7 +45,8 @@ def without_residues(sums: Array, terms: Array, count: int, arithmetic: Arithmet
     return np.where(abs(sums) <= terms * (count * arithmetic.eps), arithmetic.scalar(0), sums)
 
 
-def _row_entries(given: Any, count: int, length: int) -> Rows:
+def row_entries(given: Any, count: int, length: int) -> Rows:
+    given = as_numpy(given)
     if isinstance(given, list | tuple) and any(map(is_sparse, given)):
         lines = [row if is_sparse(row) else np.asarray(row, dtype=float) for row in given]
         _check_lengths([math.prod(line.shape) for line in lines], length)
@@ -75,7 +79,7 @@ def _check_lengths(lengths: list[int], wanted: int) -> None:
             )
 
 
-def _errors(given: Any, zeros: Array, arithmetic: Arithmetic) -> Array:
+def read_errors(given: Any, zeros: Array, arithmetic: Arithmetic) -> Array:
     errors = convert_finite("errors", vector_entries("errors", given, None), arithmetic)
     if len(errors) not in (1, len(zeros)):
         raise ValueError(f"errors has length {len(errors)}, but the Sum has {len(zeros)} parts")
@@ -84,7 +88,7 @@ def _errors(given: Any, zeros: Array, arithmetic: Arithmetic) -> Array:
     return zeros + errors
 
 
-def _payloads(given: Any, count: int) -> list[Any] | None:
+def read_payloads(given: Any, count: int) -> list[Any] | None:
     if given is None:
         return None
     if not isinstance(given, Sized) or isinstance(given, str | Mapping | set):

@@ -1,15 +1,14 @@
 """The parts of a `Sum` in the solver's own form, and cuts that are put together from several answers."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scp.arithmetic import Array, Scalar
-from scp.problem.codec import Attachment, Shared
-from scp.problem.rows import Rows, is_sparse, sparse, sums_of_runs
+from scp.problem.rows import Rows, sums_of_runs
+from scp.state import Attached, Transient, stored
 
 #: Parts are merged so that there are at most this many groups a variable, or entries in a group's table.
 _GROUPS_A_VARIABLE, _GROUP_ENTRIES = 3, 7500
@@ -33,6 +32,7 @@ class Groups(NamedTuple):
     slope_noise: Rows | None
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Summands:
     """One answer for f = f₁ + … + f_K. Each field has an entry or a row a part, and means as in a `Cut`."""
@@ -43,12 +43,12 @@ class Summands:
     levels: Array
     normals: Rows
     errors: Array
-    payloads: list[Any] | None
+    payloads: Attached
     rounding: Array
     noise: Array
     slope_noise: Rows | None = None
-    #: The belief under which the noises were set. It only saves work, and is not stored.
-    belief: Any = None
+    #: The belief under which the noises were set.
+    belief: Transient = None
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -57,10 +57,14 @@ class Summands:
     def ceilings(self) -> Array:
         return self.levels + self.rounding + self.noise
 
+    @property
+    def floors(self) -> Array:
+        return self.levels - self.errors - self.rounding - self.noise
+
     def floors_at(self, x: Array) -> Array:
         """The least that each part can be at x, by this answer."""
         move = x - self.x
-        floors = self.levels - self.errors - self.rounding - self.noise + self.normals @ move
+        floors = self.floors + self.normals @ move
         return floors if self.slope_noise is None else floors - self.slope_noise @ abs(move)
 
     @cached_property
@@ -78,15 +82,8 @@ class Summands:
         )
         return Groups(*merged)
 
-    def state(self) -> Shared:
-        content = {field.name: _plain(getattr(self, field.name)) for field in fields(self)[:-1]}
-        return Shared(self, content | {"payloads": Attachment(self.payloads)})
 
-    @classmethod
-    def load(cls, state: Shared) -> "Summands":
-        return state.built(lambda content: cls(**{name: _table(entry) for name, entry in content.items()}))
-
-
+@stored
 @dataclass(frozen=True, eq=False)
 class Mix:
     """A cut on the total that takes each group's cut from one of the `sources`."""
@@ -97,20 +94,3 @@ class Mix:
     terms: Array
     #: The share of the cut's `error` that is no part's: noise declared for a total, once a further source.
     surplus: Scalar
-
-    def state(self) -> dict[str, Any]:
-        return vars(self) | {"sources": [source.state() for source in self.sources]}
-
-    @classmethod
-    def load(cls, state: Mapping[str, Any]) -> "Mix":
-        return cls(**{**state, "sources": tuple(map(Summands.load, state["sources"]))})
-
-
-def _plain(table: Any) -> Any:
-    if not is_sparse(table):
-        return table
-    return {"csr": [table.data, table.indices, table.indptr], "shape": list(map(int, table.shape))}
-
-
-def _table(plain: Any) -> Any:
-    return sparse(tuple(plain["csr"]), shape=tuple(plain["shape"])) if isinstance(plain, dict) else plain

@@ -1,7 +1,6 @@
 """From weights on the stored cuts to a bound, and on to an exact certificate."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -12,20 +11,17 @@ from scp.arithmetic import Array, Scalar, to_fraction
 from scp.arithmetic.elimination import solve
 from scp.model.programs import Model, Solution
 from scp.problem.cuts import Cut
-from scp.problem.domain import Domain
 from scp.problem.region import SearchBox
 from scp.proof.assembly import assemble
 from scp.proof.certificate import Certificate
 from scp.proof.checker import bound_and_slope
+from scp.state import stored
 
 _REFINEMENTS = 2
-_STORED = (
-    "weights", "rows", "pinned", "bound", "falls_outside", "fall", "doubt", "exact_weights",
-    "slope_noise", "drift",
-)  # fmt: skip
 _fractions = np.frompyfunc(to_fraction, 1, 1)
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Proof:
     """A weighted sum of cuts and known rows, bounded over `box`."""
@@ -57,15 +53,6 @@ class Proof:
     def holds_only_inside(self, allowed_gap: Scalar) -> bool:
         """Whether the bound owes something to an open side of the box, and so holds only inside."""
         return self.falls_outside or bool(self.fall > allowed_gap)
-
-    def state(self) -> dict[str, Any]:
-        plain = {name: getattr(self, name) for name in _STORED}
-        return plain | {"cuts": [cut.state() for cut in self.cuts], "box": self.box.state()}
-
-    @classmethod
-    def load(cls, state: Mapping[str, Any], domain: Domain) -> "Proof":
-        cuts, box = [Cut.load(cut) for cut in state["cuts"]], SearchBox.load(state["box"], domain)
-        return cls(cuts=cuts, box=box, **{name: state[name] for name in _STORED})
 
 
 def estimate(model: Model, solution: Solution, only_empty: bool = False) -> Proof | None:

@@ -1,14 +1,14 @@
 """Keeps the bound, and the best proof that the stored cuts have given.
 
-With stored cuts the bound counts as final only after an exact check. It owes nothing to the localizer,
+The bound counts as final only after an exact check. It owes nothing to the localizer,
 except that noisy slopes are allowed for only where that leaves room for a minimiser.
 """
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from scp.arithmetic import Array, Scalar
+from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.evidence.tolerance import Tolerance
 from scp.model.programs import Model, Solution
 from scp.problem.cuts import Cut
@@ -16,6 +16,7 @@ from scp.problem.domain import DEGENERATE, Domain
 from scp.problem.region import SearchBox
 from scp.proof import proof as proofs
 from scp.proof.proof import Proof
+from scp.state import stored
 
 #: A proof aims at this share of the allowed gap, leaving the rest for rounding.
 _AIM = 1 - 2**-5
@@ -43,36 +44,35 @@ class Attempt(NamedTuple):
     decrease: Scalar = 0
 
 
+@stored
+@dataclass(eq=False)
 class Prover:
-    def __init__(self, domain: Domain, has_radius: bool) -> None:
-        self.domain, self.arithmetic, self.has_radius = domain, domain.arithmetic, has_radius
-        self.bound = -self.arithmetic.inf
-        self.proof: Proof | None = None
-        #: What noisy slopes cost the latest proof, across the region.
-        self.drift: Scalar = 0
-        #: The gap when the localizer gave its first bound.
-        self.first_gap = self.arithmetic.inf
-        #: How far below the best value the next attempt at a bound is made.
-        self.trial = self.arithmetic.scalar(0)
-        #: Exact checks that fell short, and the store's clock at which the next one is due.
-        self.failed_checks = self.next_check = 0
+    domain: Domain
+    has_radius: bool
+    proof: Proof | None = None
+    #: What noisy slopes cost the latest proof, across the region.
+    drift: Scalar = 0
+    #: How far below the best value the next attempt at a bound is made.
+    trial: Scalar = 0
+    #: Exact checks that fell short, and the store's clock at which the next one is due.
+    failed_checks: int = 0
+    next_check: int = 0
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        return self.domain.arithmetic
+
+    @property
+    def bound(self) -> Scalar:
+        return -self.arithmetic.inf if self.proof is None else self.proof.bound
 
     @property
     def is_final(self) -> bool:
-        """Whether the bound may end a run: it is checked, or it is the localizer's and needs no check."""
-        return self.proof is None or self.proof.exact_weights is not None
+        """Whether the bound has been checked exactly, and so may end a run."""
+        return self.proof is not None and self.proof.exact_weights is not None
 
     def withdraw(self) -> None:
-        self.proof, self.bound, self.drift = None, -self.arithmetic.inf, 0
-
-    def take_free_bound(self, bound: Scalar, fun: Scalar) -> bool:
-        """min f ≥ f(c) − σ|p|, while the localizer holds a minimiser. Return whether it rose."""
-        if not bound > self.bound:
-            return False
-        if self.first_gap == self.arithmetic.inf:
-            self.first_gap = fun - bound
-        self.bound = bound
-        return True
+        self.proof, self.drift = None, 0
 
     def prove_contradiction(self, box: SearchBox, row_weights: Array) -> None:
         self._keep(proofs.verify(proofs.of_contradiction(box, row_weights), self.arithmetic.inf))
@@ -188,19 +188,4 @@ class Prover:
         return trusted and bool(bound < proof.bound < self.arithmetic.inf)
 
     def _keep(self, proof: Proof) -> None:
-        self.proof, self.bound, self.drift = proof, proof.bound, proof.drift
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "bound": self.bound,
-            "proof": self.proof and self.proof.state(),
-            "first_gap": self.first_gap,
-            "drift": self.drift,
-            "trial": self.trial,
-            "checks": [self.failed_checks, self.next_check],
-        }
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.bound, self.first_gap, self.trial = state["bound"], state["first_gap"], state["trial"]
-        self.proof = state["proof"] and Proof.load(state["proof"], self.domain)
-        self.drift, (self.failed_checks, self.next_check) = state["drift"], state["checks"]
+        self.proof, self.drift = proof, proof.drift

@@ -77,7 +77,7 @@ class Replica:
         is_moot = evaluation.failure is not None and not self.revision.allows(evaluation.x)
         is_set_aside = is_moot or row.number in self.revision.retracted
         if is_set_aside or (parts := as_revised(evaluation, self.revision)) is None:
-            self.search.nfev += 1  # the call was paid for, and later ones keep their numbers
+            self.search.skip_call()  # the call was paid for, and later ones keep their numbers
             return
         # The answer to another search's question may teach this one nothing, which is no sign of a stall.
         if row.asked and fingerprint(self.search.ask(), [], digits) != fingerprint(evaluation.x, [], digits):

@@ -1,7 +1,8 @@
-"""The search: it takes an answer, reaches a verdict, and chooses the next question."""
+"""The search: it takes an answer, shows it to a method, and gives the verdict."""
 
 from scp.search.result import Result
-from scp.search.search import Search
-from scp.search.searcher import Searcher, start
+from scp.search.search import Search, start
+
+Searcher = Search
 
 __all__ = ["Result", "Search", "Searcher", "start"]

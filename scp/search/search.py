@@ -1,192 +1,199 @@
-"""A search: its parts, its count of answers, and the question that is open."""
+"""One search: it owns the evidence, the tolerance, the budget, the failures and the verdict."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import Array, Scalar
+from scp.arithmetic import Array
+from scp.evidence.accuracy import PrecisionWarning
+from scp.evidence.evidence import Evidence, News
+from scp.evidence.tolerance import Tolerance
+from scp.methods.method import Finding, Known, Method
+from scp.methods.published import Published
 from scp.problem.domain import Domain
-from scp.problem.inputs import read_integer
-from scp.problem.messages import Message
-from scp.problem.pickling import shallow_twin
-from scp.problem.reading import read_answer
-from scp.problem.region import SearchBox
-from scp.problem.settings import MAX_BATCH, Settings
+from scp.problem.inputs import read_flag, read_integer, read_point
+from scp.problem.limits import read_limits, read_objective
+from scp.problem.options import Options
+from scp.problem.reading import read_told
+from scp.problem.scales import Scales
+from scp.problem.settings import MAX_BATCH, Settings, read_budget, read_settings
 from scp.problem.status import Status
-from scp.proof.proof import Proof
-from scp.search import detours
-from scp.search.failures import FailureLog
+from scp.search import lineup, stepped
+from scp.search.failures import Failures
 from scp.search.localizer_view import LocalizerView
-from scp.search.lookahead import Finding, sharpest_proof, watch_free_bound
-from scp.search.parts import Parts, choose_parts
-from scp.search.quick_step import quick_step_for
 from scp.search.report import result_of
 from scp.search.result import Result
-from scp.search.step import Next, conclude, go_on_with_stored_cuts, revise, step
-from scp.search.verdict import RUNNING, Verdict, verdict_on, within_limits
+from scp.search.verdict import RUNNING, Verdict, verdict_on, within_budget
+from scp.state import stored, twin
 
 _UNFINISHED = (Status.max_calls, Status.precision_limit, Status.oracle_failed)
+_FLOAT = np.dtype(float)
 
 
+def start(options: Options) -> "Search":
+    budget = read_budget(options.max_calls)
+    return Search.start(read_settings(options), budget)
+
+
+@stored
+@dataclass(eq=False)
 class Search:
-    """Everything inside is in the sign of minimisation. `told` returns the search that carries on."""
+    """Points come and go in the user's units. `told` returns the search that carries on."""
 
-    def __init__(self, settings: Settings, max_calls: int | None = None) -> None:
-        self.settings, self.arithmetic, self.max_calls = settings, settings.arithmetic, max_calls
-        self.nfev = 0
-        #: Whether anything has been asked since the last answer, and at all.
-        self.asked = self.ever_asked = False
-        self.failures = FailureLog()
-        with self.arithmetic.context():
-            self.domain = domain = Domain(settings)
-            self.take_parts(choose_parts(settings, domain))
-            #: The next point, in the user's variables.
-            self.proposal = domain.start.copy()
-            self.verdict = verdict_on(self.parts, self._before_any_answer())
+    #: The user's. `known.settings` are those in the search's coordinates.
+    settings: Settings
+    evidence: Evidence
+    tolerance: Tolerance
+    method: Method
+    max_calls: int | None = None
+    failures: Failures = field(default_factory=Failures)
+    #: As it would be without a budget.
+    verdict: Verdict = RUNNING
+    #: Whether anything has been asked since the last answer, and at all.
+    asked: bool = False
+    ever_asked: bool = False
 
-    def take_parts(self, parts: Parts) -> None:
-        self.parts, self._quick_step = parts, quick_step_for(self.settings, parts)
-        #: The sharpest proof, once it has been sought. With many variables that takes seconds.
-        self._sharpened: list[Proof | None] = []
-
-    def _before_any_answer(self) -> Finding:
-        parts, domain = self.parts, self.domain
-        if domain.contradiction is not None:
-            parts.prover.prove_contradiction(parts.region.box, domain.contradiction)
-            return Finding.EMPTY
-        is_broken = parts.region.promise_is_broken(domain.start, parts.store)
-        return Finding.BEYOND_RADIUS if is_broken else Finding.OPEN
-
-    def ask(self, k: int | None = None) -> Any:
-        first = self.proposal if self.failures.detour is None else self.failures.detour
-        if k is None:
-            self.asked = self.ever_asked = True
-            return self.arithmetic.export(first)
-        count, is_running = read_integer("k", k, 1, MAX_BATCH), self.verdict.status is Status.running
-        with self.arithmetic.context():
-            points = detours.several(self.parts, first, count, self.failures, is_running, self._rng(1))
-        self.asked = self.ever_asked = True
-        return [self.arithmetic.export(point) for point in points]
-
-    def withdraw_question(self) -> None:
-        self.asked = False
-
-    def worth_asking(self, workers: int | None) -> int:
-        return workers or 1
-
-    def told(self, x: Any, answer: Any) -> "Search":
-        """After an error this search is as it was. Otherwise it is spent, and the one returned goes on."""
-        quick_step = self._quick_step
-        if (
-            quick_step
-            and self.verdict is RUNNING
-            and not self.failures.points
-            and quick_step(self, x, answer)
-        ):
-            if (finding := watch_free_bound(self.parts)) is not Finding.OPEN:
-                with self.arithmetic.context():
-                    self.go_on(conclude(self.parts, finding))
-            self.nfev, self.asked = self.nfev + 1, False
-            return self
-        successor, settings = self._twin(), self.settings
-        successor.nfev, successor.asked = self.nfev + 1, False
-        with self.arithmetic.context():
-            reading = read_answer(
-                x, answer, len(settings.x0), self.arithmetic, settings.maximize, successor.nfev
-            )
-            if reading.cuts:
-                # A detour's answer is not the one that the search wanted, so it cannot count as a stall.
-                asked = self.asked and self.failures.detour is None
-                successor.go_on(step(successor.parts, self.verdict, reading, asked))
-            successor.failures = self.failures.after(reading, self.parts, successor.parts)
-            if successor.failures.points:
-                successor._avoid_failures()
-        return successor
-
-    def revised(self, errors: Mapping[int, Scalar], atol: Scalar, box: SearchBox | None = None) -> "Search":
-        """The search once the values of these calls have other errors, under this `atol` and in this box."""
-        successor = self._twin()
-        successor.parts.tolerance.atol = atol
-        successor.go_on(revise(successor.parts, self.verdict, errors, box))
-        return successor
-
-    def asking_at(self, x: Array) -> "Search":
-        """The search that takes an answer at x, a little way off, for the answer to its step."""
-        successor = self._twin()
-        if (steering := successor.parts.steering) and steering.step and not self.parts.safeguard.at_center:
-            steering.step = replace(steering.step, point=self.domain.space.point(x))
-        return successor
-
-    def go_on(self, following: Next) -> None:
-        if following.parts is not self.parts:
-            self.take_parts(following.parts)
-        self.verdict = following.verdict
-        if following.question is not None:
-            self.proposal = following.question
-
-    def _twin(self) -> "Search":
-        twin = shallow_twin(self)
-        twin.parts, twin._sharpened = self.parts.twin(), []
-        twin.parts.accuracy.inferred.can_check = self.ever_asked
-        return twin
-
-    def _avoid_failures(self) -> None:
-        parts, store, detour = self.parts, self.parts.store, None
-        if self.verdict is RUNNING and self.failures.outside and store.best and not parts.steers:
-            # The centre cannot be kept from an edge, since guesses must not enter the localizer.
-            self.go_on(go_on_with_stored_cuts(parts, [*store.cuts, store.best, store.latest], memory=None))
-        if self.verdict is RUNNING:
-            detour = detours.after_failures(self.parts, self.failures, self.proposal, self._rng())
-        self.failures = replace(self.failures, detour=detour)
+    @classmethod
+    def start(cls, settings: Settings, max_calls: int | None = None) -> "Search":
+        with settings.arithmetic.context():
+            inner = Scales.of(settings).inner_settings(settings)
+            domain = Domain(inner)
+            known = Known(inner, domain, Evidence.empty(settings, domain), Tolerance.of(inner, domain.start))
+            method = (stepped if known.evidence.grid else lineup).first_method(known)
+            search = cls(settings, known.evidence, known.tolerance, method, max_calls)
+            search.judge()
+        return search
 
     @property
-    def standing(self) -> Verdict:
-        return within_limits(self.verdict, self.failures, self.nfev, self.max_calls)
+    def known(self) -> Known:
+        domain = self.evidence.domain
+        return Known(domain.settings, domain, self.evidence, self.tolerance)
+
+    @property
+    def nfev(self) -> int:
+        return self.evidence.calls
 
     @property
     def status(self) -> Status:
-        return within_limits(self.verdict, self.failures, self.nfev, self.max_calls).status
+        return within_budget(self.verdict, self.evidence.calls, self.max_calls).status
 
     @property
     def localizer(self) -> LocalizerView:
-        return LocalizerView(self.parts.safeguard.localizer, self.domain)
+        if (localizer := self.method.localizer) is None:
+            raise ValueError("this run keeps no localizer")
+        return LocalizerView(localizer, self.evidence.domain)
+
+    def ask(self, k: int | None = None, pending: Iterable[Any] = ()) -> Any:
+        """The next point, or a list of k. None of them is pending."""
+        method, arithmetic = self.method, self.settings.arithmetic
+        if (
+            k is None
+            and type(pending) is tuple
+            and not pending
+            and type(method) is Published
+            and self.settings.log is None
+        ):
+            self.asked = self.ever_asked = True
+            return arithmetic.export(method.proposal)
+        count, scales = 1 if k is None else read_integer("k", k, 1, MAX_BATCH), self.evidence.scales
+        with arithmetic.context():
+            busy = [read_point("a pending point", x, len(self.settings.x0), arithmetic) for x in pending]
+            points = self._in_user_units(method.propose(self.known, count, list(map(scales.inward, busy))))
+        self.asked = self.ever_asked = True
+        return arithmetic.export(points[0]) if k is None else list(map(arithmetic.export, points))
+
+    def _in_user_units(self, points: list[Array]) -> list[Array]:
+        points, grid = list(map(self.evidence.scales.outward, points)), self.evidence.grid
+        # Multiples of a step do not survive the way through the logarithm exactly.
+        return points if grid is None or self.settings.log is None else list(map(grid.nearest, points))
+
+    def worth_asking(self, workers: int | None) -> int:
+        """How many of the next questions, open ones included, these workers should get; None for any."""
+        return self.method.worth_asking(self.known, workers)
+
+    def withdraw_question(self) -> None:
+        """The next answer is not one to what was just asked."""
+        self.asked = False
+
+    def skip_call(self) -> None:
+        """A call was paid for and is set aside. Later ones keep their numbers."""
+        self.evidence.skip()
+
+    def told(self, x: Any, answer: Any) -> "Search":
+        """After an error this search is as it was. Otherwise it is spent, and the one returned goes on."""
+        if type(self.method) is Published and self._takes_quickly(self.method, x, answer):
+            return self
+        successor = twin(self)
+        with self.settings.arithmetic.context():
+            successor._take(x, answer)
+        return successor
+
+    def _take(self, x: Any, told: Any) -> None:
+        evidence, known, belief = self.evidence, self.known, self.evidence.belief
+        answer, warning = evidence.add(read_told(x, told, self.settings, evidence.calls + 1))
+        if warning:
+            warnings.warn(PrecisionWarning(warning), stacklevel=4)
+        if answer.value is not None:
+            self.tolerance.see_value(answer.value, answer.is_feasible)
+        is_mended = self.failures.is_hopeless and answer.failure is None
+        self.failures = self.failures.after(answer)
+        self.method.see(known, News(answer, belief, self.asked, is_mended=is_mended))
+        self.method, self.asked = lineup.successor(self.method, known), False
+        self.judge()
+
+    def _takes_quickly(self, method: Published, x: Any, answer: Any) -> bool:
+        """An ordinary float64 answer to the published method is taken in place."""
+        if not (
+            type(answer) is tuple and len(answer) == 2 and self.verdict is RUNNING and self.tolerance.scale
+        ):
+            return False
+        value, slope = answer
+        if not (
+            isinstance(value, float)
+            and type(x) is type(slope) is np.ndarray
+            and x.dtype == slope.dtype == _FLOAT
+            and x.shape == slope.shape == method.proposal.shape
+            and self.settings.log is None
+            and self.evidence.accuracy.visible.looks_exact
+            and method.kernel
+        ):
+            return False
+        value, normal = (-float(value), -slope) if self.settings.maximize else (float(value), slope.copy())
+        known = self.known
+        if not method.step_quickly(known, x.copy(), value, normal, self.asked):
+            return False
+        self.asked = False
+        if method.finding is not Finding.OPEN:
+            with self.settings.arithmetic.context():
+                self.method = lineup.successor(method, known)
+                self.judge()
+        return True
+
+    def judge(self) -> None:
+        self.verdict = verdict_on(self.known, self.method, self.failures, self.ever_asked)
 
     def result(self) -> Result:
-        with self.arithmetic.context():
-            verdict = self.standing
-            proof = self._sharpest_proof() if verdict.status in _UNFINISHED else self.parts.prover.proof
-            return result_of(self.parts, verdict, proof, self.nfev, self.settings)
+        verdict, known = within_budget(self.verdict, self.nfev, self.max_calls), self.known
+        with self.settings.arithmetic.context():
+            return result_of(known, verdict, self.method.report(known, verdict.status in _UNFINISHED))
 
-    def _sharpest_proof(self) -> Proof | None:
-        if not self._sharpened or self._quick_step:  # which changes the parts in place
-            self._sharpened = [sharpest_proof(self.parts)]
-        return self._sharpened[0]
-
-    def _rng(self, purpose: int = 0) -> np.random.Generator:
-        return np.random.default_rng([self.settings.seed, self.nfev, purpose])
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "calls": self.nfev,
-            "max_calls": self.max_calls,
-            "asked": [self.asked, self.ever_asked],
-            "proposal": self.proposal,
-            "status": self.verdict.status.value,
-            "message": self.verdict.message.state(),
-            "failures": self.failures.state(),
-            "parts": self.parts.state(),
-            "sharpened": [proof and proof.state() for proof in self._sharpened],
-        }
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.nfev, self.max_calls, self.proposal = state["calls"], state["max_calls"], state["proposal"]
-        self.asked, self.ever_asked = state["asked"]
-        status = Status(state["status"])
-        self.verdict = (
-            RUNNING if status is Status.running else Verdict(status, Message.load(state["message"]))
-        )
-        self.failures = FailureLog.load(state["failures"])
-        self.take_parts(Parts.load(state["parts"], self.settings, self.domain))
-        self._sharpened = [proof and Proof.load(proof, self.domain) for proof in state.get("sharpened", ())]
+    def amended(self, options: Mapping[str, Any]) -> "Search":
+        """The search with the table's answers, under another `objective`, `limits` or `convex`."""
+        old, arithmetic = self.settings, self.settings.arithmetic
+        with arithmetic.context():
+            convex = read_flag("convex", options.get("convex", old.convex))
+            limits = read_limits(options.get("limits", old.limits), convex, arithmetic)
+            objective = read_objective(options.get("objective", old.objective), limits)
+            names = [name for name in (objective, *limits) if name is not None]
+            told = [(answer, answer.as_told(old.maximize, names)) for answer in self.evidence.answers]
+        search = Search.start(replace(old, objective=objective, limits=limits, convex=convex), self.max_calls)
+        search.ever_asked = self.ever_asked
+        with warnings.catch_warnings(action="ignore", category=PrecisionWarning):  # once is enough
+            for answer, parts in told:
+                search.evidence.skip(answer.call - 1 - search.nfev)
+                search = search.told(answer.told_at, parts)
+        search.evidence.skip(self.nfev - search.nfev)
+        return search

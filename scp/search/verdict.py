@@ -2,16 +2,19 @@
 
 from typing import NamedTuple
 
-from scp.evidence.accuracy.inference import Contradiction
+from scp.evidence.evidence import Doubt
+from scp.methods.method import Finding, Known, Method, Report
 from scp.problem.cuts import Cut
 from scp.problem.messages import Message, brief
-from scp.problem.region import MAX_GROWTHS
 from scp.problem.status import MESSAGES, Status
-from scp.search.failures import FailureLog
-from scp.search.lookahead import Finding
-from scp.search.parts import Parts
+from scp.search.failures import Failures
+from scp.state import stored
+
+#: So many answers in a row at points that were told before show that the questions do not arrive.
+_MOST_REPEATS = 25
 
 
+@stored
 class Verdict(NamedTuple):
     status: Status
     message: Message
@@ -35,107 +38,172 @@ _NO_FEASIBLE_POINT = Message(
     "No feasible point was found, and the answers do not prove that there is none. Give equalities as "
     "{equalities}, tell x with all its digits, or set {digits} higher."
 )
+_NONE_NEARBY = Message(
+    "No feasible point was found near those asked. Without convexity that proves nothing: start elsewhere, "
+    "or relax the limits."
+)
+_SAME_POINT = Message(
+    "The same points keep coming back in place of those asked. Tell each x with more of its digits, or "
+    "declare its steps with {resolution}."
+)
+_TOO_COARSE = Message(
+    "The problem is too ill-conditioned, or the values too coarse, for differences to close the gap. "
+    "Rescale the variables, loosen {rtol} or {atol}, supply subgradients, or give the values more digits."
+)
 _SEPARATE = "give it as bounds or constraints, or answer with {separators} beyond it."
 _AT_AN_EDGE = Message(
     "The optimum seems to lie on or beyond the edge of the region where it fails, and failures prove no "
     "bound. To find that edge exactly, " + _SEPARATE + "{after_mending}"
 )
-_MARK_THE_EDGE = (
+MARK_THE_EDGE = (
     "The failures seem to mark an edge, which costs many calls to find. To save them, " + _SEPARATE
 )
 _FIXED_SEEDS = "If the simulator samples, give every call the same seed."
 
 
-def verdict_on(parts: Parts, finding: Finding) -> Verdict:
-    inferred, best, latest = parts.accuracy.inferred, parts.store.best, parts.store.latest
-    if mistake := inferred.mistake or (None if inferred.can_check else inferred.suspect):
-        return Verdict(Status.not_convex, _contradiction(mistake))
-    if finding is Finding.OPEN or inferred.suspect:
-        return RUNNING
-    if finding is Finding.EMPTY:
-        return Verdict.plain(Status.infeasible)
+def verdict_on(known: Known, method: Method, failures: Failures, can_check: bool) -> Verdict:
+    """`can_check` says that somebody asks questions, so that a suspect can wait for its check."""
+    evidence, finding = known.evidence, method.finding
+    if doubt := evidence.mistake or (None if can_check else evidence.suspect):
+        return _not_convex(known, doubt)
+    if finding in (Finding.OPEN, Finding.BLOCKED):
+        if failures.is_hopeless or finding is Finding.BLOCKED:
+            return _oracle_failed(failures, method.report(known).is_at_edge and not failures.is_hopeless)
+        is_stuck = can_check and evidence.repeats >= _MOST_REPEATS
+        return Verdict(Status.precision_limit, _SAME_POINT) if is_stuck else RUNNING
     if finding is Finding.BEYOND_RADIUS:
         return Verdict.plain(Status.radius_too_small)
-    if finding is Finding.ENDLESS or _is_lost_in_rounding(parts):
+    if finding is Finding.ENDLESS:
         return Verdict.plain(Status.unbounded)
-    if best is None and latest is not None and not latest.is_value and latest.level == 0:
-        return Verdict(Status.infeasible, _NO_INTERIOR)
-    if best is None:
-        return Verdict(Status.precision_limit, _NO_FEASIBLE_POINT)
-    prover = parts.prover
-    if prover.is_final and best.level - prover.bound <= parts.tolerance.allowed(
-        best, prover.drift, eased=True
+    report = method.report(known)
+    if finding is Finding.CONTRADICTED:
+        return _not_convex(known, report.doubt, report.reason)
+    if finding is Finding.EMPTY or evidence.best is None:
+        return _without_feasible_point(known, report)
+    best = report.best or evidence.best.objective
+    assert best is not None
+    gap = evidence.best.value - report.bound
+    if report.is_final and known.tolerance.accepts(best, gap, report.noise, report.drift):
+        return _closed(known, report, best) if known.settings.convex else _local_optimum(report, best)
+    return Verdict(Status.precision_limit, report.reason or _left_open(known, report, best))
+
+
+def within_budget(verdict: Verdict, calls: int, budget: int | None) -> Verdict:
+    is_spent = budget is not None and calls >= budget
+    return Verdict.plain(Status.max_calls) if is_spent and verdict.status is Status.running else verdict
+
+
+def _oracle_failed(failures: Failures, is_at_edge: bool) -> Verdict:
+    advice = _AT_AN_EDGE if is_at_edge else MESSAGES[Status.oracle_failed]
+    message = Message("{facts} {advice}", facts=failures.summary(is_at_edge), advice=advice)
+    return Verdict(Status.oracle_failed, message)
+
+
+def _without_feasible_point(known: Known, report: Report) -> Verdict:
+    evidence = known.evidence
+    if not known.settings.convex and known.domain.contradiction is None:
+        return Verdict(Status.precision_limit, report.reason or _NONE_NEARBY)
+    if report.finding is Finding.EMPTY and report.conflict and evidence.nearest:
+        names, least = " and ".join(map(repr, report.conflict)), brief(evidence.nearest.violation, 3)
+        template = "No point meets the limits on {names}. The least violation seen is {least}. Relax them."
+        return Verdict(Status.infeasible, Message(template, names=names, least=least))
+    if report.finding is Finding.EMPTY:
+        return Verdict.plain(Status.infeasible)
+    if (
+        report.reason is None
+        and evidence.answers
+        and any(cut.level == 0 for cut in evidence.answers[-1].separators)
     ):
-        return Verdict(Status.optimal, _closed(parts, best))
-    return Verdict(Status.precision_limit, _left_open(parts, best))
+        return Verdict(Status.infeasible, _NO_INTERIOR)
+    return Verdict(Status.precision_limit, report.reason or _NO_FEASIBLE_POINT)
 
 
-def within_limits(verdict: Verdict, failures: FailureLog, calls: int, budget: int | None) -> Verdict:
-    """A running search is also stopped by failures and by its budget. More of either lets it go on."""
-    if verdict.status is not Status.running:
-        return verdict
-    if failures.hopeless:
-        advice = _AT_AN_EDGE if failures.is_at_edge else MESSAGES[Status.oracle_failed]
-        return Verdict(
-            Status.oracle_failed, Message("{facts} {advice}", facts=failures.summary(), advice=advice)
+def _not_convex(known: Known, doubt: Doubt | None, reason: Message | None = None) -> Verdict:
+    settings = known.settings
+    if not settings.convex:
+        return Verdict(Status.not_convex, reason or MESSAGES[Status.not_convex])
+    advice = MESSAGES[Status.not_convex]
+    if settings.values_only:
+        advice = Message(
+            "Check that the function is convex (concave with {maximize}), and that a crash is told as "
+            "{failure}, not as a value. If the values are that noisy, declare it with {noise}."
         )
-    if budget is not None and calls >= budget:
-        verdict = Verdict.plain(Status.max_calls)
-    if failures.is_clustered:
-        return Verdict(verdict.status, Message("{facts} " + _MARK_THE_EDGE, facts=verdict.message))
-    return verdict
+    facts = reason if doubt is None else _contradiction(known, doubt)
+    template = "The answers contradict convexity: {facts}. {advice} {without_convexity}"
+    return Verdict(Status.not_convex, Message(template, facts=facts, advice=advice))
 
 
-def _is_lost_in_rounding(parts: Parts) -> bool:
-    """Whether the value has been followed so far out and down that the answers are mostly rounding."""
-    box, best = parts.region.box, parts.store.best
-    far = box.has_open_sides and box.growths >= MAX_GROWTHS // 2
-    if best is None or not (far and best.level < -parts.tolerance.scale * 2**20):
-        return False
-    rounding = max(
-        cut.rounding + cut.noise * parts.accuracy.estimated for cut in parts.store.cuts if cut.level < 0
-    )
-    is_loose = not best.error and parts.prover.bound < best.level * (1 + 2**-10)
-    return bool(rounding * 2**20 > -best.level or is_loose)
-
-
-def _contradiction(found: Contradiction) -> Message:
+def _contradiction(known: Known, doubt: Doubt) -> str:
     def place(cut: Cut) -> str:
-        entries = [brief(entry, 6) for entry in cut.x[:4]] + ["..."] * (len(cut.x) > 4)
-        part = "" if cut.part is None else f"part {cut.part} (from 0) in "
+        x = known.evidence.scales.outward(cut.x)
+        entries = [brief(entry, 6) for entry in x[:4]] + ["..."] * (len(x) > 4)
+        part = "" if cut.part is None or doubt.output else f"part {cut.part} (from 0) in "
         return f"{part}call {cut.call} at ({', '.join(entries)})"
 
+    found = doubt.found
     claim = "above the value" if found.cut.is_value else "beyond the feasible point"
-    facts = f"the cut of {place(found.cut)} passes {brief(found.excess)} {claim} of {place(found.witness)}"
-    advice = MESSAGES[Status.not_convex]
-    return Message("The answers contradict convexity: {facts}. {advice}", facts=facts, advice=advice)
+    if doubt.output is None:
+        return f"the cut of {place(found.cut)} passes {brief(found.excess)} {claim} of {place(found.witness)}"
+    entry = "" if doubt.entries is None else f"[{doubt.entries[found.cut.part or 0]}]"
+    shape, side = ("convex", "above") if doubt.sign > 0 else ("concave", "below")
+    return (
+        f"the limit on {doubt.output!r}{entry} needs it to be {shape}, but its cut of {place(found.cut)} "
+        f"passes {brief(found.excess)} {side} its value of {place(found.witness)}"
+    )
 
 
-def _closed(parts: Parts, best: Cut) -> Message:
-    gap = best.level - parts.prover.bound
-    if gap <= parts.tolerance.for_exact_answers(best, eased=True) and not parts.accuracy.estimated:
-        return MESSAGES[Status.optimal]
+def _closed(known: Known, report: Report, best: Cut) -> Verdict:
+    evidence, gap = known.evidence, best.level - report.bound
+    is_met = gap <= known.tolerance.for_exact_answers(best, eased=True)
+    if is_met and (known.settings.values_only or not evidence.is_estimated):
+        return Verdict.plain(Status.optimal)
+    if known.settings.values_only:
+        return Verdict(Status.optimal, Message("{facts}", facts=_limit_of_differences(report, best)))
     shown = brief(max(gap, gap * 0))
-    facts = f"The gap, {shown}, is as small as the answers allow: {parts.accuracy.describe(best)}."
-    if parts.accuracy.estimated:
-        advice = "So the bound is an estimate; for a true one, declare {noise}. " + _FIXED_SEEDS
-        return Message("{facts} " + advice, facts=facts)
-    return Message("{facts}", facts=facts)
+    facts = f"The gap, {shown}, is as small as the answers allow: {evidence.accuracy.describe(best)}."
+    advice = " So the bound is an estimate; for a true one, declare {noise}. " + _FIXED_SEEDS
+    return Verdict(Status.optimal, Message("{facts}" + advice * evidence.is_estimated, facts=facts))
 
 
-def _left_open(parts: Parts, best: Cut) -> Message:
-    tolerance, latest = parts.tolerance, parts.store.latest or best
+def _local_optimum(report: Report, best: Cut) -> Verdict:
+    fall = brief(max(best.level - report.bound, best.level * 0))
+    where = "nearby" if report.distance is None else f"within {brief(report.distance)} of x"
+    facts = f"The value is estimated to improve by at most {fall} {where}."
+    template = "This is a local optimum. {facts} There is no bound: other starts may do better."
+    return Verdict(Status.local_optimum, Message(template, facts=facts))
+
+
+def _limit_of_differences(report: Report, best: Cut) -> str:
+    gap, noise = brief(abs(best.level - report.bound)), brief(report.noise)
+    return f"The gap, {gap}, is as small as differences allow, since the values may be off by {noise}."
+
+
+def _left_open(known: Known, report: Report, best: Cut) -> Message:
+    tolerance, gap = known.tolerance, best.level - report.bound
+    if report.is_final and tolerance.is_vacuous(best, gap):
+        return Message(
+            "The answers are too noisy to say where the optimum is: the gap, {gap}, is a large share of both "
+            "the value and the progress. Make them more accurate. " + _FIXED_SEEDS,
+            gap=brief(gap),
+        )
+    if known.settings.values_only:
+        if not (report.is_final and tolerance.is_due_to_noise(gap, report.noise)):
+            return _TOO_COARSE
+        template = (
+            "{facts} With {atol} of {enough}, or with neither {rtol} nor {atol}, it would count as closed."
+        )
+        return Message(template, facts=_limit_of_differences(report, best), enough=brief(2 * gap))
+    latest = known.evidence.answers[-1].objective or best
     if max(latest.error, best.error) > tolerance.allowed(best) / 4:
         return Message(
             "The gap cannot be closed, because the answers' error is larger than the tolerance. Make the "
             "error smaller, or loosen {rtol} or {atol}; more digits will not help. " + _FIXED_SEEDS
         )
-    if not (tolerance.noise or parts.prover.drift):
+    if not (tolerance.noise or report.drift):
         return MESSAGES[Status.precision_limit]
-    enough = 4 * (tolerance.floor(best.level) + parts.prover.drift)
     return Message(
         "The tolerance is below the accuracy of the answers: {facts}. With {atol} of {enough}, or with "
         "neither {rtol} nor {atol}, the gap would close.",
-        facts=parts.accuracy.describe(best),
-        enough=brief(enough),
+        facts=known.evidence.accuracy.describe(best),
+        enough=brief(4 * (tolerance.floor(best.level) + report.drift)),
     )

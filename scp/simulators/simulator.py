@@ -7,9 +7,9 @@ from typing import Any
 from scp.formats.answer_fields import needed_outputs
 from scp.formats.numerals import NotFiniteError
 from scp.formats.wording import for_command_line
-from scp.problem.answers import Failure, Separator, Value
+from scp.problem.answers import Failure, Separator
 from scp.problem.options import Options
-from scp.problem.reading import read_answer
+from scp.problem.reading import read_told
 from scp.problem.settings import read_settings
 from scp.runs.evaluations import Part
 from scp.runs.questions import Question
@@ -90,17 +90,12 @@ class Simulator:
         except ValueError as error:
             raise UnreadableError(f"gave no usable answer: {error}") from None
         # Checked apart from `tell`, so that a fault in the solver cannot make a failure of a good answer.
-        arithmetic, length = self._settings.arithmetic, len(question.x)
-        sloped = [
-            replace(part, subgradient=[0] * length)
-            if isinstance(part, Value) and part.subgradient is None
-            else part
-            for part in parts
-        ]
+        lacking = dict.fromkeys(self._needed, Failure())
+        whole = [lacking | part if isinstance(part, dict) else part for part in parts]
         try:
-            with arithmetic.context():
-                read_answer(_point(question, traces), sloped, length, arithmetic)
-        except ValueError as error:
+            with self._settings.arithmetic.context():
+                read_told(_point(question, traces), whole, self._settings)
+        except (TypeError, ValueError) as error:
             raise CallFailedError(f"gave no usable answer: {for_command_line(error)}") from None
         return parts
 

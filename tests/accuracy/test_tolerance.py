@@ -14,7 +14,7 @@ EPS = 2.0**-52
 
 
 def after(best, noise=0.0, **options):
-    tolerance = Tolerance(read_settings(Options(x0=[0.0], **options)), np.zeros(1))
+    tolerance = Tolerance.of(read_settings(Options(x0=[0.0], **options)), np.zeros(1))
     tolerance.see(value(0, 1000.0, -1))
     tolerance.see(best)
     tolerance.follow_noise(best, noise)
@@ -101,7 +101,7 @@ def test_errors_that_do_not_shrink_explain_a_gap_of_three_times_their_size(gap, 
 
 @pytest.mark.parametrize(("call", "approach"), [(4, 15), (1, 0)])
 def test_the_way_to_the_first_feasible_point_shows_the_scale(call, approach):
-    tolerance = Tolerance(read_settings(Options(x0=[0.0])), np.zeros(1))
+    tolerance = Tolerance.of(read_settings(Options(x0=[0.0])), np.zeros(1))
     tolerance.see(replace(value(5, 1e-20, 3), call=call))
     assert tolerance.approach == approach
 
@@ -119,7 +119,7 @@ def test_a_clear_fall_or_a_halved_error_is_progress(fall, shrink, held_up):
 
 
 def test_a_huge_first_value_does_not_make_a_small_one_count_as_zero():
-    tolerance = Tolerance(read_settings(Options(x0=[0.0])), np.zeros(1))
+    tolerance = Tolerance.of(read_settings(Options(x0=[0.0])), np.zeros(1))
     for cut in (value(0, 1e30, -1), best := value(1, 1e-10, 1e-10)):
         tolerance.see(cut)
     assert tolerance.allowed(best) < 1e-18
@@ -128,4 +128,4 @@ def test_a_huge_first_value_does_not_make_a_small_one_count_as_zero():
 @pytest.mark.parametrize(("digits", "rtol"), [(10, 1e-5), (20, 1e-13), (50, 1e-40)])
 def test_the_default_follows_the_digits(digits, rtol):
     settings = read_settings(Options(x0=[0.0], digits=digits))
-    assert float(Tolerance(settings, settings.x0).rtol) == exactly(rtol)
+    assert float(Tolerance.of(settings, settings.x0).rtol) == exactly(rtol)

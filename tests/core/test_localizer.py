@@ -6,6 +6,7 @@ import pytest
 from scp.arithmetic import FLOAT64, arithmetic_for
 from scp.cones import Lorentz, Orthant, Symmetric
 from scp.geometry import Localizer, Solid
+from scp.state import DECLARED
 from tests.core.cones_to_test import CONES
 
 
@@ -96,7 +97,7 @@ def test_a_scaling_that_was_put_off_is_saved():
     for normal in np.random.default_rng(2).normal(size=(2, 20)):
         localizer.cut(normal, 0.0)
     assert localizer.frame.deferred
-    twin.frame.load(localizer.frame.state())
+    vars(twin.frame).update({name: getattr(localizer.frame, name) for name in DECLARED["Frame"].fields})
     np.testing.assert_array_equal(twin.factor(), localizer.factor())
 
 

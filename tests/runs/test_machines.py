@@ -15,9 +15,9 @@ import psutil
 import pytest
 
 import scp
+from scp.methods.bundle.lookahead import Lookahead
 from scp.runs import RunFileError, database, holders, replica
 from scp.runs.run import Run
-from scp.search import search
 from tests.runs.problems import BOX, advance, oracle
 from tests.runs.test_file import execute
 
@@ -113,8 +113,8 @@ def test_a_step_of_the_clock_leaves_a_question_with_its_holder(path, monkeypatch
 
 def test_a_stopped_run_seeks_its_sharpest_proof_once(path, monkeypatch):
     """With 1,000 variables that takes seconds, which makes a snapshot due."""
-    sought, sharpest_proof = [], search.sharpest_proof
-    monkeypatch.setattr(search, "sharpest_proof", lambda parts: sought.append(1) or sharpest_proof(parts))
+    sought, sharpest_proof = [], Lookahead.sharpest_proof
+    monkeypatch.setattr(Lookahead, "sharpest_proof", lambda parts: sought.append(1) or sharpest_proof(parts))
     monkeypatch.setattr(replica, "SNAPSHOT_SECONDS", 1e-9)
     advance(scp.resume(path), 6)
     unsharpened = scp.resume(path).result().bound

@@ -73,7 +73,7 @@ def test_stored_cuts_save_calls_and_their_number_is_bounded():
         optimizer = scp.Optimizer(np.ones(10), radius=10, cone="ball", memory=memory, atol=1e-6)
         calls[memory] = finish(optimizer, maxquad()).nfev
     assert calls[30] < calls[10] < calls[0] / 2
-    assert len(optimizer._search.parts.store.cuts) == 30
+    assert len(optimizer._search.method.relaxation.store.cuts) == 30
 
 
 def test_working_memory_stops_growing():

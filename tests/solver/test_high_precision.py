@@ -77,7 +77,7 @@ def floats_in(content, seen):
     if id(content) in seen or not type(content).__module__.startswith("scp."):
         return
     seen.add(id(content))
-    for name, part in vars(content).items():
+    for name, part in (content._asdict() if isinstance(content, tuple) else vars(content)).items():
         entries = (
             part if isinstance(part, list) else np.ravel(part) if isinstance(part, np.ndarray) else [part]
         )
@@ -96,8 +96,8 @@ def test_no_float_leaks_into_the_state(cone, memory, no_gmpy2, monkeypatch):
         [0.0] * 4, bounds=[(-2.0, 2.0)] * 4, digits=60, cone=cone, memory=memory, max_calls=6
     )
     finish(optimizer, precise_distance())
-    # The safeguard's credit counts calls.
-    assert set(floats_in(optimizer, set())) <= {"credit", "full_credit"}
+    # These are pure numbers that only choose questions.
+    assert set(floats_in(optimizer, set())) <= {"lead", "clearance"}
 
 
 @both_searches

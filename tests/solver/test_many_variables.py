@@ -11,9 +11,9 @@ from benchmarks.problems import generate
 from benchmarks.studies.duals import covering_dual
 from scp.geometry import Localizer, warm_projection
 from scp.geometry.face import Face
+from scp.methods.bundle import lookahead, safeguard
+from scp.methods.bundle.metric import refit_period
 from scp.model import programs
-from scp.search import lookahead, safeguard
-from scp.search.rules.metric import refit_period
 from tests.solver.test_worst_case import assert_keeps_pace
 
 

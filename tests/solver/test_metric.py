@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scp.search.rules.metric import reshaping
+from scp.methods.bundle.metric import reshaping
 
 
 @pytest.mark.parametrize("rounding", [1e-15, 1e-12, 1e-9])

@@ -14,9 +14,9 @@ from benchmarks import precise
 from benchmarks.precise import exponential, pieces, quadratic, straight
 from benchmarks.studies.digits import without_newton_steps
 from scp.arithmetic import arithmetic_for
-from scp.search.rules.newton import NewtonRule
-from scp.search.rules.newton_curvature import Shape, fitted_hessian, inverse_root
-from scp.search.rules.newton_step import minimise_maximum
+from scp.methods.bundle.rules.newton import NewtonRule
+from scp.methods.bundle.rules.newton_curvature import Shape, fitted_hessian, inverse_root
+from scp.methods.bundle.rules.newton_step import minimise_maximum
 from tests.solver.oracles import finish
 
 FLOATS = arithmetic_for(None)
@@ -118,7 +118,7 @@ def test_a_pickle_at_every_step_asks_the_same_questions(digits):
             for optimizer in (kept, copied):
                 optimizer.tell(x, problem.oracle(x))
         copied = pickle.loads(pickle.dumps(copied))
-        steps += any(isinstance(rule, NewtonRule) and rule.step for rule in copied._search.parts.rules)
+        steps += any(isinstance(rule, NewtonRule) and rule.step for rule in copied._search.method.rules)
     assert copied.done and steps > 3
 
 

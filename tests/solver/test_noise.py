@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeWarning, linprog
 import scp
 from benchmarks.stress.flaws import KINDS
 from benchmarks.stress.trial import FALSE, trial
-from scp.search.rules.far_cuts import FarCutRule
+from scp.methods.bundle.rules.far_cuts import FarCutRule
 from tests.solver.oracles import both_searches, finish, solve
 
 CENTER = np.array([np.e, -np.pi / 3, 0.5**0.5])

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -31,7 +32,14 @@ def parts_after(answers, **options):
     optimizer = scp.Optimizer([0.0], **options)
     for x, answer in answers:
         optimizer.tell([x], answer)
-    return optimizer._search.parts
+    search, bundle = optimizer._search, optimizer._search.method
+    return SimpleNamespace(
+        **vars(bundle.relaxation),
+        domain=bundle.relaxation.domain,
+        model=lambda: bundle.relaxation.model(bundle.steering),
+        tolerance=search.tolerance,
+        accuracy=search.evidence.accuracy,
+    )
 
 
 def parts_after_rounded_answers():
@@ -65,7 +73,6 @@ def test_a_known_proof_ends_the_run_only_if_it_owes_nothing_to_an_open_side(boun
     parts = parts_after([(0.0, (1.0, [1e-12]))], bounds=[(-1, 1)] if bounded else None)
     prover, best = parts.prover, parts.store.best
     prover.proof = proofs.verify(proofs.of_flat_cut(parts.region.box, best), -math.inf)
-    prover.bound = prover.proof.bound
     outcome = prover.try_to_close(parts.model(), best, parts.tolerance, second_try=False).outcome
     assert (outcome is Outcome.PROVED) == bounded
 

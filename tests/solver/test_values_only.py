@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint
 
 import scp
 from scp.arithmetic import arithmetic_for
-from scp.search.differences.plane import fit_plane, regular_simplex
+from scp.methods.differences.plane import fit_plane, regular_simplex
 
 TARGET = np.array([0.3, -1.7, 2.4])
 BOX = [(-5, 5)] * 3
@@ -205,7 +205,8 @@ def test_the_budget_can_be_raised(alone):
 def test_a_bad_answer_changes_nothing(answer, cause):
     optimizer = started()
     finish(optimizer, calls=3)
+    x = optimizer.ask()
     before = pickle.dumps(optimizer)
     with pytest.raises((TypeError, ValueError), match=cause):
-        optimizer.tell(optimizer.ask(), answer)
+        optimizer.tell(x, answer)
     assert pickle.dumps(optimizer) == before

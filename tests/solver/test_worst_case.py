@@ -9,8 +9,8 @@ import scp
 from benchmarks.problems import generate
 from scp.arithmetic import to_fraction
 from scp.cones.names import family_member
+from scp.methods.bundle.steering import Steering
 from scp.model.programs import Model
-from scp.search.rules.steering import Steering
 
 each_cone = pytest.mark.parametrize("cone", ["ball", "simplex", "hermitian"])
 

@@ -1,22 +1,23 @@
 """The one judge of how far an answer can be trusted. Every allowance on a cut is set here."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import Array, Scalar
+from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.evidence.accuracy.formats import text_rounding
 from scp.evidence.accuracy.inference import Contradiction, InferredNoise
 from scp.evidence.accuracy.rounding import HiddenTerms, rounding_of, size_of
+from scp.evidence.accuracy.value_noise import ValueNoise
 from scp.evidence.accuracy.visible import VisibleNoise
 from scp.problem.cuts import Cut
 from scp.problem.messages import brief
-from scp.problem.pickling import shallow_twin
 from scp.problem.reading import AsGiven, Reading
 from scp.problem.rows import mapped
 from scp.problem.settings import Settings
+from scp.state import stored
 
 #: A separator may pass beyond a feasible point by this share of its rise towards it.
 _SEPARATOR_NOISE = 1e-3
@@ -24,23 +25,38 @@ _MOST_ZERO_SHARE = 1e-3
 _NOISIEST = 10
 
 
+@stored
 class Accuracy:
     """Noise is *declared* by the user, *visible* in the numbers, or *inferred* from contradictions."""
 
+    settings: Settings
+    arithmetic: Arithmetic
+    declared: Scalar
+    #: With `noise=0`, nothing but rounding is allowed for.
+    takes_as_exact: bool
+    hidden: HiddenTerms
+    visible: VisibleNoise
+    inferred: InferredNoise
+    #: For values that come without slopes.
+    bare: ValueNoise
+
     def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         self.arithmetic = arithmetic = settings.arithmetic
         self.declared = settings.noise or arithmetic.scalar(0)
-        #: With `noise=0`, nothing but rounding is allowed for.
         self.takes_as_exact = settings.noise == 0
         self.hidden = HiddenTerms(arithmetic, len(settings.x0))
         self.visible = VisibleNoise(arithmetic, self.takes_as_exact)
         self.inferred = InferredNoise(arithmetic.scalar(0))
+        self.bare = ValueNoise(arithmetic, settings.noise)
 
-    def __copy__(self) -> "Accuracy":
-        twin = shallow_twin(self)
-        twin.hidden, twin.visible = shallow_twin(self.hidden), self.visible.__copy__()
-        twin.inferred = shallow_twin(self.inferred)
-        return twin
+    @property
+    def suspect(self) -> Contradiction | None:
+        return self.inferred.suspect
+
+    @property
+    def mistake(self) -> Contradiction | None:
+        return self.inferred.mistake
 
     @property
     def estimated(self) -> bool:
@@ -51,6 +67,14 @@ class Accuracy:
     def belief(self) -> tuple[Any, ...]:
         """All that `judge` depends on. When it changes, earlier cuts must be judged again."""
         return self.visible.belief, self.inferred.levels
+
+    def assume_noise(self, absolute: Scalar, relative: Scalar, in_slopes: Scalar) -> None:
+        """What an earlier release had inferred."""
+        self.inferred.absolute, self.inferred.relative, self.inferred.in_slopes = (
+            absolute,
+            relative,
+            in_slopes,
+        )
 
     def assess(self, reading: Reading, earlier: Iterable[Cut]) -> tuple[list[Cut], str | None]:
         """Learn from an answer. Return its cuts with their allowances, and a warning if one is due."""
@@ -208,11 +232,3 @@ class Accuracy:
                 f"their contradictions suggest slopes off by a share of {brief(self.inferred.in_slopes)}"
             )
         return ", and ".join(facts) or "they are rounded"
-
-    def state(self) -> dict[str, Any]:
-        return self.visible.state() | {"hidden": self.hidden.state(), "inferred": self.inferred.state()}
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.visible.load(state)
-        self.hidden.load(state["hidden"])
-        self.inferred.load(state["inferred"])

@@ -5,8 +5,8 @@ been rounded to it, since short numbers may also be exact. `AnswerFormat` looks 
 """
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
 from scp.evidence.accuracy.rounding import size_of
 from scp.problem.cuts import Cut
 from scp.problem.reading import AsGiven
+from scp.state import stored
 
 SINGLE = 2.0**-23
 _NO_DECIMALS = -(10**6)
@@ -66,6 +67,7 @@ def digits_of(number: Any, arithmetic: Arithmetic) -> Digits:
     return Digits(significant, decimals, longest, single)
 
 
+@stored
 @dataclass(frozen=True)
 class Format:
     significant: int = 0
@@ -113,6 +115,7 @@ class Format:
         return arithmetic.array([arithmetic.scalar(10) ** int(place) / 2 for place in places])
 
 
+@stored
 @dataclass(frozen=True)
 class AnswerFormat:
     """What the values, or the separators, of a run have shown of their format."""
@@ -242,13 +245,6 @@ class AnswerFormat:
             decimals = levels.decimals if levels.decimals >= normals.decimals else -_NO_DECIMALS
             return Format(max(normals.significant, levels.significant), decimals, False)
         return None
-
-    def state(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def load(cls, state: Mapping[str, Any]) -> "AnswerFormat":
-        return cls(**{**state, "levels": Format(**state["levels"]), "normals": Format(**state["normals"])})
 
 
 def repeats_exactly(cut: Cut, earlier: Iterable[Cut]) -> bool:

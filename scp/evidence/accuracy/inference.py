@@ -5,12 +5,11 @@ the distance between the two points. Noise in the values does not. So where size
 point very near one of the two is asked: the *check*.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from scp.arithmetic import Array, Scalar
 from scp.problem.cuts import Cut
+from scp.state import stored
 
 #: A contradiction below the first share of the fall so far is noise without a check. Below the second share
 #: of the values' range it is noise if the check finds the slope right, as when an inner solver stops early.
@@ -32,6 +31,7 @@ _LEAST_JUMP = 50
 _CHECKS, _PATIENCE = 3, 8
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Contradiction:
     """`cut` passes `excess` above the value of `witness`, or beyond its point."""
@@ -62,17 +62,19 @@ class Contradiction:
         share = min(max(visible, 3 * _NEAR), 0.1) if self.checks == _CHECKS - 1 else _NEAR * (1 + self.checks)
         return self.witness.x + (self.cut.x - self.witness.x) * share
 
-    def state(self) -> dict[str, Any]:
-        cuts = {"cut": self.cut.state(), "witness": self.witness.state()}
-        return cuts | {"excess": self.excess, "checks": self.checks, "age": self.age}
 
-    @classmethod
-    def load(cls, state: Mapping[str, Any]) -> "Contradiction":
-        return cls(**{**state, "cut": Cut.load(state["cut"]), "witness": Cut.load(state["witness"])})
-
-
+@stored
 class InferredNoise:
     """A value may be off by `absolute + relative·|value|`, and each slope by the share `in_slopes`."""
+
+    absolute: Scalar
+    relative: Scalar
+    in_slopes: Scalar
+    largest: Scalar
+    confirmed: bool
+    range: list[Scalar]
+    suspect: Contradiction | None
+    mistake: Contradiction | None
 
     def __init__(self, zero: Scalar) -> None:
         self.absolute = self.relative = self.in_slopes = zero
@@ -81,12 +83,10 @@ class InferredNoise:
         #: A check has shown noise in the values.
         self.confirmed = False
         #: The least value, the greatest, and the first.
-        self.range: list[Scalar] = []
-        #: Somebody asks questions, so a check can be made. The search says so before each answer.
-        self.can_check = False
+        self.range = []
         #: A contradiction that waits for its check, and one that noise cannot explain.
-        self.suspect: Contradiction | None = None
-        self.mistake: Contradiction | None = None
+        self.suspect = None
+        self.mistake = None
 
     @property
     def levels(self) -> tuple[Scalar, Scalar, Scalar]:
@@ -186,19 +186,3 @@ class InferredNoise:
         else:
             self.absolute = max(self.absolute, found.excess * (_MARGIN / 2))
             self.relative = self.in_slopes = share * 0
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "levels": self.levels,
-            "largest": self.largest,
-            "confirmed": self.confirmed,
-            "range": self.range,
-            "suspect": self.suspect and self.suspect.state(),
-            "mistake": self.mistake and self.mistake.state(),
-        }
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.absolute, self.relative, self.in_slopes = state["levels"]
-        self.largest, self.confirmed, self.range = state["largest"], state["confirmed"], state["range"]
-        self.suspect = state["suspect"] and Contradiction.load(state["suspect"])
-        self.mistake = state["mistake"] and Contradiction.load(state["mistake"])

@@ -1,7 +1,6 @@
 """How many digits an answer can carry, by the type and the length of its numbers."""
 
 import math
-from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
 from scp.problem.inputs import Bfloat16
 from scp.problem.messages import Message
+from scp.state import stored
 
 #: A number with fewer significant bits than this may well be exact, like 3 or "0.125".
 _SHORT = 40
@@ -22,8 +22,14 @@ class PrecisionWarning(UserWarning):
     """An oracle's answers carry fewer digits than the solver computes with."""
 
 
+@stored
 class PrecisionWatch:
     """Judges each answer's relative rounding error, so that no bound claims more than it supports."""
+
+    arithmetic: Arithmetic
+    warned: bool
+    latest: Scalar
+    peak: Scalar
 
     def __init__(self, arithmetic: Arithmetic) -> None:
         self.arithmetic = arithmetic
@@ -31,12 +37,6 @@ class PrecisionWatch:
         #: The last verdict that rested on evidence. It stands in where a value is too short to tell.
         self.latest = arithmetic.eps
         self.peak = arithmetic.scalar(0)
-
-    def state(self) -> dict[str, Any]:
-        return {"warned": self.warned, "latest": self.latest, "peak": self.peak}
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.warned, self.latest, self.peak = state["warned"], state["latest"], state["peak"]
 
     def judge(self, x: Array, level: Any, normal: Array, size: Scalar) -> tuple[Scalar, str | None]:
         """The precision of an answer as given, and a warning if one is due. `size` is |value| + |g|·|x|."""

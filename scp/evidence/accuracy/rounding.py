@@ -4,15 +4,14 @@ A quadratic written as x·Hx − c·x loses eps·|H||x| in its slope and eps·|H
 both are. With r = √diag(H), those terms are at most r·(r·|x|) and (r·|x|)². The cuts reveal r.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.geometry.limits import ROUNDING
 from scp.problem.cuts import Cut
+from scp.state import stored
 
 #: An oracle may lose this factor to its own rounding in a value, and this one in a slope.
 _VALUE_LOSS, _SLOPE_LOSS = 1000, 256
@@ -30,12 +29,18 @@ def rounding_of(size: Scalar, precision: Scalar) -> Scalar:
     return ROUNDING * precision * size
 
 
+@stored
 class HiddenTerms:
     """Learns the size of the terms that cancel inside the oracle."""
 
+    arithmetic: Arithmetic
+    first: Cut | None
+    scale: Scalar
+    root: Array
+
     def __init__(self, arithmetic: Arithmetic, length: int) -> None:
         self.arithmetic = arithmetic
-        self.first: Cut | None = None
+        self.first = None
         #: The first nonzero |value|.
         self.scale = arithmetic.scalar(0)
         #: At most r, from the change of slope since the first value.
@@ -80,16 +85,6 @@ class HiddenTerms:
             return size * loss * max(precision, _DOUBLE) + 1e-12
         return min(loss * precision, 1e-5) * (size + abs(witness.level))
 
-    def state(self) -> dict[str, Any]:
-        return {"first": self.first and self.first.state(), "scale": self.scale, "root": self.root}
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.first, self.scale, self.root = (
-            state["first"] and Cut.load(state["first"]),
-            state["scale"],
-            state["root"],
-        )
-
 
 def slope_doubt(slopes: Array, errors: Array, origin: Array, value: Scalar, arithmetic: Arithmetic) -> Array:
     """For each variable, a slope at `origin` that may be mere rounding.
@@ -113,7 +108,7 @@ def seen_rounding(cuts: list[Cut], fun: Scalar, eps: Scalar) -> Scalar:
         cut.rounding
         for cut in cuts
         if cut.level - fun <= 4 * cut.rounding
-        and cut.feasible
+        and cut.is_candidate
         and cut.rounding > 4 * rounding_of(size_of(cut), eps)
     )
     return max(roundings, default=eps * 0)

@@ -1,14 +1,13 @@
 """How far a bare value can be trusted, from its digits and from the values around it."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
+from scp.arithmetic import Arithmetic, Array, Scalar, arithmetic_for, to_fraction
 from scp.evidence.accuracy.formats import SINGLE, TELLING_DIGITS, TELLING_VALUES, Format, digits_of
+from scp.state import stored
 
 #: Noise that showed in this many of the latest stencils is assumed for values of any size.
 _RECENT = 10
@@ -22,8 +21,17 @@ _MOST_DOUBTS = 2
 _COARSEST_SHARE, _COARSEST_PLACE = 5e-3, 5e-4
 
 
+@stored
 class ValueNoise:
-    """Attributes are replaced, never changed in place, so a shallow copy is a snapshot."""
+    arithmetic: Arithmetic
+    declared: Scalar
+    takes_as_exact: bool
+    format: Format
+    examples: list[Scalar]
+    stencils: int
+    sightings: list[list[Any]]
+    borne_out_at: Scalar
+    doubts: int
 
     def __init__(self, arithmetic: Arithmetic, declared: Scalar | None) -> None:
         self.arithmetic = arithmetic
@@ -31,10 +39,10 @@ class ValueNoise:
         self.takes_as_exact = declared == 0
         self.format = Format()
         #: The first few different values. One short value may well be exact.
-        self.examples: list[Scalar] = []
+        self.examples = []
         self.stencils = 0
         #: Each is the size of a stencil's values, the noise that they showed, and the stencil's number.
-        self.sightings: list[list[Any]] = []
+        self.sightings = []
         #: The least value at which a stencil has borne the sightings out, and how often they were dropped.
         self.borne_out_at, self.doubts = arithmetic.inf, 0
 
@@ -74,6 +82,18 @@ class ValueNoise:
         """How far this value may be off. `terms` is |g|·|x|, by which the rounding of x is multiplied."""
         return max(self._visible(abs(value), terms), self._sighted(abs(value)))
 
+    def of_each(self, values: Array) -> Array:
+        """`of` for an array of floats."""
+        sizes = abs(values)
+        noise = np.maximum(sizes * (SINGLE / 2 if self.format.is_single else 2.0**-52), float(self.declared))
+        if self._shows_format:
+            noise = np.maximum(noise, self.format.half_unit(sizes, arithmetic_for(None)))
+        return np.maximum(noise, float(self._sighted(sizes.min(initial=np.inf))))
+
+    @property
+    def _shows_format(self) -> bool:
+        return self.format.significant > TELLING_DIGITS or len(self.examples) >= TELLING_VALUES
+
     def _is_news(self, shown: Scalar, size: Scalar, terms: Scalar) -> bool:
         """Rounding alone can make a slack of twice its size."""
         believed = max(2 * self._visible(size, terms), self._sighted(size))
@@ -84,7 +104,7 @@ class ValueNoise:
         return max((size + terms) * precision, self.declared, self._printed(size))
 
     def _printed(self, value: Scalar) -> Scalar:
-        if self.format.significant <= TELLING_DIGITS and len(self.examples) < TELLING_VALUES:
+        if not self._shows_format:
             return 0
         return self.format.half_unit(self.arithmetic.array([value]), self.arithmetic)[0]
 
@@ -98,20 +118,6 @@ class ValueNoise:
             ),
             default=0,
         )
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "format": asdict(self.format),
-            "examples": self.examples,
-            "stencils": self.stencils,
-            "sightings": self.sightings,
-            "doubts": [self.borne_out_at, self.doubts],
-        }
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.format, self.examples = Format(**state["format"]), state["examples"]
-        self.stencils, self.sightings = state["stencils"], state["sightings"]
-        self.borne_out_at, self.doubts = state["doubts"]
 
 
 def may_be_rounded_from(x: Array, questions: Array, arithmetic: Arithmetic) -> Array:

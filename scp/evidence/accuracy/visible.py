@@ -1,7 +1,7 @@
 """The noise that shows in the numbers themselves: in their type, and in the format they were printed in."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -12,25 +12,29 @@ from scp.evidence.accuracy.part_formats import common_format, of_each_type, watc
 from scp.evidence.accuracy.rounding import rounding_of, size_of
 from scp.problem.cuts import Cut
 from scp.problem.messages import brief
-from scp.problem.pickling import shallow_twin
 from scp.problem.reading import AsGiven
 from scp.problem.rows import row_of
+from scp.state import stored
 
 
+@stored
 class VisibleNoise:
+    arithmetic: Arithmetic
+    takes_as_exact: bool
+    types: PrecisionWatch
+    values: AnswerFormat
+    separators: AnswerFormat
+    parts: list[AnswerFormat]
+    looks_exact: bool
+
     def __init__(self, arithmetic: Arithmetic, takes_as_exact: bool) -> None:
         self.arithmetic, self.takes_as_exact = arithmetic, takes_as_exact
         self.types = PrecisionWatch(arithmetic)
         self.values, self.separators = AnswerFormat(), AnswerFormat()
         #: For a sum, the formats of the watched parts. `values` is then what they have in common.
-        self.parts: list[AnswerFormat] = []
+        self.parts = []
         #: A value has had all its digits, and nothing has shown noise.
         self.looks_exact = takes_as_exact
-
-    def __copy__(self) -> "VisibleNoise":
-        twin = shallow_twin(self)
-        twin.types = shallow_twin(self.types)
-        return twin
 
     @property
     def belief(self) -> tuple[Any, ...]:
@@ -145,18 +149,3 @@ class VisibleNoise:
         if precision := self._type_precision(best):
             return f"the numbers carry about {-float(arithmetic.log(precision)) / math.log(10):.0f} digits"
         return "the slopes are rounded" if values.normal_format(True) else None
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "types": self.types.state(),
-            "values": self.values.state(),
-            "separators": self.separators.state(),
-            "parts": [kind.state() for kind in self.parts],
-        }
-
-    def load(self, state: Mapping[str, Any]) -> None:
-        self.types.load(state["types"])
-        self.values = AnswerFormat.load(state["values"])
-        self.separators = AnswerFormat.load(state["separators"])
-        self.parts = [AnswerFormat.load(kind) for kind in state.get("parts", ())]
-        self._note_exactness()

@@ -1,0 +1,105 @@
+"""Points other than the proposal: after a failure, and for several simulators at once."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from scp.arithmetic import Array
+from scp.methods.batches import ATTEMPTS, among, around_center, different_points
+from scp.methods.bundle.edges import questions
+from scp.methods.bundle.edges.fence import Fence
+from scp.methods.bundle.edges.log import FailureLog
+from scp.methods.bundle.relaxation import Relaxation
+from scp.methods.bundle.steering import Steering
+from scp.model.programs import Model
+
+#: The factor on the model's metric, when its steps overreach.
+_CAUTION = 0.8
+
+
+def after_failures(
+    relaxation: Relaxation, steering: Steering, log: FailureLog, proposal: Array, rng: np.random.Generator
+) -> Array | None:
+    """The point to ask instead of the proposal, if the failures so far call for one."""
+    if log.doubted is not None and log.detour is not None and not among(log.detour, log.points):
+        return log.detour
+    box, planned = relaxation.box, relaxation.domain.space.point(proposal)
+    y = _wanted(relaxation, steering, log, planned, rng)
+    if y is None and not among(proposal, log.points):
+        return None
+    for attempt in range(ATTEMPTS):
+        if y is None or attempt:
+            y = questions.anywhere(relaxation, planned, attempt, rng)
+        point = relaxation.domain.admit(np.clip(y, box.lower, box.upper))
+        if not among(point, log.points):
+            break
+    return point
+
+
+def _wanted(
+    relaxation: Relaxation, steering: Steering, log: FailureLog, planned: Array, rng: np.random.Generator
+) -> Array | None:
+    space = relaxation.domain.space
+    if relaxation.store.best is None:
+        if not log.in_a_row:
+            return None
+        inside = questions.well_inside(relaxation, planned) if log.in_a_row == 1 else None
+        return questions.anywhere(relaxation, planned, log.in_a_row, rng) if inside is None else inside
+    if log.doubted is not None:
+        return questions.beside(relaxation, space.point(log.doubted), rng)
+    if (fence := log.fence(relaxation)) is None:
+        return None
+    if log.outside_in_a_row and not fence.explains_latest:
+        if log.is_overreaching(relaxation):
+            steering.shorten(_CAUTION)
+        # The steering must not take this answer for one beside its step.
+        relaxation.safeguard.ask_center(True)
+        failures = min(log.outside_in_a_row, len(log.outside))
+        return questions.retreat(fence, space.point(log.outside[-failures]), failures, rng)
+    if fence.holds(planned) and not log.in_a_row:
+        return None
+    relaxation.safeguard.ask_center(False)
+    return questions.step_within(fence, steering, planned)
+
+
+def several(
+    relaxation: Relaxation,
+    steering: Steering,
+    log: FailureLog,
+    first: Array,
+    count: int,
+    pending: Sequence[Array],
+    is_open: bool,
+    rng: np.random.Generator,
+) -> list[Array]:
+    """`count` different points, beginning with `first` unless that is pending."""
+    if not is_open:
+        suggestions = around_center(relaxation.safeguard.localizer, rng)
+    elif (fence := log.fence(relaxation)) is None:
+        suggestions = _alternatives(relaxation, steering, partial(relaxation.model, steering), rng)
+    else:
+        suggestions = _within(fence, steering, log.detour is not None and not fence.explains_latest, rng)
+    taken = [*pending, *(point for point in log.points if not (point == first).all())]
+    return different_points(first, suggestions, count, taken, relaxation.box, rng)
+
+
+def _alternatives(
+    relaxation: Relaxation, steering: Steering, model: Callable[[], Model], rng: np.random.Generator
+) -> Iterator[Array]:
+    """Endless further points worth asking, in the free variables."""
+    if relaxation.steers and steering.step is not None:
+        yield from steering.alternatives(model(), rng)
+    yield from around_center(relaxation.safeguard.localizer, rng)
+
+
+def _within(
+    fence: Fence, steering: Steering, is_on_a_guess: bool, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Beside a question that may well fail, most others are the retreats that its failure would bring."""
+    alternatives = map(
+        fence.pulled_in, _alternatives(fence.relaxation, steering, partial(fence.model, steering), rng)
+    )
+    for y, retreats in zip(alternatives, itertools.cycle((1, 2, 0))):
+        yield questions.retreat(fence, y, retreats, rng) if is_on_a_guess and retreats else y

@@ -1,0 +1,85 @@
+"""Tests far cuts before the end of a run comes to rest on them.
+
+A slope that is slightly off tilts its cut, and far from its point the cut then lies too high. The
+proximal step never goes below a cut, so the search would creep up to that false floor, and no answer would
+show it. This rule steps a little below. The answer is a nearer cut that takes the far one's place, or a
+contradiction from which the noise is learnt. Once an answer repeats an earlier cut, the tests end.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scp.arithmetic import Array
+from scp.methods.bundle.rules.rule import View
+from scp.model.store import CutStore
+from scp.problem.cuts import Cut
+from scp.state import stored
+
+#: A cut is far when the promised decrease is below this share of its rise to the best point, and it lies
+#: this many steps away.
+_FAR, _STEPS_AWAY = 1e-3, 300
+#: It is then lowered by this many promised decreases.
+_DEPTH = 4
+#: A repeated cut vouches for its slope if it has risen by this many times the rounding.
+_TELLING_RISE = 1e9
+
+
+def _may_tilt(cut: Cut, noise_is_a_guess: bool) -> bool:
+    """Known noise is allowed for already, and noise leaves no slopes that are all whole numbers."""
+    return (cut.slope_noise is None or noise_is_a_guess) and bool((cut.normal % 1).any())
+
+
+def _repeats_a_cut(store: CutStore) -> bool:
+    """Whether the newest cut is an earlier one, from another point. A wrong slope would not allow it."""
+    cut = store.cuts[-1]
+    if not (cut.is_value and (cut.normal % 1).any()):
+        return False
+    twins = (store.cuts[row] for row in np.flatnonzero((store.slopes[:-1] == store.slopes[-1]).all(axis=1)))
+    for twin in twins:
+        move, rounding = cut.x - twin.x, 4 * (cut.rounding + twin.rounding)
+        is_predicted = abs(twin.level + twin.normal @ move - cut.level) <= rounding
+        if twin.mix is None and is_predicted and abs(twin.normal) @ abs(move) > _TELLING_RISE * rounding:
+            return True
+    return False
+
+
+@stored
+@dataclass(eq=False)
+class FarCutRule:
+    slopes_are_exact: bool = False
+
+    def see(self, view: View) -> None:
+        pass
+
+    def propose(self, view: View) -> Array | None:
+        store, step = view.store, view.step
+        if step is None or not view.informative or view.accuracy.takes_as_exact:
+            return None
+        if self.slopes_are_exact and not store.estimated:
+            return None
+        if step.decrease > _FAR * 16 * view.accuracy.inferred.spread:
+            return None  # Too early for any cut to be far.
+        holding = np.flatnonzero(
+            store.is_value & (store.heights(step.point) >= step.value - 2 * step.decrease)
+        )
+        distances = abs(store.points[holding] - step.origin)
+        rises = (abs(store.slopes[holding]) * distances).sum(axis=1)
+        # On a curved function the decrease is of second order, so the rise alone would make every cut far.
+        is_distant = distances.max(axis=1) > _STEPS_AWAY * abs(step.point - step.origin).max()
+        far = [
+            row
+            for row in holding[is_distant & (rises * _FAR > step.decrease)]
+            if _may_tilt(store.cuts[row], store.estimated)
+        ]
+        if not far:
+            return None
+        if not store.estimated and _repeats_a_cut(store):
+            self.slopes_are_exact = True
+            return None
+        margins, model = store.arithmetic.zeros(len(store.cuts)), view.model()
+        margins[far] = -_DEPTH * step.decrease
+        # It keeps half of the step's room from the separators.
+        margins[~store.is_value] = -store.heights(step.point)[~store.is_value] / 2
+        solution = model.proximal(step.decrease * 30 * _DEPTH, margins=margins)
+        return model.point(solution.step) if solution.found else None

@@ -1,0 +1,150 @@
+"""The superlinear finish: Newton steps where the function is smooth, or a maximum of a few smooth pieces.
+
+It starts once answers in a row have joined pieces, and hands back when the estimated gap stops falling fast.
+When that gap is within the tolerance, it asks the few points that the proof still needs.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from scp.arithmetic import Array, Scalar
+from scp.methods.bundle.rules.newton_pieces import Pieces
+from scp.methods.bundle.rules.newton_step import NewtonStep, PieceModel
+from scp.methods.bundle.rules.newton_watch import Watch
+from scp.methods.bundle.rules.rule import View
+from scp.methods.bundle.sum_metric import acts_as_one_part, is_smooth
+from scp.model.programs import Model
+from scp.model.store import CutStore
+from scp.problem.cuts import Cut
+from scp.state import stored
+
+#: A step costs O(n³), and the Hessians O(n²) each, so larger problems do without.
+MOST_VARIABLES = 200
+#: This many answers in a row must join a piece before the rule starts.
+_EVIDENCE = 4
+#: The pieces are those of a sum's total. Where its parts have kinks, their models do better, down to this
+#: share of the values.
+_LATE = 1e-7
+#: The gap must fall by this factor in each round, which may take so many answers more than it should.
+_FALL, _PATIENCE = 16, 3
+#: The steps have converged when the gap is this share of the tolerance.
+_CONVERGED = 1 / 16
+#: The proof is planned for this share of the tolerance, which is less than the prover needs.
+_AIM = 0.9
+
+
+@stored
+class Round(NamedTuple):
+    """The answers since the estimated gap last fell fast enough."""
+
+    gap: Scalar = 0
+    answers: int = 0
+    #: Those that joined no piece.
+    strays: int = 0
+
+    def is_overdue(self, step: NewtonStep) -> bool:
+        """A round visits each active piece, and may last as long as the proximal steps would need."""
+        is_slow = self.answers > max(step.active, len(step.point) / 2) + _PATIENCE
+        return is_slow or 2 * self.strays > step.active + _PATIENCE
+
+
+@stored
+@dataclass(eq=False)
+class NewtonRule:
+    pieces: Pieces = field(default_factory=Pieces)
+    #: Answers in a row that joined a piece.
+    evidence: int = 0
+    #: The last step, while the rule is at work, and the questions that it has asked for the proof.
+    step: NewtonStep | None = None
+    round: Round = field(default_factory=Round)
+    probes: int = 0
+    #: While the watch sees no curvature, the rule sleeps, and the pieces are left as they are.
+    watch: Watch = field(default_factory=Watch)
+    #: How often the rule has handed back, and how often it has woken without cause.
+    failures: int = 0
+    false_alarms: int = 0
+
+    def see(self, view: View) -> None:
+        store, stored = view.store, len(view.store.cuts)
+        if self.watch.sees_curvature:
+            self._sort(view, range(max(stored - len(view.fresh), 0), stored))
+            if self.step is None and self.round.strays > _EVIDENCE + self.round.answers // 2:
+                self.false_alarms += 1
+                self._sleep(2**self.false_alarms)
+        else:
+            self.watch = self.watch.after_answer(store)
+            if self.watch.sees_curvature:
+                # Older cuts follow as these join them.
+                self.round = Round()
+                for row in range(max(stored - _EVIDENCE, 0), stored):
+                    self._sort(view, [row] if store.cuts[row].mix is None else [])
+
+    def _sort(self, view: View, rows: Iterable[int]) -> None:
+        """Sort the cuts of one answer into the pieces."""
+        store, widths, joined = view.store, view.box.upper - view.box.lower, False
+        for row in rows:
+            if pieces := self.pieces.joined_by(store, row, widths, self._estimate(store)):
+                self.pieces, joined = pieces, True
+        self.evidence = self.evidence + 1 if joined else 0
+        self.round = Round(self.round.gap, self.round.answers + 1, self.round.strays + (not joined))
+
+    def _sleep(self, answers: int) -> None:
+        self.step, self.evidence, self.watch = None, 0, Watch(rest=answers)
+
+    def propose(self, view: View) -> Array | None:
+        store, best, last = view.store, view.store.best, self.step
+        if best is None or (last is None and not self._may_start(view, best)):
+            return None
+        if last is None:
+            self.round, self.probes = Round(store.arithmetic.inf), 0
+        model = PieceModel(self.pieces, store, view.box, self._estimate(store))
+        was_outside = not any(cut.is_candidate for cut in view.fresh)
+        self.step = step = model.step(last, inside=was_outside)
+        if step is None:
+            return self._hand_back()
+        tolerance = max(view.tolerance.allowed(best), view.tolerance.floor(best.level))
+        if abs(step.gap) <= tolerance * _CONVERGED:
+            return self._probe(view, step, tolerance)
+        if step.gap * _FALL < self.round.gap and step.gap > 0:
+            self.round = Round(step.gap)
+        # A minimum above the best value shows that the pieces are wrong.
+        if not step.gap > 0 or self.round.is_overdue(step):
+            return self._hand_back()
+        if abs(best.level) > 2 * step.gap:
+            return step.point
+        # The minimum may be 0, where the tolerance shrinks with the slope. A leap to where the slopes are
+        # mere rounding would leave a tolerance that they cannot prove, so the step stops just short.
+        return step.point + (store.space.point(best.x) - step.point) * store.arithmetic.eps_to(0.2)
+
+    def _may_start(self, view: View, best: Cut) -> bool:
+        if self.evidence < _EVIDENCE:
+            return False
+        size = max(view.tolerance.scale, abs(best.level))
+        is_late = view.step is None or bool(view.step.decrease < size * _LATE)
+        return is_late or acts_as_one_part(view.store) or is_smooth(view.store)
+
+    def _estimate(self, store: CutStore) -> Array:
+        assert store.best is not None
+        return store.space.point(store.best.x) if self.step is None else self.step.point
+
+    def _probe(self, view: View, step: NewtonStep, tolerance: Scalar) -> Array | None:
+        """A proof needs cuts on all sides of the minimiser, from points that are within the tolerance.
+
+        So go that far towards the nearest point where the stored cuts are still too low.
+        """
+        store, arithmetic = view.store, view.store.arithmetic
+        assert store.best is not None
+        self.round, self.probes = Round(self.round.gap), self.probes + 1
+        model = Model(store, view.box, store.space.point(store.best.x), store.fun, step.metric)
+        obstacle = model.level(tolerance * _AIM)
+        if not obstacle.found or self.probes > 2 * len(step.point) + 4:
+            return self._hand_back()
+        reach, distance = arithmetic.sqrt(tolerance / 2), arithmetic.norm(obstacle.step)
+        return model.point(obstacle.step * (reach / distance) if distance > reach else obstacle.step)
+
+    def _hand_back(self) -> Array | None:
+        """Rests grow with the answers wasted, and double, so N calls hold at most log₂ N attempts."""
+        self.failures += 1
+        self._sleep(max(self.round.answers // 4, 1) * 2**self.failures)
+        return None

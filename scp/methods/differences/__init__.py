@@ -1,0 +1,10 @@
+"""Values only: planes from differences stand in for subgradients.
+
+A *stencil* is a small regular simplex and its centre, the *base*. Its n + 2 values give a *plane*, and
+measure how wrong that can be. The *frame* is an ellipsoid with the shape of the level sets near the base;
+the stencil is a small copy of it, so that differences do not depend on the choice of variables.
+"""
+
+from scp.methods.differences.differences import Differences
+
+__all__ = ["Differences"]
