@@ -71,7 +71,7 @@ FAULTS = [
                  case(statuses.test_radius_too_small_means_that_no_optimal_point_is_that_near, "auto", 1)),
     PromiseFault("one call over the budget", "search.verdict", "calls >= budget", "calls > budget",
                  case(statuses.test_max_calls_means_that_the_budget_is_spent, "auto", 1)),
-    PromiseFault("safeguard at 0.8 of its pace", "methods.bundle.safeguard", "-= 0.5 * asked", "-= 0.4 * asked",
+    PromiseFault("safeguard at 0.8 of its pace", "methods.bundle.safeguard", "0.5 * asked", "0.4 * asked",
                  partial(safeguard.test_the_volume_falls_however_the_oracle_resists, "default", "L2")),
 ]
 # fmt: on
