@@ -46,6 +46,24 @@ class Differences:
         estimates = Estimates.start(known)
         return cls(estimates, Planner(Placement.start(estimates.coordinates)))
 
+    @classmethod
+    def taking_over(cls, known: Known) -> "Differences":
+        """Go on from the table's answers, the latest included, with steps like those that led to them."""
+        evidence, coordinates = known.evidence, Coordinates(known.domain)
+        if (origin := evidence.best or evidence.nearest) is None:
+            method = cls.start(known)
+            for answer in evidence.answers:
+                method.see(known, News(answer, evidence.belief))
+            return method
+        placement = Placement.among(coordinates, evidence.answers, origin)
+        estimates = Estimates.start(known, placement.frame).beside(known)
+        if separators := [cut for answer in evidence.answers for cut in answer.separators]:
+            estimates.take(separators, asked=False)
+        method = cls(estimates, Planner(placement), best=evidence.best and evidence.best.objective)
+        method.planner.follow(coordinates.point(origin.x), origin.level)
+        method.planner.plan(estimates, with_spare=False)
+        return method
+
     @property
     def coordinates(self) -> Coordinates:
         return self.estimates.coordinates

@@ -16,6 +16,7 @@ from scp.evidence.accuracy import Accuracy
 from scp.evidence.accuracy.value_noise import ValueNoise
 from scp.evidence.tolerance import AIM
 from scp.methods.bundle.bundle import Bundle
+from scp.methods.bundle.steering import Steering
 from scp.methods.differences.coordinates import Coordinates, Halfspaces
 from scp.methods.differences.ellipsoids import analytic_center
 from scp.methods.differences.plane import Plane
@@ -57,9 +58,16 @@ class Estimates:
     known: Transient = None
 
     @classmethod
-    def start(cls, known: Known) -> "Estimates":
+    def start(cls, known: Known, frame: Array | None = None) -> "Estimates":
+        """The first step is as long as the frame, if one is given."""
         exact = Accuracy(replace(known.settings, noise=0, values_only=False))
-        return cls(Coordinates(known.domain), Bundle.start(known, known.settings.memory), exact)
+        coordinates, bundle = Coordinates(known.domain), Bundle.start(known, known.settings.memory)
+        if frame is not None:
+            box, arithmetic = bundle.relaxation.box, coordinates.arithmetic
+            half_widths = (box.upper - box.lower) / 2
+            half_widths[coordinates.axes] = np.minimum(half_widths[coordinates.axes], frame.diagonal() * 10)
+            bundle = replace(bundle, steering=Steering.start_in_box(arithmetic, half_widths))
+        return cls(coordinates, bundle, exact)
 
     def beside(self, known: Known) -> "Estimates":
         """The same estimates, which read the noise and the tolerance from what is known."""

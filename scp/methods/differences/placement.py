@@ -11,12 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
+from scp.evidence.answer import Answer
 from scp.geometry.projection import FOUND, shortest_point
 from scp.methods.differences.coordinates import Coordinates, Halfspaces
 from scp.methods.differences.ellipsoids import dikin_axes
 from scp.methods.differences.estimates import Estimates
 from scp.methods.differences.plane import Plane, inverse_of, regular_simplex
 from scp.methods.differences.stencil import Request, Stencil
+from scp.problem.region import SearchBox
 from scp.state import stored
 
 _LONGEST_RATIO = 0.25
@@ -46,11 +48,27 @@ class Placement:
     #: The length of recent steps, as a share of the region.
     reach: Scalar = 0
     stretch: float = 1.0
+    #: How much the values vary across a first frame that was taken from earlier answers.
+    first_height: Scalar = 0
 
     @classmethod
     def start(cls, coordinates: Coordinates) -> "Placement":
         arithmetic, size = coordinates.arithmetic, coordinates.size
         return cls(coordinates, arithmetic.eye(size), arithmetic.zeros(size), arithmetic.scalar(0))
+
+    @classmethod
+    def among(cls, coordinates: Coordinates, answers: list[Answer], origin: Answer) -> "Placement":
+        """A first frame that reaches as far from `origin` as the latest answers do."""
+        arithmetic, center = coordinates.arithmetic, coordinates.point(origin.x)
+        widths = coordinates.widths(SearchBox.around_start(coordinates.domain, None))
+        recent = [each for each in answers if each.value is not None][-2 * coordinates.size - 4 :]
+        offsets = np.array([coordinates.point(each.x) - center for each in (origin, *recent)]) / widths
+        spreads = arithmetic.row_norms(offsets.T) / math.sqrt(len(offsets))
+        reach = arithmetic.norm(spreads) or arithmetic.scalar(_FIRST_REACH)
+        frame = arithmetic.eye(len(center)) * (spreads + reach / math.sqrt(len(center) or 1)) * widths
+        values = sorted(each.value for each in recent)
+        height = values[len(values) // 2] - values[0] if values else 0
+        return cls(coordinates, frame, center * 0, reach, first_height=height)
 
     @property
     def arithmetic(self) -> Arithmetic:
@@ -79,6 +97,9 @@ class Placement:
         """Give the frame the shape of the model's level set at `target`. Return its height and the noise."""
         arithmetic, best = self.arithmetic, estimates.best
         widths = self.coordinates.widths(estimates.box)
+        if best is None and self.first_height:
+            noise = estimates.noise.of(estimates.scale)
+            return self.first_height, max(noise, self.first_height * arithmetic.eps)
         if best is None:
             lengths = np.minimum(widths * _FIRST_REACH, np.maximum(abs(target), arithmetic.scalar(1)))
             self.frame = arithmetic.eye(len(target)) * lengths
