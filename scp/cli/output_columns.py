@@ -14,6 +14,7 @@ from scp.cli.tables import folded
 
 KINDS = ("value", "slope", "error", "failure", "payload")
 
+_FULL_WIDTH = str.maketrans("（）［］／", "()[]/")
 _ENTRY = re.compile(r"(.+)\[([1-9][0-9]{0,8})\]")
 _WRAPPED = re.compile(r"output\((.+)\)")
 _ABOUT = re.compile(r"(error|failure|payload)\s*\((.+)\)", re.I)
@@ -76,6 +77,13 @@ class Headers:
         }
 
     def _column(self, header: str) -> Column:
+        """Full-width brackets count as brackets, unless the header is a name either way."""
+        for text in (header, header.translate(_FULL_WIDTH)):
+            if (column := self._parsed(text)) != Column("value", text):
+                return column
+        return Column("value", header)
+
+    def _parsed(self, header: str) -> Column:
         if slope := self._slope(header):
             return Column("slope", *_subject(slope[0]), slope[1])
         if about := _ABOUT.fullmatch(header):

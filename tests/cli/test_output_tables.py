@@ -45,7 +45,15 @@ def test_every_kind_of_output_comes_back_from_a_table(cli, digits):
 
 
 NAMES = ["value", "error", "depth", "failure", "call", "X1", "x1", "g1", "Mass", "v[1]", "v(out)", "=1+1"]
-NAMES += ["output(a)", "d(mass)/d(x1)", "gradient_x2", "error(mass)", "sum_part", "größe, netto"]
+NAMES += [
+    "output(a)",
+    "d(mass)/d(x1)",
+    "gradient_x2",
+    "error(mass)",
+    "sum_part",
+    "größe, netto",
+    "質量（kg）",
+]
 
 
 @pytest.mark.parametrize("objective", ["mass", "failure", "X1", "v[1]"])
@@ -70,7 +78,7 @@ def test_a_table_of_earlier_results_needs_only_plain_headers(cli):
     "slopes",
     [
         "gradient_x1,gradient_x2,gradient_stress_x1,grad stress x2",
-        "dmass/dx1,dMass/dx2,d stress / d x1,D(STRESS)/D(X2)",
+        "dmass/dx1,dMass/dx2,d stress / d x1,D（STRESS）/D（X2）",
     ],
 )
 def test_slopes_may_be_headed_as_people_write_them(cli, slopes):
