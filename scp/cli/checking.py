@@ -48,7 +48,7 @@ def check_run(run: Run, save: Path | None) -> ExitCode:
     say_pairs(
         [
             ("bound", bound_text(bound, options.maximize, digits)),
-            ("value", "none" if result.x is None else number_text(result.fun, digits)),
+            ("value", number_text(result.fun, digits) if is_finite(result.fun) else "none"),
             *noise_line(result),
             ("proof", _proof_text(certificate)),
             ("region", _region_text(certificate, options.labels)),

@@ -28,6 +28,7 @@ from scp.formats.wording import counted
 from scp.problem.answers import Sum, Value
 from scp.problem.status import Status
 from scp.runs.run import Run
+from scp.runs.text import is_finite
 
 _LONG_IMPORT = 10_000
 
@@ -111,7 +112,7 @@ def tell(
     )
     if result.status is not Status.running and not result.success:
         note(message_of(result))
-    elif result.x is None and any(
+    elif not is_finite(result.fun) and any(
         isinstance(part, Value | Sum | dict) for told in batch for part in told.parts
     ):
         note("There is no best point yet: every point with a value is outside the limits or cut off.")

@@ -40,7 +40,7 @@ def bound_text(bound: Any, maximize: bool, digits: int) -> str:
 def figures(result: Result, maximize: bool, digits: int) -> tuple[str, str, str]:
     """The best value, the bound and the gap."""
     return (
-        number_text(result.fun, digits) if result.x is not None else "none",
+        number_text(result.fun, digits) if is_finite(result.fun) else "none",
         bound_text(result.bound, maximize, digits),
         number_text(result.gap, 3, decimal.ROUND_CEILING),
     )

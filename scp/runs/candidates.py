@@ -12,6 +12,7 @@ from scp.problem.inputs import read_point
 from scp.runs.evaluations import Evaluation, entries
 from scp.runs.naming import as_revised, outputs_of
 from scp.runs.revision import Revision
+from scp.runs.text import is_finite
 from scp.search import Result
 
 
@@ -71,7 +72,7 @@ class Candidates:
     def __init__(self, revision: Revision, result: Result) -> None:
         self._revision, self._grid = revision, Grid.of(revision.settings)
         #: An equality counts as met where it holds as nearly as at the run's own best point.
-        self._leeway = result.violation
+        self._leeway = result.violation if is_finite(result.fun) else 0
 
     def include(self, evaluation: Evaluation) -> bool:
         revision = self._revision

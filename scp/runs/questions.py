@@ -13,11 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from scp.problem.codec import pack_vector, to_json, unpack
-from scp.problem.settings import MAX_BATCH
-from scp.runs import database, evaluations
+from scp.runs import database
 from scp.runs.answer_log import checksum
 from scp.runs.holders import is_held, this_process
-from scp.search import Searcher
 
 
 class NoFreePointError(ValueError):
@@ -29,40 +27,13 @@ class Question(NamedTuple):
     x: Any
 
 
-def _open_at(connection: sqlite3.Connection, fingerprint: bytes) -> list[tuple[int, str | None, float]]:
-    query = "SELECT id, holder, time FROM questions WHERE fingerprint = ? AND answer IS NULL"
-    return connection.execute(query, (fingerprint,)).fetchall()
+def _open_at(connection: sqlite3.Connection, fingerprint: bytes) -> list[int]:
+    query = "SELECT id FROM questions WHERE fingerprint = ? AND answer IS NULL"
+    return [question for (question,) in connection.execute(query, (fingerprint,))]
 
 
 def is_open(connection: sqlite3.Connection, fingerprint: bytes) -> bool:
     return bool(_open_at(connection, fingerprint))
-
-
-def _is_free(connection: sqlite3.Connection, fingerprint: bytes, *, ignoring: str | None) -> bool:
-    """Whether nobody, apart from the process `ignoring`, is evaluating this point."""
-    return not any(
-        (ignoring is None or holder != ignoring) and is_held(holder, last_seen)
-        for _, holder, last_seen in _open_at(connection, fingerprint)
-    )
-
-
-def free_points(
-    connection: sqlite3.Connection, search: Searcher, count: int, *, ignoring: str | None
-) -> list[tuple[Any, bytes]]:
-    """Up to `count` of the search's points that are free, with their fingerprints."""
-    wanted, digits = count, search.settings.arithmetic.digits
-    while True:
-        marked = [(x, evaluations.fingerprint(x, [], digits)) for x in search.ask(wanted)]
-        free = [(x, mark) for x, mark in marked if _is_free(connection, mark, ignoring=ignoring)]
-        if len(free) >= count or len(marked) < wanted or wanted == MAX_BATCH:
-            break
-        wanted = min(2 * wanted, MAX_BATCH)
-    if not free:
-        raise NoFreePointError(
-            "every point that the solver has to offer has been asked already. Tell some answers; "
-            "`scp-solver ask --pending` lists the open questions"
-        )
-    return free[:count]
 
 
 def issue(
@@ -100,15 +71,19 @@ def look_up(connection: sqlite3.Connection, path: Path, question: int) -> tuple[
 
 def close(connection: sqlite3.Connection, question: int | None, fingerprint: bytes, answer: int) -> None:
     """Mark as answered the question with this id, and any that is open at the same point."""
-    ids = {question, *(row[0] for row in _open_at(connection, fingerprint))} - {None}
+    ids = {question, *_open_at(connection, fingerprint)} - {None}
     connection.executemany("UPDATE questions SET answer = ? WHERE id = ?", [(answer, one) for one in ids])
 
 
-def pending(connection: sqlite3.Connection, path: Path) -> list[Question]:
-    """The questions that somebody is still expected to answer."""
+def pending(connection: sqlite3.Connection, path: Path, ignoring: str | None = None) -> list[Question]:
+    """The questions that somebody, apart from the process `ignoring`, is still expected to answer."""
     rows = connection.execute("SELECT id, holder, time FROM questions WHERE answer IS NULL").fetchall()
-    held = sorted(question for question, holder, last_seen in rows if is_held(holder, last_seen))
-    return [Question(question, look_up(connection, path, question)[0]) for question in held]
+    held = [
+        question
+        for question, holder, last_seen in rows
+        if (ignoring is None or holder != ignoring) and is_held(holder, last_seen)
+    ]
+    return [Question(question, look_up(connection, path, question)[0]) for question in sorted(held)]
 
 
 def renew(connection: sqlite3.Connection) -> None:

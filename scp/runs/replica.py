@@ -15,7 +15,7 @@ from scp.runs.answer_log import Page, Position, Row
 from scp.runs.evaluations import Evaluation, fingerprint
 from scp.runs.naming import as_revised
 from scp.runs.revision import Revision
-from scp.search import Result, Searcher, start
+from scp.search import Result, Search, start
 
 # A snapshot is due when opening the file would otherwise repeat this much work.
 SNAPSHOT_ANSWERS = 100
@@ -23,7 +23,7 @@ SNAPSHOT_SECONDS = 1.0
 
 
 class Replica:
-    def __init__(self, revision: Revision, position: Position, search: Searcher | None = None) -> None:
+    def __init__(self, revision: Revision, position: Position, search: Search | None = None) -> None:
         self.revision = revision
         self.position = position
         self.search = start(revision.options) if search is None else search
@@ -39,7 +39,7 @@ class Replica:
     def take(self, evaluation: Evaluation, asked: bool) -> None:
         started = time.perf_counter()
         if asked:
-            self.search.ask()
+            self.search.ask(1)
         self.search = self.search.told(*evaluation.arguments())
         if self.unsaved_answers:  # the first one pays for loading the compiled code
             self._unsaved_seconds += time.perf_counter() - started
@@ -80,7 +80,8 @@ class Replica:
             self.search.skip_call()  # the call was paid for, and later ones keep their numbers
             return
         # The answer to another search's question may teach this one nothing, which is no sign of a stall.
-        if row.asked and fingerprint(self.search.ask(), [], digits) != fingerprint(evaluation.x, [], digits):
+        own = [fingerprint(x, [], digits) for x in self.search.ask(1)] if row.asked else []
+        if fingerprint(evaluation.x, [], digits) not in own:
             self.search.withdraw_question()
         self.take(replace(evaluation, parts=parts), asked=False)
 

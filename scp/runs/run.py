@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sqlite3
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -16,15 +17,20 @@ from scp.problem.settings import MAX_BATCH
 from scp.problem.status import Status
 from scp.runs import answer_log, database, header, holders, naming, questions, recording, timings
 from scp.runs.answer_log import Amendment, Position, Row
-from scp.runs.evaluations import Evaluation
+from scp.runs.evaluations import Evaluation, fingerprint
 from scp.runs.mirror import Mirror
-from scp.runs.questions import Question
+from scp.runs.questions import NoFreePointError, Question
 from scp.runs.replica import Replica
 from scp.runs.revision import Change, Revision
 from scp.runs.timings import Timing
-from scp.search import Result, Searcher
+from scp.search import Result, Search
 
 PathLike = str | os.PathLike[str]
+
+_ALL_ASKED = (
+    "every point that the solver has to offer has been asked already. Tell some answers; "
+    "`scp-solver ask --pending` lists the open questions"
+)
 
 
 class Run:
@@ -40,7 +46,7 @@ class Run:
         return [str(self.path), self.stored_settings, position.number, position.checksum, *amendments]
 
     @classmethod
-    def from_reference(cls, reference: list[Any], search: Searcher) -> Run:
+    def from_reference(cls, reference: list[Any], search: Search) -> Run:
         path, stored_settings, number, checksum, *amendments = reference
         run = cls(path, stored_settings)
         revision = run.original.with_all(map(Amendment._make, amendments))
@@ -83,11 +89,11 @@ class Run:
         return self.revision.options
 
     @property
-    def search(self) -> Searcher:
+    def search(self) -> Search:
         """The search as of this object's last operation. It is for reading only."""
         return self._mirror.replica.search
 
-    def current_search(self) -> Searcher:
+    def current_search(self) -> Search:
         """The search after all that is in the file now, unless the file is gone."""
         with suppress(FileNotFoundError), self._mirror.transaction():
             pass
@@ -116,7 +122,7 @@ class Run:
     def retract(self, calls: Iterable[Any], *, undo: bool = False) -> Change:
         return self._amend(lambda search: self.revision.retracting(calls, search.nfev, undo))
 
-    def _amend(self, change_for: Callable[[Searcher], Change]) -> Change:
+    def _amend(self, change_for: Callable[[Search], Change]) -> Change:
         """Log a change, and replay the answers under it. If either fails, the file stays as it was."""
         with self._mirror.transaction(write=True) as (connection, replica):
             change = change_for(replica.search)
@@ -144,13 +150,14 @@ class Run:
             header.pause_at(connection, calls)
 
     def pending(self) -> list[Question]:
-        """The questions that await an answer, unless an amendment has put them out of bounds."""
         with database.transaction(self.path) as connection:
-            held = questions.pending(connection, self.path)
             self._mirror.read_amendments(connection)
-        return [
-            question for question in held if not self.revision.restart or self.revision.allows(question.x)
-        ]
+            return self._pending(connection)
+
+    def _pending(self, connection: sqlite3.Connection, ignoring: str | None = None) -> list[Question]:
+        """The questions that await an answer, unless an amendment has put them out of bounds."""
+        held = questions.pending(connection, self.path, ignoring)
+        return [each for each in held if not self.revision.restart or self.revision.allows(each.x)]
 
     def timings(self) -> list[Timing]:
         with database.transaction(self.path) as connection:
@@ -161,18 +168,26 @@ class Run:
             questions.renew(connection)
 
     def ask(
-        self, count: int, *, by_hand: bool = False, repeat: bool = False, unless_done: bool = False
+        self,
+        count: int,
+        *,
+        by_hand: bool = False,
+        repeat: bool = False,
+        unless_done: bool = False,
+        pending: Iterable[Any] = (),
     ) -> list[Question]:
-        """Points that nobody is evaluating. With `repeat`, this process may get its own again."""
+        """Points chosen knowing those that are held or `pending`. With `repeat`, this process holds none."""
         count = read_integer("k", count, 1, MAX_BATCH)
         holder = None if by_hand else holders.this_process()
         with self._mirror.transaction(write=True) as (connection, replica):
             # Only here is it certain that no other process has just ended the run.
             if unless_done and replica.search.status is not Status.running:
                 return []
-            ignored = holder if repeat else None
-            free = questions.free_points(connection, replica.search, count, ignoring=ignored)
-            return [questions.issue(connection, x, mark, replica.position.number, holder) for x, mark in free]
+            held = [question.x for question in self._pending(connection, holder if repeat else None)]
+            if not (points := replica.search.ask(count, pending=[*held, *pending])):
+                raise NoFreePointError(_ALL_ASKED)
+            digits, calls = self.options.digits, replica.position.number
+            return [questions.issue(connection, x, fingerprint(x, [], digits), calls, holder) for x in points]
 
     def tell(
         self,

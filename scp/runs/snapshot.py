@@ -11,10 +11,10 @@ from scp.problem.codec import pack, to_json, unpack
 from scp.runs import answer_log, database
 from scp.runs.answer_log import Position
 from scp.runs.revision import Revision
-from scp.search import Searcher, saving
+from scp.search import Search, saving
 
 
-def dump(search: Searcher) -> str:
+def dump(search: Search) -> str:
     payloads: list[Any] = []
     state = saving.save(search, payloads)
     return to_json({"state": state, "payloads": [_packed(payload) for payload in payloads]})
@@ -27,12 +27,12 @@ def _packed(payload: Any) -> Any:
     return None
 
 
-def load(text: str) -> Searcher:
+def load(text: str) -> Search:
     document = json.loads(text)
     return load_state(document["state"], unpack(document["payloads"]))
 
 
-def write(path: Path, search: Searcher, position: Position) -> None:
+def write(path: Path, search: Search, position: Position) -> None:
     """A cache never blocks an answer: it has a transaction of its own, and may be too large to keep."""
     with suppress(OSError, MemoryError, OverflowError):
         text = dump(search)
@@ -43,7 +43,7 @@ def write(path: Path, search: Searcher, position: Position) -> None:
                 connection.execute("INSERT INTO snapshot VALUES (?, ?, ?)", row)
 
 
-def read(connection: sqlite3.Connection, revision: Revision) -> tuple[Searcher, Position] | None:
+def read(connection: sqlite3.Connection, revision: Revision) -> tuple[Search, Position] | None:
     """None if there is no snapshot, or it is damaged, belongs to another log, or is of a later version."""
     row = connection.execute("SELECT number, state, checksum FROM snapshot").fetchone()
     # One that is older than an amendment fails the checksum, or lies before it.

@@ -89,4 +89,4 @@ def test_new_points_are_chosen_knowing_those_that_are_held(path):
     in_memory = scp.Optimizer([4, 4], **BEAM)
     in_memory.tell([4, 4], beam([4, 4]))
     expected = in_memory.ask(3, pending=[*held, [5, 5]])
-    assert np.array_equal(optimizer.ask(3, pending=[[5, 5]]), expected)
+    assert np.array_equal([each.x for each in Run.open(path).ask(3, pending=[[5, 5]])], expected)
