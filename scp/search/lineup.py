@@ -1,20 +1,41 @@
 """Which method a run gets, and when one hands over to another."""
 
-from scp.evidence.evidence import default_capacity
+from scp.evidence.evidence import News, default_capacity
 from scp.methods.bundle.bundle import Bundle
 from scp.methods.differences import Differences
 from scp.methods.method import Known, Method
 from scp.methods.published import TABLE_ROWS, Published
+from scp.methods.smooth.method import Smooth
 from scp.problem.region import SearchBox
+from scp.search.guided import Guided
 
 
 def first_method(known: Known) -> Method:
-    if known.settings.values_only:
+    settings = known.settings
+    if _suits_models(known):
+        if not settings.convex:
+            return Smooth()
+        if settings.values_only:
+            return Smooth(localizer=Differences.start(known).localizer)
+        return Guided(Smooth(), Bundle.start(known, settings.memory))
+    if settings.values_only:
         return Differences.start(known)
     if not _suits_published(known):
         return Bundle.start(known, known.settings.memory)
     known.evidence.set_capacity(TABLE_ROWS)
     return Published.start(known)
+
+
+def _suits_models(known: Known) -> bool:
+    """With slopes, convexity and no limits, the cuts do better. Only they can check a promised radius."""
+    settings = known.settings
+    if not Smooth.suits(known):
+        return False
+    if not settings.convex:
+        return True
+    return (
+        settings.radius is None and settings.memory != 0 and (settings.values_only or bool(settings.limits))
+    )
 
 
 def _suits_published(known: Known) -> bool:
@@ -31,8 +52,31 @@ def _suits_published(known: Known) -> bool:
 
 def successor(method: Method, known: Known) -> Method:
     """The method that goes on after an answer, which is mostly the same."""
-    if not (isinstance(method, Published) and method.needs_cuts):
-        return method
+    if isinstance(method, Guided) and method.smooth.gives_up:
+        return method.bundle
+    if isinstance(method, Smooth) and method.gives_up and not _has_equalities(known):
+        return _after_models(known)
+    if isinstance(method, Published) and method.needs_cuts:
+        return _after_published(method, known)
+    return method
+
+
+def _has_equalities(known: Known) -> bool:
+    """No cut can describe them."""
+    return any((extent.lower == extent.upper).any() for extent in known.evidence.limited.extents.values())
+
+
+def _after_models(known: Known) -> Method:
+    evidence = known.evidence
+    if known.settings.values_only:
+        return Differences.taking_over(known)
+    method = Bundle.start(known, None)
+    for answer in evidence.answers:
+        method.see(known, News(answer, evidence.belief, is_own=False))
+    return method
+
+
+def _after_published(method: Published, known: Known) -> Method:
     evidence = known.evidence
     evidence.set_capacity(default_capacity(known.settings))
     memory = 0 if method.needs_cuts == "noise" or (evidence.best is None and method.failures) else None

@@ -1,0 +1,62 @@
+"""Whether the models are worth their calls."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scp.methods.smooth import constants as tuned
+from scp.methods.smooth.descent import Descent
+from scp.methods.smooth.quadratics import length
+from scp.state import stored
+
+
+@stored
+@dataclass
+class Headway:
+    """Counts rounds. A round is the answers that one slope takes: one with slopes, and n + 1 without."""
+
+    rounds: float = 0.0
+    #: The rounds since the merit last fell by the tolerance, its fall in them, and the tests that failed.
+    idle: float = 0.0
+    gain: float = 0.0
+    refutations: int = 0
+    #: The failures among the latest answers. Older ones fade.
+    failures: float = 0.0
+    #: The Lagrangian's least curvature since the models have had time to learn it, and the radius then.
+    curvature: float = np.inf
+    radius: float = 0.0
+    #: How far the curvature has grown since, as the region has shrunk. At a kink it grows as 1 / radius.
+    sharpening: float = 1.0
+
+    def count(self, share: float, gain: float, descent: Descent) -> None:
+        """An answer that is this share of a round has lowered the merit by `gain`."""
+        self.rounds, self.idle, self.gain = self.rounds + share, self.idle + share, self.gain + gain
+        self.failures *= tuned.FAILURE_MEMORY
+        if self.gain > descent.tolerance:
+            self.idle, self.gain, self.refutations = 0.0, 0.0, 0
+        region, weights = descent.region, descent.step.weights
+        hessian = descent.models.hessian_of(weights) * region.sizes * region.sizes[:, None]
+        curvature = length(hessian.ravel())
+        if self.rounds < tuned.LEARNING_ROUNDS or not curvature or not descent.step.meets_limits:
+            return
+        if curvature < self.curvature or region.radius > self.radius:
+            self.curvature, self.radius = curvature, region.radius
+        self.sharpening = min(curvature / self.curvature, self.radius / region.radius)
+
+    def count_failure(self) -> None:
+        self.failures += 1
+
+    def refute(self, is_rough: bool) -> None:
+        self.refutations += 2 if is_rough else 1
+
+    def shows_kinks(self, patience: float) -> bool:
+        return self.sharpening > patience
+
+    def has_stalled(self, size: int, has_slopes: bool) -> bool:
+        # With slopes, a test takes a round for each variable.
+        most = tuned.IDLE_ROUNDS + (3 * size if has_slopes else 12 / size)
+        return (
+            self.idle > most
+            or self.failures > tuned.MOST_FAILURES
+            or self.refutations >= tuned.MOST_REFUTATIONS
+        )

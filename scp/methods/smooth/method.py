@@ -1,0 +1,222 @@
+"""The smooth models behind the `Method` protocol."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scp.arithmetic import Array
+from scp.evidence.evidence import News
+from scp.evidence.samples import Samples, columns_of, samples_of
+from scp.geometry import Localizer
+from scp.methods.method import Finding, Known, Report
+from scp.methods.smooth import constants as tuned
+from scp.methods.smooth.chart import Chart
+from scp.methods.smooth.contradictions import Chord, wrong_slope
+from scp.methods.smooth.descent import Task
+from scp.methods.smooth.exploration import Exploration
+from scp.methods.smooth.programs import Polyhedron
+from scp.methods.smooth.solver import Progress, SmoothSolver
+from scp.problem.messages import Message, brief
+from scp.state import Transient, stored
+
+_STALLED = Message(
+    "The models make no more headway, and cannot confirm a local optimum. The outputs may have kinks or "
+    "noise there, or the equalities may depend on each other. Declare {noise}, loosen {rtol}, or start "
+    "elsewhere."
+)
+
+
+@stored
+@dataclass(eq=False)
+class Smooth:
+    #: None until an answer has come.
+    solver: SmoothSolver | None = None
+    finding: Finding = Finding.OPEN
+    reason: Message | None = None
+    #: A test of convexity that must be answered before the run may end.
+    chord: Chord | None = None
+    #: Another method should go on, from the same table.
+    gives_up: bool = False
+    #: The models keep none. This is that of the method that would take over, which has yet to shrink.
+    localizer: Localizer | None = None
+    #: The table as `see` read it, with the number of calls then.
+    table: Transient = None
+
+    @staticmethod
+    def suits(known: Known) -> bool:
+        settings, domain = known.settings, known.domain
+        if settings.arithmetic.digits or domain.contradiction is not None:
+            return False
+        return 0 < len(domain.space.free) <= tuned.MOST_VARIABLES
+
+    def worth_asking(self, known: Known, workers: int | None) -> int:
+        return workers or 1
+
+    def see(self, known: Known, news: News) -> None:
+        answer, samples = news.answer, samples_of(known.evidence)
+        self.table = known.evidence.calls, samples
+        if answer.separators or (self.solver is None and answer.failure is not None):
+            self.gives_up = True
+            return
+        if answer.has_slopes and answer.objective and not known.settings.convex:
+            known.tolerance.see(answer.objective)
+        if self.finding is Finding.CONTRADICTED or self._fails_chord(
+            known, samples, answer.failure is not None
+        ):
+            return
+        was_confirmed = self.solver is not None and self.solver.progress is Progress.CONFIRMED
+        failed = None if answer.failure is None else known.domain.space.point(answer.x)
+        try:
+            with np.errstate(all="ignore"):
+                self._advance(known, samples, failed)
+        except (np.linalg.LinAlgError, ArithmeticError):
+            # Values near the ends of float64's range have overflowed the models.
+            self.solver, self.gives_up = None, True
+            return
+        self._conclude(known, samples, was_confirmed)
+
+    def _fails_chord(self, known: Known, samples: Samples, has_failed: bool) -> bool:
+        if (chord := self.chord) is None or self.solver is None:
+            return False
+        excess = 0.0 if has_failed else chord.excess(samples, self.solver.slopes)
+        self.chord = chord if excess is None and not known.evidence.repeats else None
+        if excess is None or excess <= 0:
+            return False
+        is_above = (chord.sign > 0) != (known.settings.maximize and not chord.column)
+        self.finding = Finding.CONTRADICTED
+        self.reason = Message(
+            "at call {call}, {name} lies {excess} {side} the chord between calls {near} and {far}",
+            call=known.evidence.calls,
+            name=_name(known, chord.column),
+            excess=brief(excess),
+            side="above" if is_above else "below",
+            near=chord.calls[0],
+            far=chord.calls[1],
+        )
+        return True
+
+    def _advance(self, known: Known, samples: Samples, failed: Array | None) -> None:
+        task = _task(known)
+        if self.solver is None or len(self.solver.descent.noise) != len(samples.lower):
+            row = -1 if samples.best is None else samples.best
+            self.solver = SmoothSolver.starting(samples, row, task, _logarithms(known))
+        else:
+            self.solver.see(samples, task, failed)
+        if not np.isfinite(self.solver.descent.step.point).all():
+            raise OverflowError
+
+    def _conclude(self, known: Known, samples: Samples, was_confirmed: bool) -> None:
+        assert self.solver is not None
+        solver, task = self.solver, _task(known)
+        self.finding, self.reason, self.gives_up = Finding.OPEN, None, False
+        if solver.progress is Progress.CONFIRMED:
+            if task.convex and not was_confirmed:
+                least = tuned.HEIGHT * solver.descent.tolerance
+                self.chord = Chord.most_doubtful(samples, solver.descent.row(samples), solver.slopes, least)
+            self.finding = Finding.OPEN if self.chord else Finding.EXHAUSTED
+        elif _has_run_off(known, samples, task):
+            self.finding = Finding.ENDLESS
+        elif not task.convex and (reason := self._wrong_slope(known, samples)):
+            self.finding, self.reason = Finding.CONTRADICTED, reason
+        elif solver.progress is not Progress.DESCENDING:
+            self.gives_up = True
+            self.finding = Finding.EMPTY if samples.best is None else Finding.EXHAUSTED
+            self.reason = None if samples.best is None else _STALLED
+
+    def _wrong_slope(self, known: Known, samples: Samples) -> Message | None:
+        assert self.solver is not None
+        descent, chart = self.solver.descent, self.solver.chart
+        if descent.ratio is None or descent.ratio > tuned.POOR_RATIO:
+            return None
+        if (found := wrong_slope(chart.samples(samples), descent.row(samples), chart.sizes)) is None:
+            return None
+        sign = -1 if known.settings.maximize and not found.column else 1
+        return Message(
+            "The slopes are wrong: over the short move from call {first} to call {second}, {name} changes by "
+            "{actual}, and its slopes say {predicted}. Check their signs, order and units.",
+            first=found.calls[0],
+            second=found.calls[1],
+            name=_name(known, found.column),
+            actual=brief(sign * found.actual),
+            predicted=brief(sign * found.predicted),
+        )
+
+    def propose(self, known: Known, count: int, pending: Sequence[Array]) -> list[Array]:
+        domain, task = known.domain, _task(known)
+        busy = np.array([domain.space.point(x) for x in pending]).reshape(len(pending), domain.space.dim)
+        with np.errstate(all="ignore"):
+            if self.solver is None:
+                start = domain.space.point(domain.start)
+                points = _first_points(
+                    start, Chart.of(start, task.domain, _logarithms(known)), task, count, busy
+                )
+            else:
+                is_current = self.table is not None and self.table[0] == known.evidence.calls
+                samples = self.table[1] if is_current else samples_of(known.evidence)
+                points = self.solver.propose(samples, task, count, busy)
+                if self.chord and not np.isclose(busy, self.chord.point, 1e-9, 0).all(axis=1).any():
+                    points = [self.chord.point, *points][:count]
+        return [domain.admit(point) for point in points]
+
+    def report(self, known: Known, is_cut_short: bool = False) -> Report:
+        if (solver := self.solver) is None:
+            return Report(self.finding)
+        weights, is_confirmed = solver.descent.step.weights, solver.progress is Progress.CONFIRMED
+        columns = zip(columns_of(known.evidence), weights[1:], strict=False)
+        return Report(
+            self.finding,
+            solver.bound,
+            is_final=is_confirmed,
+            noise=solver.descent.lagrangian_noise,
+            prices={column: -weight + 0.0 for column, weight in columns},
+            distance=None if solver.extents is None else solver.extents.max(),
+            reason=self.reason,
+        )
+
+
+def _task(known: Known) -> Task:
+    domain, settings = known.domain, known.settings
+    polyhedron = Polyhedron(domain.free_lower, domain.free_upper, domain.slopes, domain.room)
+    has_prover = settings.convex and not settings.values_only
+    has_rival = settings.convex and not (settings.limits and settings.values_only)
+    patience = tuned.SHARPENING if has_rival else tuned.PATIENT_SHARPENING
+    return Task(polyhedron, settings.convex, known.tolerance.asked, has_prover, patience)
+
+
+def _name(known: Known, column: int) -> str:
+    if not column:
+        return "the value"
+    output, entry = columns_of(known.evidence)[column - 1]
+    return f"{output!r}" + f"[{entry}]" * (len(known.evidence.limited.extents[output].sizes) > 1)
+
+
+def _logarithms(known: Known) -> Array:
+    """For each free variable, whether the search takes it in its logarithm already."""
+    log, free = known.settings.log, known.domain.space.free
+    return np.zeros(len(free), bool) if log is None else np.array(log, bool)[free]
+
+
+def _first_points(start: Array, chart: Chart, task: Task, count: int, pending: Array) -> list[Array]:
+    """The start, and points around it."""
+    points = [] if (pending == start).all(axis=1).any() else [start]
+    if len(points) < count:
+        centre, taken = chart.inward(start), chart.inward(np.vstack([pending, start]))
+        exploration = Exploration(
+            centre, np.diag(chart.sizes) * tuned.FROM_VALUES.first_radius, taken, chart.domain(task.domain)
+        )
+        candidates = exploration.apart_from(
+            exploration.candidates(0 * start, 2 * (count + len(pending))), taken
+        )
+        chosen = candidates[exploration.most_telling(candidates, count - len(points))[0]]
+        points += [chart.outward(point, task.domain) for point in chosen]
+    return points
+
+
+def _has_run_off(known: Known, samples: Samples, task: Task) -> bool:
+    """Whether the latest point is the best, and lies endlessly far out where no bound can stop it."""
+    if samples.best != len(samples.calls) - 1:
+        return False
+    point, start = samples.points[-1], known.domain.space.point(known.domain.start)
+    is_open = np.isinf(np.where(point > start, task.domain.upper, task.domain.lower))
+    return bool((is_open & (abs(point - start) > tuned.ENDLESS * np.maximum(abs(start), 1))).any())

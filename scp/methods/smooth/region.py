@@ -1,0 +1,78 @@
+"""The trust region: an ellipsoid that is drawn slowly towards the level sets of the Lagrangian."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scp.arithmetic import Array
+from scp.methods.smooth import constants as tuned
+from scp.methods.smooth.programs import Polyhedron
+from scp.methods.smooth.quadratics import length, lengths
+from scp.state import stored
+
+#: Bounds further apart than this many times a variable's size say nothing of its scale.
+_VAST = 1e4
+#: A start below this was chosen for its size; one between this and 1 may be near 0 by chance.
+_SMALL = 1e-3
+#: The longest axis is at most this many times the shortest, once each variable is scaled by its extent.
+_MOST_ELONGATION = 1e6
+
+
+def typical_sizes(start: Array, domain: Polyhedron) -> Array:
+    """A distance in each variable over which the outputs are likely to change markedly."""
+    width, size = domain.upper - domain.lower, abs(start)
+    unbounded = np.where((size > 1) | ((size < _SMALL) & (size > 1e-14 * size.max())), size, 1.0)
+    is_bounded = (width < _VAST * np.maximum(size, 1)) | ((size == 0) & (width < 1e10))
+    sizes = np.where(is_bounded, np.minimum(np.maximum(size, width / 10), width), unbounded)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class TrustRegion:
+    """The points centre + radius · shape @ u with |u| ≤ 1."""
+
+    sizes: Array
+    shape: Array
+    radius: float
+
+    @property
+    def axes(self) -> Array:
+        return self.shape * self.radius
+
+    def distance(self, move: Array) -> float:
+        return length(np.linalg.solve(self.axes, move))
+
+    def scaled(self, factor: float) -> "TrustRegion":
+        return replace(self, radius=self.radius * factor)
+
+    def after_step(self, distance: float, ratio: float, pace: tuned.Pace) -> "TrustRegion":
+        """`ratio` is the fall that a step of this many radii brought, over the predicted one."""
+        if ratio >= tuned.GOOD_RATIO:
+            return self.scaled(max(pace.growth * distance, tuned.DECAY))
+        if ratio >= tuned.POOR_RATIO:
+            return self.scaled(max(distance, tuned.DECAY))
+        shrinkage = pace.shrinkage if ratio > tuned.WILD_RATIO else tuned.WILD_SHRINKAGE
+        return self.scaled(shrinkage * max(distance, tuned.DECAY))
+
+    def at_least(self, extents: Array) -> "TrustRegion":
+        """Large enough to reach this far along each variable."""
+        return self.scaled(max((extents / lengths(self.axes)).max(), 1))
+
+    def drawn_towards(self, hessian: Array, slope: Array, centre: Array, rate: float) -> "TrustRegion":
+        """Blend the metric with |hessian| at constant volume. The slope sets a least curvature."""
+        sizes = np.maximum(self.sizes, abs(centre))
+        curvatures, directions = np.linalg.eigh(self.shape.T @ hessian @ self.shape)
+        relative = self.shape / sizes[:, None]
+        floor = tuned.SLOPE_FLOOR * length(slope * sizes) * relative.T @ relative / len(sizes) ** 0.5
+        target = (directions * abs(curvatures)) @ directions.T + floor
+        if not 0 < target.trace() < np.inf:
+            return self
+        blend = (1 - rate) * np.eye(len(sizes)) + rate * len(sizes) * target / target.trace()
+        stiffness, directions = np.linalg.eigh(blend)
+        shape = (
+            self.shape @ (directions * np.sqrt(np.exp(np.log(stiffness).mean()) / stiffness)) @ directions.T
+        )
+        if abs(np.linalg.inv(shape / lengths(shape)[:, None])).max() > _MOST_ELONGATION:
+            return self
+        return replace(self, shape=shape)

@@ -1,0 +1,144 @@
+"""The smooth models as one part: descend until they promise nothing more, and then test that."""
+
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+import numpy as np
+
+from scp.arithmetic import Array
+from scp.evidence.samples import Samples
+from scp.methods.smooth import constants as tuned
+from scp.methods.smooth.chart import Chart
+from scp.methods.smooth.confirmation import Confirmation
+from scp.methods.smooth.descent import Descent, Task, has_slopes
+from scp.methods.smooth.headway import Headway
+from scp.methods.smooth.quadratics import lengths
+from scp.state import stored
+
+
+@stored
+class Progress(StrEnum):
+    DESCENDING = "the models promise a fall, or are being tested"
+    CONFIRMED = "fresh points bear out a minimum"
+    KINKED = "the answers are not smooth"
+    STALLED = "the models make no more headway"
+
+
+@stored
+@dataclass
+class SmoothSolver:
+    """It takes and gives points in the free variables, and works in the coordinates of its chart."""
+
+    chart: Chart
+    descent: Descent
+    #: The last answer that was taken in, and the last that the descent has judged.
+    seen: int
+    judged: int
+    headway: Headway = field(default_factory=Headway)
+    confirmation: Confirmation | None = None
+    progress: Progress = Progress.DESCENDING
+    #: From the last test that held: the estimated bound, and how far its probes reached in each variable.
+    bound: float = -np.inf
+    extents: Array | None = None
+
+    @classmethod
+    def starting(cls, samples: Samples, row: int, task: Task, is_logarithm: Array) -> "SmoothSolver":
+        chart = Chart.of(samples.points[row], task.domain, is_logarithm)
+        samples, task = chart.samples(samples), replace(task, domain=chart.domain(task.domain))
+        descent = Descent.starting(samples, row, chart.sizes, task)
+        descent.plan(samples, task)
+        return cls(chart, descent, int(samples.calls[-1]), int(samples.calls[-1]))
+
+    @property
+    def slopes(self) -> Array:
+        """Of each output at the centre, in the free variables."""
+        models = self.descent.models
+        return models.slopes / self.chart.stretch(self.chart.lifted(models.centre))
+
+    def _charted(self, samples: Samples, task: Task) -> tuple[Samples, Task]:
+        return self.chart.samples(samples), replace(task, domain=self.chart.domain(task.domain))
+
+    def see(self, samples: Samples, task: Task, failed: Array | None = None) -> None:
+        """Take in the new rows, or a point at which the simulator has just failed."""
+        samples, task = self._charted(samples, task)
+        rows, self.seen = np.flatnonzero(samples.calls > self.seen), int(samples.calls[-1])
+        descent, check, size = self.descent, self.confirmation, len(self.chart.sizes)
+        if failed is not None:
+            self.headway.count_failure()
+            (descent.avoid if check is None else check.step_aside)(self.chart.inward(failed))
+        if check is not None:
+            check.take(samples, rows, task)
+            if check.holds is None and not self._has_fallen_below(check, samples):
+                self.progress = self._progress(samples, task, 1 / (size + 1), 0.0)
+                return
+            self._end_test(check)
+        gain = descent.judge(samples, np.flatnonzero(samples.calls > self.judged), task)
+        descent.plan(samples, task)
+        share = 1 if has_slopes(samples, descent.row(samples)) else 1 / (size + 1)
+        self.judged, self.progress = self.seen, self._progress(samples, task, share, gain)
+        if self.progress is Progress.DESCENDING and check is None and self._is_ready_for_test(samples, task):
+            self.confirmation = check = Confirmation.around(descent, samples, task)
+            if check.holds is not None:
+                self._end_test(check)
+        if self.confirmation is None and self.progress is not Progress.CONFIRMED:
+            descent.avoid_repeat(samples, task)
+
+    def _leeway(self, samples: Samples) -> float:
+        """What a point can gain by missing the equalities as far as it may."""
+        return float(abs(self.descent.step.weights) @ samples.leeway)
+
+    def _has_fallen_below(self, check: Confirmation, samples: Samples) -> bool:
+        best = np.inf if samples.best is None else samples.values[samples.best, 0]
+        return bool(
+            best < check.models.values[0] - tuned.ABORTING_FALL * check.tolerance - 2 * self._leeway(samples)
+        )
+
+    def _end_test(self, check: Confirmation) -> None:
+        self.confirmation = None
+        if check.holds:
+            self.bound = check.level - tuned.BOUND_SHARE * check.tolerance
+            self.extents = lengths(check.level_set.axes) * self.chart.stretch(
+                self.chart.lifted(check.models.centre)
+            )
+        else:
+            self.headway.refute(check.is_rough)
+        self.descent.adopt(check.models, check.level_set.axes[:, : check.level_set.tangents].T)
+
+    def _progress(self, samples: Samples, task: Task, share: float, gain: float) -> Progress:
+        descent, headway = self.descent, self.headway
+        headway.count(share, gain, descent)
+        if samples.best is not None:
+            gap = samples.values[samples.best, 0] - self.bound
+            if gap < -self._leeway(samples):
+                self.bound = -np.inf
+            elif gap <= descent.tolerance:
+                return Progress.CONFIRMED
+        if headway.shows_kinks(task.patience):
+            return Progress.KINKED
+        is_sloped = has_slopes(samples, descent.row(samples))
+        if not (is_sloped or descent.lesson is not None or descent.models.slopes.any()):
+            return Progress.STALLED
+        return (
+            Progress.STALLED if headway.has_stalled(len(self.chart.sizes), is_sloped) else Progress.DESCENDING
+        )
+
+    def _is_ready_for_test(self, samples: Samples, task: Task) -> bool:
+        """The models promise nothing, and a feasible point is as good as their centre."""
+        descent = self.descent
+        if task.has_prover or samples.best is None or not descent.is_settled:
+            return False
+        difference = abs(descent.step.merit(descent.models.values) - samples.values[samples.best, 0])
+        return bool(difference <= tuned.CONFIRMED_SHARE * descent.tolerance + 2 * self._leeway(samples))
+
+    def propose(self, samples: Samples, task: Task, count: int, pending: Array) -> list[Array]:
+        """At most `count` points. The open probes of a test come first."""
+        domain, pending = task.domain, self.chart.inward(pending)
+        samples, task = self._charted(samples, task)
+        if (check := self.confirmation) is None:
+            points = self.descent.questions(samples, task, pending, count)
+        else:
+            points = check.unasked(pending)[:count]
+            if len(points) < count:
+                taken, centre = np.vstack([pending, *points]), check.models.centre
+                points += list(self.descent.explore(samples, task, centre, taken, count - len(points))[0])
+        return [self.chart.outward(point, domain) for point in points]
