@@ -1,5 +1,5 @@
 #!/bin/sh
-# Insulate a house with a program that reads an input deck and prints one rounded number. Writes house.scp.
+# Insulate a house with a program that reads an input deck and ends with one rounded number. Writes house.scp.
 set -eu
 here=$(dirname "$0")
 

@@ -1,6 +1,7 @@
 import math
 import os
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import linprog
+
+from tests.cli import peers
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 # On x + y = 6, the depot is equally far from the towns (8, 0) and (0, 6) at x = 25/7.
@@ -54,6 +57,26 @@ def test_the_dakota_driver_finds_the_economic_order_quantities(cli):
     status = cli.status("orders.scp")
     assert status["success"]
     assert status["bound"] <= optimum == pytest.approx(status["fun"], rel=1e-6)
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize(
+    ("program", "script", "run", "simulate", "peer"),
+    [
+        ("ngspice", "ngspice_buffer/run.sh", "buffer.scp", peers.buffer, peers.cobyqa_on_the_buffer),
+        ("ccx", "calculix_beam/run.sh", "beam.scp", peers.beam, peers.cobyqa_on_the_beam),
+    ],
+    ids=["ngspice", "CalculiX"],
+)
+def test_a_real_deck_is_sized_as_well_as_by_cobyqa_in_fewer_runs(cli, program, script, run, simulate, peer):
+    if shutil.which(program) is None:
+        pytest.skip(f"{program} is not installed; Debian has it in ngspice or calculix-ccx")
+    run_example(script)
+    status, cobyqa = cli.status(run), peer()
+    value, shares_of_limits = simulate(status["x"])
+    assert status["success"] and max(shares_of_limits) <= 1
+    assert status["fun"] == value <= 1.002 * cobyqa.best
+    assert status["nfev"] < cobyqa.runs
 
 
 def whole_plan_optimum():
