@@ -40,7 +40,7 @@ class Stops:
     target: Any = None
 
     def is_target_met(self, result: Result, maximize: bool) -> bool:
-        if self.target is None or result.x is None or result.violation or not is_finite(result.fun):
+        if self.target is None or not is_finite(result.fun):
             return False
         value, target = to_fraction(result.fun), to_fraction(self.target)
         return value >= target if maximize else value <= target
@@ -51,7 +51,7 @@ class ProgramWork(Work):
         self, run: Run, simulator: Simulator, stop: threading.Event, progress: Progress, stops: Stops
     ) -> None:
         self._run = run
-        self._expected = simulator.expected
+        self._simulator = simulator
         self._stop = stop
         self._progress = progress
         self._stops = stops
@@ -80,7 +80,7 @@ class ProgramWork(Work):
         limit = min(
             limit for limit in (search.max_calls, self._stops.max_calls, math.inf) if limit is not None
         )
-        count = int(min(search.worth_asking(count + running), limit - search.nfev)) - running
+        count = int(min(count, limit - search.nfev - running))
         if count > 0 and self._unreadable and not self._has_answered:
             if len(self._unreadable) >= MAX_UNREADABLE and not running:
                 raise ValueError(self._slip_in_the_format())
@@ -98,11 +98,12 @@ class ProgramWork(Work):
         self._has_answered |= reply.failure is None and reply.incomplete is None
         if reply.unreadable is not None and not self._has_answered:
             self._unreadable.append(reply.unreadable)
+        parts = self._simulator.without_ragged_outputs(reply.parts, self._run.search.evidence.lengths)
         try:
-            self._run.tell(reply.x, reply.parts, question.id, worker=worker, seconds=seconds)
+            self._run.tell(reply.x, parts, question.id, worker=worker, seconds=seconds)
         except BaseException as error:
             note(_REFUSED if isinstance(error, ValueError) else _NOT_RECORDED)
-            note(json_lines.answer_line(question._replace(x=reply.x), reply.parts, self._run.options))
+            note(json_lines.answer_line(question._replace(x=reply.x), parts, self._run.options))
             raise
         self._progress.recorded(self._run.search.result(), reply)
 
@@ -124,7 +125,7 @@ class ProgramWork(Work):
                 f"Stopped after {len(self._unreadable)} unreadable calls. The last one ended in:",
                 *(f"    {line}" for line in came),
                 cause,
-                f"Expected: {self._expected}.",
+                f"Expected: {self._simulator.expected}.",
                 "Mend the simulator or the options, and run again",
             ]
         )

@@ -80,14 +80,16 @@ class Process:
         assert self._popen.stdout and self._popen.stderr
         self.stdin = self._popen.stdin
         self._output, self._errors = Stream(self._popen.stdout, on_line), Stream(self._popen.stderr)
+        # `Popen.wait` with a time limit polls, and would leave the worker idle after each call.
+        self._waiter = threading.Thread(target=self._popen.wait, daemon=True)
+        self._waiter.start()
 
     @property
     def exit_code(self) -> int | None:
         return self._popen.poll()
 
     def has_ended(self, patience: float = POLL_SECONDS) -> bool:
-        with suppress(subprocess.TimeoutExpired):
-            self._popen.wait(patience)
+        self._waiter.join(patience)
         return self.exit_code is not None
 
     def processor_seconds(self) -> float:

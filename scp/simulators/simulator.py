@@ -1,14 +1,18 @@
 """What every protocol shares: a bad answer becomes a failure that explains itself, and may be tried again."""
 
 import shutil
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from scp.formats.answer_fields import needed_outputs
 from scp.formats.numerals import NotFiniteError
 from scp.formats.wording import for_command_line
-from scp.problem.answers import Failure, Separator
+from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.options import Options
+from scp.problem.outputs import read_output
 from scp.problem.reading import read_told
 from scp.problem.settings import read_settings
 from scp.runs.evaluations import Part
@@ -70,6 +74,36 @@ class Simulator:
                 return replace(reply, retried=tuple(retried))
             retried.append(reply.failure.partition("\n")[0])
 
+    def without_ragged_outputs(self, parts: list[Part], lengths: Mapping[str, int]) -> list[Part]:
+        """An output keeps its length through a run. If one that is not needed changes, it is only a log."""
+
+        def fits(name: str, output: Value | Sum) -> bool:
+            length = np.size(output.value) if isinstance(output, Value) else 1
+            return lengths.get(name, length) == length
+
+        return self._keeping(parts, fits)
+
+    def _keeping(self, parts: list[Part], fits: Callable[[str, Value | Sum], bool]) -> list[Part]:
+        """An output that the run does not need must never cost it a call."""
+
+        def keeps(name: str, output: Value | Sum | Failure) -> bool:
+            return name in self._needed or isinstance(output, Failure) or fits(name, output)
+
+        return [
+            {name: output for name, output in part.items() if keeps(name, output)}
+            if isinstance(part, dict)
+            else part
+            for part in parts
+        ]
+
+    def _is_acceptable(self, name: str, output: Value | Sum) -> bool:
+        settings = self._settings
+        try:
+            read_output(name, output, len(settings.x0), settings.values_only, settings.arithmetic)
+        except ValueError:
+            return False
+        return True
+
     def _try(self, question: Question, traces: Traces) -> Reply:
         try:
             parts = self._usable_answer(question, traces)
@@ -91,9 +125,10 @@ class Simulator:
             raise UnreadableError(f"gave no usable answer: {error}") from None
         # Checked apart from `tell`, so that a fault in the solver cannot make a failure of a good answer.
         lacking = dict.fromkeys(self._needed, Failure())
-        whole = [lacking | part if isinstance(part, dict) else part for part in parts]
         try:
             with self._settings.arithmetic.context():
+                parts = self._keeping(parts, self._is_acceptable)
+                whole = [lacking | part if isinstance(part, dict) else part for part in parts]
                 read_told(_point(question, traces), whole, self._settings)
         except (TypeError, ValueError) as error:
             raise CallFailedError(f"gave no usable answer: {for_command_line(error)}") from None

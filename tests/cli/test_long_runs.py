@@ -64,3 +64,15 @@ def test_a_target_is_a_floor_when_maximising(cli, target, code):
 )
 def test_a_bad_option_is_refused(cli, started, option):
     assert option.split()[0] in cli(f"run run {option} -- awk -f bowl.awk", code=2).err
+
+
+@pytest.mark.parametrize("option", ["", "--values-only"])
+def test_a_mended_simulator_goes_on_to_the_optimum(cli, option):
+    cli(f"init run --x0 0,0 --lower -5 --upper 5 {option}")
+    value = "5 + (a - 1.3) ^ 2 + (b + 0.7) ^ 2"
+    printed = f'"%.17g", {value}' if option else f'"%.17g %.17g %.17g", {value}, 2 * (a - 1.3), 2 * (b + 0.7)'
+    run = "run run --protocol plain -- awk -v a={x1} -v b={x2}"
+    cli(run, f"BEGIN {{ if ({{id}} >= 3) exit 1; printf {printed} }}", code=3)
+    assert cli.status()["status"] == "oracle_failed"
+    cli(run, f"BEGIN {{ printf {printed} }}")
+    assert cli.status()["fun"] == pytest.approx(5, rel=1e-5)

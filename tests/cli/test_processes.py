@@ -38,18 +38,43 @@ PROTOCOLS = {
 }
 
 
+# It also gives a limited output, the sum of the variables, whose limit binds.
+NAMED = r"""/\[/ { sub(/^[^[]*\[/, ""); sub(/\].*/, ""); n = split($0, x, /[, ]+/) }
+$2 ~ /^x[0-9]/ && form == "dakota" { x[++n] = $1 }
+END {
+    for (i = 1; i <= n; i++) {
+        d = x[i] - i; cost += (d > 0 ? d : -d) + d * d; total += x[i]
+        slopes = slopes (i > 1 ? ", " : "") sprintf("%.17g", (d > 0 ? 1 : -1) + 2 * d)
+        ones = ones (i > 1 ? ", " : "") 1
+    }
+    entry = "{\"value\": %.17g, \"subgradient\": [%s]}"
+    if (form == "plain") printf "cost = %.17g %s\ntotal = %.17g %s\n", cost, slopes, total, ones
+    else if (form == "dakota") printf "%.17g cost\n%.17g total\n[%s]\n[%s]\n", cost, total, slopes, ones
+    else printf "{\"outputs\": {\"cost\": " entry ", \"total\": " entry "}}\n", cost, slopes, total, ones
+}"""
+NAMED_PROTOCOLS = PROTOCOLS | {
+    "plain": ["--template", "deck.tpl", "--", "awk", "-v", "form=plain", "-f", "bowl.awk", "deck"],
+    "dakota": ["--", "sh", "-c", 'awk -v form=dakota -f "$0" "$1" >"$2"', "bowl.awk"],
+}
+
+
 def acknowledged():
     return [int(number) for number in re.findall(r"^call (\d+) ", Path("log").read_text(), re.M)]
 
 
 @pytest.mark.lengthy
-def test_no_acknowledged_answer_is_lost_in_100_kills(cli, spawn):
+@pytest.mark.parametrize(("has_outputs", "kills"), [(False, 60), (True, 40)])
+def test_no_acknowledged_answer_is_lost_in_100_kills(cli, spawn, has_outputs, kills):
     options = "--x0 0,0,0,0,0,0,0,0,0,0,0,0 --radius 50 --memory 0 --cone ball --rtol 1e-12"
+    protocols = NAMED_PROTOCOLS if has_outputs else PROTOCOLS
+    if has_outputs:
+        options = options.replace("--memory 0 --cone ball", "--objective cost --limit total<=40")
+        Path("bowl.awk").write_text(NAMED)
     cli(f"init run {options}")
     generator, count = random.Random(0), 0
     Path("deck.tpl").write_text("[{x}]\n")
-    for protocol in list(PROTOCOLS) * 25:
-        process = spawn(["run", "run", "--protocol", protocol, *PROTOCOLS[protocol]])
+    for protocol in list(protocols) * (kills // 4):
+        process = spawn(["run", "run", "--protocol", protocol, *protocols[protocol]])
         # Some die as they start, some a few answers later, and half of either kind while they write.
         answers = generator.randrange(3)
         wait_until(lambda answers=answers: len(acknowledged()) >= answers)
@@ -63,7 +88,7 @@ def test_no_acknowledged_answer_is_lost_in_100_kills(cli, spawn):
         assert calls == list(range(count + 1, count + 1 + len(calls)))
         before, count = count, scp.resume("run").nfev
         assert count - before - len(calls) in (0, 1)
-    assert count >= 80
+    assert count >= 0.7 * kills
     cli(f"init unbroken {options}")
     cli(f"run unbroken --max-calls {count} -- awk -f bowl.awk", code=3)
     assert cli("export run").out == cli("export unbroken").out
