@@ -42,9 +42,9 @@ def check_run(run: Run, save: Path | None) -> ExitCode:
         with output_file(save) as file:
             file.write(certificate.to_json())
     digits = shown_digits(options.digits)
-    points = "feasible point" + " of the grid" * bool(certificate.tree)
-    claim = f"no {points} has a value {'above' if options.maximize else 'below'} the bound"
-    say(f"The certificate is valid: {claim if is_finite(bound) else f'there is no {points}'}.\n")
+    on_grid = " of the grid" * bool(certificate.tree)
+    claim = f"no feasible point{on_grid} has a value {'above' if options.maximize else 'below'} the bound"
+    say(f"The certificate is valid: {claim if is_finite(bound) else f'no point{on_grid} is feasible'}.\n")
     say_pairs(
         [
             ("bound", bound_text(bound, options.maximize, digits)),
@@ -56,6 +56,8 @@ def check_run(run: Run, save: Path | None) -> ExitCode:
     )
     true = "true to within the noise" if result.noise else "true"
     say(f"\nThis holds within the region, if {_assumption(certificate, options)} and the answers are {true}.")
+    if logs := [label for label, is_log in zip(options.labels, certificate.log, strict=False) if is_log]:
+        say(f"Convexity is meant in the logarithm of {listed(logs)}.")
     return ExitCode.SUCCESS
 
 
@@ -69,9 +71,7 @@ def _assumption(certificate: Certificate, options: Options) -> str:
     shapes = [f"{options.objective or 'the function'} is {'concave' if options.maximize else 'convex'}"]
     sides = dict.fromkeys((cut.output, cut.side) for cut in certificate.limits)
     shapes += [f"{name} is {'convex' if side == 'upper' else 'concave'}" for name, side in sides]
-    logs = [label for label, is_log in zip(options.labels, certificate.log, strict=False) if is_log]
-    coordinates = f" in the logarithm{'s' * (len(logs) > 1)} of {listed(logs)}" if logs else ""
-    return listed(shapes) + coordinates + "," * bool(logs or sides)
+    return listed(shapes) + "," * bool(sides)
 
 
 def _say_estimate(result: Result, options: Options) -> ExitCode:

@@ -97,7 +97,7 @@ def say_result(
     waiting = [("pending", counted(pending, "question"))] if pending else []
     say_pairs(summary(result, options, retracted) + waiting)
     if result.x is not None:
-        say("")
+        say("" if is_finite(result.fun) else "\nNo point so far meets every limit. This one comes nearest:")
         numbers = [number_text(entry, shown_digits(options.digits)) for entry in result.x]
         say_pairs(list(zip(options.labels, numbers, strict=True)))
     standings, more = shown_outputs(result, options, _SHOWN_OUTPUTS)
