@@ -87,11 +87,15 @@ class LimitedOutputs:
         accuracy = next(side.accuracy for side in self.sides if side.name == name)
         return accuracy.bare.of_each(values.ravel()).reshape(values.shape)
 
-    def separators_at(self, x: Array, widths: Array, count: int) -> list[Cut]:
-        """The `count` deepest cuts that shut x out, at most one for each entry of a side."""
-        return _deepest(
-            [found for side in self.sides for found in side.separators_at(x, widths, count)], count
-        )
+    def separators_at(
+        self, x: Array, widths: Array, count: int, call: int | None = None, around: Array | None = None
+    ) -> list[Cut]:
+        """The `count` deepest cuts that shut x out, at most one for each entry of a side.
+
+        They are those of one `call`, if it is given, and count as downshifted `around` a point, if that is.
+        """
+        found = [pair for side in self.sides for pair in side.separators_at(x, widths, count, call, around)]
+        return _deepest(found, count)
 
     def broken_by(self, call: int, widths: Array) -> list[Cut]:
         """The cut of the limit that this answer breaks most, if it breaks any."""

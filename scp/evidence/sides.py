@@ -12,7 +12,7 @@ import numpy as np
 from scp.arithmetic import Array, Scalar
 from scp.evidence.accuracy import Accuracy
 from scp.evidence.accuracy.part_formats import watched_parts
-from scp.problem.cuts import Cut, Owner
+from scp.problem.cuts import Cut, Owner, downshift
 from scp.problem.limits import Limit
 from scp.problem.outputs import ARRAY, SUM, Given, Output
 from scp.problem.reading import AsGiven, Reading
@@ -124,12 +124,20 @@ class Side:
         self.stack = self.stack or _Stack.of(self.cuts)
         return self.stack
 
-    def separators_at(self, x: Array, widths: Array, count: int) -> list[tuple[Scalar, Cut]]:
+    def separators_at(
+        self, x: Array, widths: Array, count: int, call: int | None, around: Array | None
+    ) -> list[tuple[Scalar, Cut]]:
         """The deepest cut of each entry that shuts x out, with its depth as a share of these widths."""
         if not (self.cuts and self.is_assumed):
             return []
         stack = self._stacked()
         depths = stack.floors_at(x) - self.sign * self.limits
+        if call is not None:
+            depths[[cut.call != call for cut in self.cuts]] = -self.accuracy.arithmetic.inf
+        if around is not None:
+            moves = (stack.points - around)[:, None] / np.where(widths > 0, widths, 1)
+            excess = stack.floors_at(around) - self.sign * self.limits
+            depths = depths - downshift(excess, abs(stack.slopes) @ widths, moves)
         broken = np.flatnonzero((depths > 0).any(axis=0))
         rows = depths[:, broken].argmax(axis=0)
         reach = abs(stack.slopes[rows, broken]) @ widths

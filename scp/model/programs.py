@@ -107,10 +107,10 @@ class Model:
         solution = self._solution(found)
         return solution if center is None else solution._replace(step=solution.step + center)
 
-    def level(self, decrease: Scalar, margins: Array | None = None) -> Solution:
+    def level(self, decrease: Scalar, margins: Array | None = None, within_box: bool = False) -> Solution:
         """The nearest point where the model is this far below the top, or a proof that there is none."""
         limits, no_columns = self._limits(decrease, margins), self.normals[:, :0]
-        if self.box.has_open_sides:
+        if self.box.has_open_sides and not within_box:
             # A proof that needs no open side holds everywhere, so look for one first.
             own, without_open_sides = (
                 np.concatenate([self.box.open_upper, self.box.open_lower]),

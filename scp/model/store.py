@@ -11,7 +11,7 @@ import numpy as np
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.evidence.accuracy import Accuracy
 from scp.model.retention import review
-from scp.problem.cuts import Cut, unit_scale
+from scp.problem.cuts import Cut, downshift, unit_scale
 from scp.problem.domain import Domain
 from scp.problem.region import SearchBox
 from scp.problem.subspace import Subspace
@@ -19,6 +19,8 @@ from scp.state import stored
 
 #: A new cut is compared with this many of the values that it passes farthest above.
 _WITNESSES = 3
+#: A variable without narrow bounds has a size of this many times its magnitude, or times 1.
+_SIZE = 10
 
 
 def default_capacity(variables: int) -> int:
@@ -88,6 +90,15 @@ class CutStore:
         return self.arithmetic.inf if self.best is None else self.best.level
 
     @property
+    def sizes(self) -> Array:
+        """The lengths against which a move from the best point counts as short."""
+        domain, point = self.domain, self.space.point
+        extent = np.maximum(abs(point(self.best.x if self.best else domain.start)), abs(point(domain.start)))
+        return np.minimum(
+            domain.free_upper - domain.free_lower, _SIZE * np.maximum(extent, self.arithmetic.scalar(1))
+        )
+
+    @property
     def told_cuts(self) -> list[Cut]:
         return self.cuts[self.supplied_count :]
 
@@ -135,6 +146,11 @@ class CutStore:
         self._keep(is_kept)
         self._lower_at_best_point()
         return not is_kept.all()
+
+    def forget_older_half(self) -> None:
+        calls = np.array([cut.call for cut in self.cuts])
+        self._keep(calls >= np.median(calls) + 0.25)
+        self._lower_at_best_point()
 
     def amend_errors(self, errors: Mapping[Any, Scalar], accuracy: Accuracy) -> None:
         """Give other errors to the cuts with these keys."""
@@ -210,6 +226,12 @@ class CutStore:
         if self.best is not None and (noises := self.slope_noises()) is not None:
             distances = abs(np.array([cut.x for cut in self.cuts]) - self.best.x)
             self.intercepts = self.told_intercepts - (noises * distances).sum(axis=1)
+        if self.best is not None and not self.domain.settings.convex:
+            origin, sizes = self.space.point(self.best.x), self.sizes
+            excess = self.heights(origin) - np.where(self.is_value, self.fun, self.arithmetic.scalar(0))
+            self.intercepts = self.intercepts - downshift(
+                excess, abs(self.slopes) @ sizes, (self.points - origin) / sizes
+            )
 
     def _compare(self, cut: Cut, accuracy: Accuracy) -> Cut:
         y, slope = self.space.point(cut.x), self.space.slopes(cut.normal)

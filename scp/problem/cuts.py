@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.problem.rows import row_of
 from scp.problem.summands import Mix, Summands
@@ -131,3 +133,13 @@ class Cut:
 def unit_scale(normal: Array, arithmetic: Arithmetic) -> Scalar:
     """Dividing a cut by this keeps its squares from overflowing or vanishing."""
     return abs(normal).max() or arithmetic.scalar(1)
+
+
+def downshift(excess: Array, steepness: Array, moves: Array) -> Array:
+    """How far cuts are lowered if the function need not be convex, as in Kiwiel's bundle method.
+
+    One that passes `excess` above the best value is mirrored below it. Each also sinks with its squared
+    distance, so that only near cuts can end a search. The rise `steepness` and the `moves` to the best point
+    are in units of the variables' sizes.
+    """
+    return 2 * np.maximum(excess, excess * 0) + steepness * (moves * moves).max(axis=-1)

@@ -103,19 +103,17 @@ def _without_feasible_point(known: Known, report: Report) -> Verdict:
     evidence = known.evidence
     if not known.settings.convex and known.domain.contradiction is None:
         return Verdict(Status.precision_limit, report.reason or _NONE_NEARBY)
+    if report.reason is not None and report.finding is not Finding.EMPTY:
+        return Verdict(Status.precision_limit, report.reason)
     if report.finding is Finding.EMPTY and report.conflict and evidence.nearest:
         names, least = " and ".join(map(repr, report.conflict)), brief(evidence.nearest.violation, 3)
         template = "No point meets the limits on {names}. The least violation seen is {least}. Relax them."
         return Verdict(Status.infeasible, Message(template, names=names, least=least))
     if report.finding is Finding.EMPTY:
         return Verdict.plain(Status.infeasible)
-    if (
-        report.reason is None
-        and evidence.answers
-        and any(cut.level == 0 for cut in evidence.answers[-1].separators)
-    ):
+    if evidence.answers and any(cut.level == 0 for cut in evidence.answers[-1].separators):
         return Verdict(Status.infeasible, _NO_INTERIOR)
-    return Verdict(Status.precision_limit, report.reason or _NO_FEASIBLE_POINT)
+    return Verdict(Status.precision_limit, _NO_FEASIBLE_POINT)
 
 
 def _not_convex(known: Known, doubt: Doubt | None, reason: Message | None = None) -> Verdict:

@@ -8,8 +8,10 @@ from scp.arithmetic import Array, Scalar
 from scp.evidence.accuracy import Accuracy
 from scp.evidence.evidence import News
 from scp.geometry import Localizer
+from scp.methods.bundle.crosscheck import Crosscheck, flat_limit
 from scp.methods.bundle.edges import detours
 from scp.methods.bundle.edges.log import FailureLog
+from scp.methods.bundle.local import Locality, LocalLookahead
 from scp.methods.bundle.lookahead import Lookahead
 from scp.methods.bundle.relaxation import Relaxation
 from scp.methods.bundle.report import report_on
@@ -36,6 +38,9 @@ class Bundle:
     #: The next point, unless failures call for a detour.
     proposal: Array
     failures: FailureLog = field(default_factory=FailureLog)
+    crosscheck: Crosscheck = field(default_factory=Crosscheck)
+    #: It serves in place of the localizer and the prover with `convex=False`.
+    trust: Locality = field(default_factory=Locality)
     outcome: Finding = Finding.OPEN
     #: A checked bound meets the tolerance.
     is_closed: bool = False
@@ -45,7 +50,8 @@ class Bundle:
     @classmethod
     def start(cls, known: Known, memory: int | None, box: SearchBox | None = None) -> "Bundle":
         domain, relaxation = known.domain, Relaxation.start(known.domain, memory, box)
-        box, rules = relaxation.box, default_rules(known.settings, domain) if relaxation.steers else []
+        box, has_rules = relaxation.box, relaxation.steers and known.settings.convex
+        rules = default_rules(known.settings, domain) if has_rules else []
         steering = Steering.start_in_box(domain.arithmetic, (box.upper - box.lower) / 2)
         bundle = cls(relaxation, steering, rules, domain.start.copy())
         if domain.contradiction is not None:
@@ -92,7 +98,8 @@ class Bundle:
 
     def insists(self, known: Known) -> bool:
         """Whether its question must be asked, for the worst-case bound or to check something."""
-        return not self.relaxation.safeguard.permits_rules or known.evidence.suspect is not None
+        is_check = known.evidence.suspect is not None or self.crosscheck.point is not None
+        return is_check or not self.relaxation.safeguard.permits_rules
 
     def propose(self, known: Known, count: int, pending: Sequence[Array]) -> list[Array]:
         if count == 1 and not pending:
@@ -109,11 +116,18 @@ class Bundle:
         return self.report_with(known, known.evidence.accuracy, is_cut_short)
 
     def report_with(self, known: Known, accuracy: Accuracy, is_cut_short: bool) -> Report:
-        lookahead = Lookahead(known, accuracy, self.relaxation, self.steering)
+        lookahead = self._lookahead(known, accuracy)
+        if isinstance(lookahead, LocalLookahead) and known.domain.contradiction is None:
+            return lookahead.report(self.finding, self.failures.is_clustered)
         if is_cut_short and not self.sharpened:
             self.sharpened = [lookahead.sharpest_proof()]
         proof = self.sharpened[0] if is_cut_short else self.relaxation.prover.proof
         return report_on(lookahead, proof, self.finding, self.is_closed, self.failures.is_clustered)
+
+    def _lookahead(self, known: Known, accuracy: Accuracy) -> Lookahead:
+        if known.settings.convex:
+            return Lookahead(known, accuracy, self.relaxation, self.steering)
+        return LocalLookahead(known, accuracy, self.relaxation, self.steering, self.trust)
 
     def see(self, known: Known, news: News) -> None:
         answer, evidence = news.answer, known.evidence
@@ -135,6 +149,7 @@ class Bundle:
     ) -> None:
         """The cuts of one answer. `belief` is what `Evidence.belief` was before it, or None for estimates."""
         volume, self.sharpened = self.localizer.log_volume, []
+        self.crosscheck.see(known.domain.space.point(cuts[0].x), asked)
         is_second_try = self.failures.is_second_try(cuts[0].x, self.relaxation)
         # A detour's answer is not the one that was wanted, so it cannot count as a stall.
         self._step(known, accuracy, cuts, asked and self.failures.detour is None, is_own, belief)
@@ -144,6 +159,9 @@ class Bundle:
 
     def take_failure(self, known: Known, accuracy: Accuracy, x: Array) -> None:
         self.failures = self.failures.after_failure(x, self.relaxation)
+        if self.crosscheck.point is not None:
+            self.crosscheck.see(known.domain.space.point(x), True)
+            self._conclude(known, accuracy)
         self._avoid_failures(known, accuracy)
 
     def forget_failures(self) -> None:
@@ -174,9 +192,12 @@ class Bundle:
         elif self.is_closed:
             return
 
-        # 3. Shrink the localizer.
-        safeguard.take(fresh, store, relaxation.box)
-        safeguard.count_answer(volume, self._has_improved_on(known, fun), asked)
+        # 3. Shrink the localizer, or without convexity, let the trust region follow.
+        if known.settings.convex or store.best is None:
+            safeguard.take(fresh, store, relaxation.box)
+            safeguard.count_answer(volume, self._has_improved_on(known, fun), asked)
+        elif is_own:
+            self.trust.learn(store, self.steering, store.points[-1], store.fun < fun)
 
         # 4. Try for a proof, and choose the next question.
         self._conclude(known, accuracy, fresh, informative)
@@ -228,15 +249,31 @@ class Bundle:
     def _conclude(
         self, known: Known, accuracy: Accuracy, fresh: Sequence[Cut] = (), informative: bool = True
     ) -> None:
-        lookahead = Lookahead(known, accuracy, self.relaxation, self.steering)
-        self.outcome = lookahead.look()
-        if known.evidence.suspect:
-            self.outcome = Finding.OPEN
+        lookahead = self._lookahead(known, accuracy)
+        finding = lookahead.look()
+        self.outcome = Finding.OPEN if known.evidence.suspect else finding
         self.is_closed = self.outcome is Finding.EXHAUSTED and lookahead.is_closed()
-        if self.outcome is Finding.OPEN:
+        if known.settings.convex and (check := self._check(known)) is not None:
+            self.outcome, self.is_closed, self.proposal = Finding.OPEN, False, known.domain.admit(check)
+            self.relaxation.safeguard.ask_center(False)
+        elif self.outcome is Finding.OPEN:
             self.proposal = known.domain.admit(self._choose_question(lookahead, list(fresh), informative))
+        elif self.outcome is Finding.EMPTY and flat_limit(self.relaxation):
+            self.outcome = Finding.EXHAUSTED
         elif self.outcome in (Finding.ENDLESS, Finding.BEYOND_RADIUS):
             self.relaxation.prover.withdraw()
+
+    def _check(self, known: Known) -> Array | None:
+        """The point to ask before the outcome may stand."""
+        relaxation, best = self.relaxation, self.relaxation.store.best
+        if self.outcome is Finding.EMPTY:
+            return self.crosscheck.of_emptiness(known, relaxation)
+        if not self.is_closed or best is None:
+            return None
+        allowed = max(
+            known.tolerance.allowed(best, relaxation.prover.drift), best.level - relaxation.prover.bound
+        )
+        return self.crosscheck.of_optimum(known, relaxation, best, allowed)
 
     def _choose_question(self, lookahead: Lookahead, fresh: list[Cut], informative: bool) -> Array:
         """A point that must be asked; else the first that a rule offers; else the centre."""

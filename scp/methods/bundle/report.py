@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from scp.arithmetic import Scalar
+from scp.arithmetic import Array, Scalar
 from scp.evidence.evidence import Doubt
+from scp.methods.bundle.crosscheck import flat_limit
 from scp.methods.bundle.lookahead import Lookahead
 from scp.methods.method import Finding, Report
 from scp.problem.cuts import Cut
@@ -36,16 +37,17 @@ def report_on(
         best=_truest_best(lookahead, proof.bound if is_closed else None),
         noise=proof.noise,
         drift=relaxation.prover.drift,
-        prices=_prices(proof),
+        prices=prices_of(proof.cuts, proof.weights),
+        reason=flat_limit(relaxation),
         conflict=list(dict.fromkeys(owner.output for owner in owners)),
         doubt=Doubt(mistake) if mistake else None,
         is_at_edge=is_at_edge,
     )
 
 
-def _prices(proof: Proof) -> dict[tuple[str, int], Scalar]:
+def prices_of(cuts: list[Cut], weights: Array) -> dict[tuple[str, int], Scalar]:
     """Raising a limit by one moves each of its cuts by one, and the bound by their weights."""
-    weighted = list(zip(proof.cuts, proof.weights, strict=False))
+    weighted = [(cut, weight) for cut, weight in zip(cuts, weights, strict=False) if weight]
     prices: dict[tuple[str, int], Scalar] = defaultdict(int)
     if on_values := sum(weight for cut, weight in weighted if cut.is_value):
         for cut, weight in weighted:

@@ -28,7 +28,7 @@ class Separation:
         self.relaxation, self.store, self.limited = relaxation, relaxation.store, known.evidence.limited
         best = self.store.best
         self.model = None
-        if best is not None and relaxation.steers and best.part_count > 1:
+        if best is not None and relaxation.steers and best.part_count > 1 and known.settings.convex:
             self.model = SumModel(self.store, best, accuracy.declared)
         self._rounds = self._limit_rounds = self._stretches = 0
         self._stretch: Scalar = 0
@@ -37,10 +37,11 @@ class Separation:
         """Whether cuts on the limited outputs shut y out. If so, the deepest are added."""
         if not self.limited.sides or self._limit_rounds >= _MOST_LIMIT_ROUNDS:
             return False
-        space, box = self.store.space, self.relaxation.box
-        cuts = self.limited.separators_at(
-            space.lift(y), space.lift_box(box.lower, box.upper)[1], 2 * space.dim + 2
-        )
+        store, space, box = self.store, self.store.space, self.relaxation.box
+        widths, around = space.lift_box(box.lower, box.upper)[1], None
+        if store.best is not None and not store.domain.settings.convex:
+            widths, around = space.lift_box(-store.sizes, store.sizes)[1], store.best.x
+        cuts = self.limited.separators_at(space.lift(y), widths, 2 * space.dim + 2, around=around)
         self._limit_rounds += 1
         return self.store.supply(cuts)
 

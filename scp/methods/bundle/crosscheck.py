@@ -1,0 +1,161 @@
+"""Tests convexity where a claim would most likely fail, before the claim is made.
+
+A proof that rests on far cuts is only as good as the assumption. If the function is not convex, such a cut
+may hold the model up at a point where the near cuts still promise a fall. So that point is asked. Its answer
+bears the claim out, or contradicts the far cut.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scp.arithmetic import Array, Scalar
+from scp.methods.bundle.relaxation import Relaxation
+from scp.methods.method import Known
+from scp.model.programs import Model
+from scp.problem.cuts import Cut
+from scp.problem.messages import Message
+from scp.proof.proof import Proof
+from scp.state import stored
+
+#: Near cuts and checks lie within this share of the answers' spread.
+_NEAR = 1 / 32
+#: A check aims at a fall of gap^power · span^(1 − power): clear of any noise, and still of first order.
+_POWER = 1 / 3
+#: A fall below this many allowed gaps is not worth a call. Shallower aims differ by this factor.
+_WORTHWHILE, _SHALLOWER = 8, 32
+#: A claim gets one check, and one more for every so many cuts, up to the most.
+_CUTS_A_CHECK, _MOST_CHECKS = 40, 3
+#: A check is awaited for this many answers, since others may come first.
+_AWAITED = 8
+
+
+@stored
+@dataclass(eq=False)
+class Crosscheck:
+    #: Somebody asks questions, so that a check can be made.
+    is_asked: bool = False
+    #: The open check and the point that it starts from, in the free variables.
+    point: Array | None = None
+    base: Array | None = None
+    waited: int = 0
+    #: The checks that have been answered, and the value that they were for, or None for infeasibility.
+    done: int = 0
+    claim: Scalar | None = None
+
+    def see(self, y: Array, asked: bool) -> None:
+        self.is_asked = self.is_asked or asked
+        if self.point is not None and self.base is not None:
+            self.waited += 1
+            if self.waited >= _AWAITED or abs(y - self.point).max() <= abs(self.point - self.base).max() / 2:
+                self.done, self.waited = self.done + 1, 0
+        self.point = None
+
+    def of_optimum(self, known: Known, relaxation: Relaxation, best: Cut, allowed: Scalar) -> Array | None:
+        """The point to ask before the gap counts as closed, if there is one."""
+        store, proof = relaxation.store, relaxation.prover.proof
+        if self.claim is None or best.level < self.claim - allowed:
+            self.claim, self.done = best.level, 0
+        if not (self.is_asked and proof) or self.done >= min(1 + store.clock // _CUTS_A_CHECK, _MOST_CHECKS):
+            return None
+        span = max(known.tolerance.fall, abs(best.level) * _NEAR, allowed)
+        fall = span * store.arithmetic.scalar(float(max(allowed / span, 1e-30)) ** _POWER) if span else span
+        origin, reach = store.space.point(best.x), _spread(relaxation) * _NEAR
+        if all(_are_near(store.space.point(cut.x), cut, best, origin, reach, fall) for cut in proof.cuts):
+            return None
+        while fall > _WORTHWHILE * allowed:
+            if (move := _descent(known, relaxation, best, reach, fall)) is not None:
+                share = min(1 / abs(move / reach).max(), 1)
+                return self._open(origin, move * share) if fall * share > _WORTHWHILE * allowed else None
+            fall = fall / _SHALLOWER
+        return None
+
+    def of_emptiness(self, known: Known, relaxation: Relaxation) -> Array | None:
+        """The point to ask before the set counts as empty: where the least violated point's own cuts lead."""
+        store, box, proof = relaxation.store, relaxation.box, relaxation.prover.proof
+        if not (self.is_asked and proof and proof.cuts):
+            return None
+        if _rests_on_flat_limits(proof):
+            corner = store.arithmetic.array(known.rng(2).random(len(box.lower)) if self.done else 0.5)
+            base = store.space.point(proof.cuts[0].x)
+            move = box.lower + (box.upper - box.lower) * corner - base
+            return self._open(base, move) if self.done < _MOST_CHECKS else None
+        if self.done or len({cut.call for cut in proof.cuts}) < 2 or not any(cut.owner for cut in proof.cuts):
+            return None
+        nearest = known.evidence.nearest or known.evidence.answers[-1]
+        base, widths = store.space.point(nearest.x), box.upper - box.lower
+        store.supply(
+            known.evidence.limited.separators_at(
+                nearest.x, _lifted(relaxation, widths), len(base), nearest.call
+            )
+        )
+        model = Model(store, box, base, store.arithmetic.inf, store.arithmetic.eye(len(base)) * widths)
+        solution = model.level(
+            store.arithmetic.scalar(0), _ignoring([cut.call != nearest.call for cut in store.cuts], model)
+        )
+        return self._open(base, model.metric @ solution.step) if solution.found else None
+
+    def _open(self, base: Array, move: Array) -> Array | None:
+        self.base, self.point = base, base + move if move.any() else None
+        return self.point
+
+
+def flat_limit(relaxation: Relaxation) -> Message | None:
+    """Why a proof of infeasibility cannot stand, if it rests on an output that has never shown a slope."""
+    proof = relaxation.prover.proof
+    if proof is None or not _rests_on_flat_limits(proof) or (owner := proof.cuts[0].owner) is None:
+        return None
+    if any(cut.owner and cut.owner[:3] == owner[:3] and cut.normal.any() for cut in relaxation.store.cuts):
+        return None
+    template = (
+        "The constraint on {name} looks flat wherever it was asked, so nothing shows the way to a feasible "
+        "point. Let it return how far it is broken, with its slopes, or start at a feasible point."
+    )
+    return Message(template, name=repr(owner.output))
+
+
+def _rests_on_flat_limits(proof: Proof) -> bool:
+    return bool(proof.cuts) and all(cut.owner and not cut.normal.any() for cut in proof.cuts)
+
+
+def _spread(relaxation: Relaxation) -> Array:
+    """How far each variable has moved, or would have if it had moved as the others have."""
+    store, box = relaxation.store, relaxation.box
+    widths = box.upper - box.lower
+    points = np.vstack([store.points, store.space.point(relaxation.domain.start)])
+    shares = (points.max(axis=0) - points.min(axis=0)) / widths
+    return widths * np.maximum(shares, shares.max() / 1024 or store.arithmetic.scalar(1))
+
+
+def _are_near(y: Array, cut: Cut, best: Cut, origin: Array, reach: Array, fall: Scalar) -> bool:
+    """A cut that rises by less than the fall on its way cannot be off by as much."""
+    if cut.mix is not None or not (abs(y - origin) <= reach).all():
+        return False
+    return bool(abs((cut if cut.is_value else best).normal) @ abs(cut.x - best.x) <= fall)
+
+
+def _descent(known: Known, relaxation: Relaxation, best: Cut, reach: Array, fall: Scalar) -> Array | None:
+    """The shortest move along which the near cuts fall so far."""
+    store, limited = relaxation.store, known.evidence.limited
+    origin, metric = store.space.point(best.x), store.arithmetic.eye(len(reach)) * reach
+    while True:
+        model = Model(store, relaxation.box, origin, best.level, metric)
+        is_far = [
+            not _are_near(y, cut, best, origin, reach, fall)
+            for y, cut in zip(store.points, store.cuts, strict=True)
+        ]
+        solution = model.level(fall, _ignoring(is_far, model))
+        if not solution.found:
+            return None
+        x = store.space.lift(model.point(solution.step))
+        if not store.supply(limited.separators_at(x, _lifted(relaxation, reach), 2 * len(reach), best.call)):
+            return metric @ solution.step if solution.step.any() else None
+
+
+def _lifted(relaxation: Relaxation, widths: Array) -> Array:
+    return relaxation.domain.space.lift_box(widths * 0, widths)[1]
+
+
+def _ignoring(ignored: list[bool], model: Model) -> Array:
+    """Margins that take these cuts out of a program."""
+    return np.where(ignored, -model.arithmetic.inf, model.arithmetic.scalar(0))
