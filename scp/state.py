@@ -1,12 +1,15 @@
 """How the solver's state is declared: as the annotated fields of `@stored` classes.
 
 `scp.search.saving` writes only those fields, so whatever follows from them is a `cached_property`.
+A field that holds a part names its class, or a protocol, and is never `Any`.
 Arrays, lists and dicts in a state are replaced, never changed in place. So a `twin` is cheap.
 """
 
 import inspect
 from enum import Enum
 from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
+
+from scp.arithmetic import Array, Scalar
 
 Thing = TypeVar("Thing")
 
@@ -24,14 +27,18 @@ class Declaration(NamedTuple):
 
 #: By the class's name, which is a part of the stored format.
 DECLARED: dict[str, Declaration] = {}
-_MUTABLE: set[type] = set()
+#: For each class whose instances change, the fields that may hold further such parts.
+_PARTS: dict[type, tuple[str, ...]] = {}
+_PLAIN = (bool, int, float, str, Array, Scalar, Scalar | None, Array | None, Attached, Transient)
 
 
 def stored(kind: type[Thing]) -> type[Thing]:
     """Declare a class of the state. Unless it is frozen or a tuple, it is a part that changes."""
     is_frozen = getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
     if not (is_frozen or issubclass(kind, tuple | Enum)):
-        _MUTABLE.add(kind)
+        _PARTS[kind] = tuple(
+            name for name, hint in inspect.get_annotations(kind).items() if hint not in _PLAIN
+        )
     return stored_constant(kind)
 
 
@@ -49,13 +56,14 @@ def stored_constant(kind: type[Thing]) -> type[Thing]:
 def twin(part: Thing) -> Thing:
     """A copy that can change without disturbing this part, or the parts that it holds."""
     kind = type(part)
-    if hasattr(kind, "__copy__"):
+    if "__copy__" in vars(kind):
         return part.__copy__()  # type: ignore[attr-defined]
     copy = object.__new__(kind)
     copy.__dict__ = fields = part.__dict__.copy()
-    for name, content in fields.items():
-        if type(content) in _MUTABLE:
+    for name in _PARTS[kind]:
+        content = fields.get(name)
+        if type(content) in _PARTS:
             fields[name] = twin(content)
-        elif type(content) is list and content and type(content[0]) in _MUTABLE:
+        elif type(content) is list and content and type(content[0]) in _PARTS:
             fields[name] = list(map(twin, content))
     return copy

@@ -80,6 +80,12 @@ class Evidence:
         return Grid.of(self.settings)
 
     @property
+    def _has_models(self) -> bool:
+        """Whether values may be used without their slopes. Reading their digits for that takes time."""
+        settings = self.settings
+        return settings.values_only or bool(settings.limits or settings.resolution) or not settings.convex
+
+    @property
     def belief(self) -> tuple[Any, ...]:
         return self.accuracy.belief, [side.accuracy.belief for side in self.limited.sides]
 
@@ -211,7 +217,7 @@ class Evidence:
             self.accuracy.assess(reading, self._cuts_like(reading)) if reading.cuts else ([], None)
         )
         values = [cut for cut in cuts if cut.is_value]
-        if reading.bare is not None:
+        if reading.bare is not None and self._has_models:
             cut, as_given = reading.bare
             self.accuracy.bare.see_value(cut.level, as_given)
             values = values or [cut if is_within else replace(cut, within_limits=False)]

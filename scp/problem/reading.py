@@ -36,7 +36,7 @@ class AsGiven(NamedTuple):
     normal: Array
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reading:
     x: Array
     cuts: list[Cut]
@@ -56,23 +56,24 @@ def read_told(x: Any, answer: Any, settings: Settings, call: int = 0) -> Reading
     """Raises for whatever is wrong with an answer by itself. Call it inside the arithmetic's context."""
     arithmetic, length = settings.arithmetic, len(settings.x0)
     point, parts = read_point("x", x, length, arithmetic), _parts_for(answer, settings)
-    named = [part for part in parts if isinstance(part, dict)]
-    parts = [part for part in parts if not isinstance(part, dict)]
     reading = Reading(point, [], [], _reason(parts))
-    if named:
+    if named := [part for part in parts if isinstance(part, dict)]:
         reading, objective = _with_outputs(reading, named, settings, is_told=any(map(_is_value, parts)))
         parts = [*objective, *parts]
+    told = [part for part in parts if isinstance(part, Value | Sum | Separator)]
     read = [
         _read_cut(point, _with_slopes(part, settings), arithmetic, settings.maximize, call, place)
-        for place, part in enumerate(parts)
-        if not isinstance(part, Failure)
+        for place, part in enumerate(told)
     ]
     if any(not cut.is_value and cut.level > 0 for cut, _ in read):
         read = [(replace(cut, feasible=False), given) for cut, given in read]
-    told = zip(read, (part for part in parts if not isinstance(part, Failure)), strict=True)
-    sloped = [pair for pair, part in told if not _is_bare(part)]
-    bare = next(((cut, given.level) for cut, given in read if cut.is_value and cut.summands is None), None)
-    return replace(reading, cuts=[cut for cut, _ in sloped], given=[given for _, given in sloped], bare=bare)
+    for part, (cut, given) in zip(told, read, strict=True):
+        if reading.bare is None and isinstance(part, Value):
+            reading.bare = cut, given.level
+        if not _is_bare(part):
+            reading.cuts.append(cut)
+            reading.given.append(given)
+    return reading
 
 
 def _is_value(part: Part) -> bool:
