@@ -1,17 +1,13 @@
-"""Constraints given as functions, the form (1.1) of the thesis, and the deep cuts that they yield."""
+"""Constraints given as functions, the form (1.1) of the thesis, as SciPy's users write them."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from scp.drivers.numbers import Array, all_finite, as_array, coarse_type, in_type, spacing_of
-from scp.drivers.slopes import Differences
-from scp.problem.answers import Failure, Separator
-from scp.problem.inputs import LARGEST_COORDINATE
-from scp.problem.reading import portable
+from scp.drivers.numbers import Array, as_array, coarse_type
 
 
 class Typed(NamedTuple):
@@ -51,18 +47,18 @@ class FunctionConstraint:
             raise ValueError(f"the jac of {self.name} has shape {matrix.shape}, not {(rows, len(x))}")
         return Typed(matrix.reshape(rows, len(x)), coarse_type(given))
 
-    def excess(self, x: Array) -> Typed:
-        """The convex functions that must not be positive; 0 in rows that have no limit."""
-        values, kind = self.typed_values(x)
-        return Typed(np.where(self.is_limited, self.signs * (values - self.limits), 0), kind)
+    def excess(self, values: Array) -> Array:
+        """How far each of these values lies beyond its limits; negative between them."""
+        with np.errstate(invalid="ignore"):
+            return np.maximum(values - self.upper, self.lower - values)
 
     @property
-    def limits(self) -> Array:
-        return np.where(self.upper < math.inf, self.upper, np.where(self.is_limited, self.lower, 0))
+    def sides(self) -> tuple[Array, Array]:
+        return self.lower, self.upper
 
     @property
-    def signs(self) -> Array:
-        return np.where(self.upper < math.inf, 1, -1)
+    def is_equality(self) -> Array:
+        return self.lower == self.upper
 
     @property
     def is_limited(self) -> Array:
@@ -77,77 +73,6 @@ class FunctionConstraint:
         return replace(
             self, lower=np.where(rows, -math.inf, self.lower), upper=np.where(rows, math.inf, self.upper)
         )
-
-
-@dataclass(frozen=True)
-class Infeasible:
-    """The separators of a point's violated rows."""
-
-    separators: list[Separator]
-
-
-def evaluate(
-    oracle: Callable[[Array], Any],
-    constraints: Sequence[FunctionConstraint],
-    differences: Differences | None,
-    x: Array,
-) -> Any:
-    """Return the oracle's answer if x meets the constraints. The oracle is not called otherwise."""
-    separators: list[Separator] = []
-    failure = None
-    for constraint in constraints:
-        excess = constraint.excess(x)
-        if not np.all(excess.numbers < math.inf):
-            failure = Failure(f"{constraint.name} returned NaN or an infinity")
-        if rows := [row for row, amount in enumerate(excess.numbers) if 0 < amount < math.inf]:
-            if constraint.jac is not None:
-                separators += _from_jacobian(constraint, x, excess, rows)
-            else:
-                assert differences is not None
-                separators += _from_differences(constraint, x, excess.numbers, rows, differences)
-            failure = failure or Failure(f"{constraint.name} is violated, and has no finite slope")
-    if separators:
-        return Infeasible([_in_range(each) for each in separators])
-    return failure or portable(oracle(x.copy()))
-
-
-def _from_jacobian(
-    constraint: FunctionConstraint, x: Array, excess: Typed, rows: list[int]
-) -> list[Separator]:
-    """The separators keep the types of the functions, by which the solver judges their accuracy."""
-    jacobian = constraint.jacobian(x, len(excess.numbers))
-    normals, depths = constraint.signs[:, None] * jacobian.numbers, excess.numbers
-    if excess.kind is not float:
-        # The solver sees the small excess, but the value was rounded at the size of the limit.
-        depths = depths - abs(constraint.limits) * spacing_of(excess.kind)
-    return [
-        Separator(in_type(normals[row], jacobian.kind), in_type(depths[row], excess.kind))
-        for row in rows
-        if all_finite(normals[row])
-    ]
-
-
-def _from_differences(
-    constraint: FunctionConstraint, x: Array, excess: Array, rows: list[int], differences: Differences
-) -> list[Separator]:
-    # Rows differ in the steps that suit them, so only the worst is measured.
-    worst = max(rows, key=lambda row: excess[row])
-    sign, limit = (
-        np.broadcast_to(each, len(excess))[worst] for each in (constraint.signs, constraint.limits)
-    )
-    separator = differences.separator(lambda y: int(sign) * constraint.values(y)[worst], int(sign) * limit, x)
-    return [] if separator is None else [separator]
-
-
-def _in_range(separator: Separator) -> Separator:
-    """A separator says the same at any scale, and an exponential is soon too large to compute with."""
-    sizes = [size for size in (abs(separator.normal).max(), abs(separator.depth)) if isinstance(size, float)]
-    if max(sizes, default=0) <= LARGEST_COORDINATE:
-        return separator
-    exponent = -math.frexp(max(sizes))[1]
-    return Separator(
-        np.ldexp(separator.normal.astype(float), exponent), math.ldexp(separator.depth, exponent)
-    )
 
 
 def sort_constraints(constraints: Any, digits: int | None) -> tuple[list[Any], list[FunctionConstraint]]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from scp.drivers.constraints import FunctionConstraint
+from scp.drivers.constraints import FunctionConstraint, Typed
 from scp.drivers.numbers import Array, as_array, bounds_as_arrays
 from scp.problem.domain import Domain
 from scp.problem.options import Options
@@ -17,6 +17,8 @@ from scp.problem.settings import read_settings
 _PROBE_DISTANCES = (1e-3, 1.0, 1e3, 1e6)
 #: A linear function may deviate by this share of its terms: in float64, and in a coarser type.
 _ROUNDING, _COARSE_ROUNDING = 1e-11, 2e-6
+#: Room of this many times that share of a value, or of 1, is not rounding.
+_CLEARLY = 100
 
 
 def _rounding_in(kind: type) -> float:
@@ -37,8 +39,7 @@ class LinearRows:
 
     @property
     def limits(self) -> list[Array]:
-        sides = self.constraint.lower, self.constraint.upper
-        return [np.broadcast_to(side, len(self.offset)) for side in sides]
+        return [np.broadcast_to(side, len(self.offset)) for side in self.constraint.sides]
 
     def deviating(self, x: Array) -> Array:
         values, kind = self.constraint.typed_values(x)
@@ -53,7 +54,8 @@ class LinearRows:
             kind = "has both a lower and an upper limit" if has_two_limits else "is a nonlinear equality"
             raise ValueError(
                 f"row {row} of {self.constraint.name} {kind}, which is a convex constraint only if it is "
-                "linear. Give a convex function an upper limit only, and a concave one a lower limit only"
+                "linear. Give a convex function an upper limit only, and a concave one a lower limit only, "
+                "or set convex=False"
             )
 
     def as_linear_constraint(self) -> Any:
@@ -88,18 +90,24 @@ class Prober:
         self, inequalities: Sequence[FunctionConstraint], known: list[Any]
     ) -> list[LinearRows]:
         """Linear inequalities that leave no room between them, such as the two sides of an equality."""
-        candidates = []
+        start, at_start = self._domain(known).start, {}
         for constraint in inequalities:
             # A function need not have a value at a probe. If the fault is real, it shows again in the run.
             with np.errstate(all="ignore"), contextlib.suppress(Exception):
-                if (straight := self._straight_rows(constraint)).any():
+                at_start[constraint.name] = constraint.typed_values(start)
+        inequalities = [each for each in inequalities if each.name in at_start]
+        if all(_has_room(each, at_start[each.name]) for each in inequalities):
+            return []
+        candidates = []
+        for constraint in inequalities:
+            with np.errstate(all="ignore"), contextlib.suppress(Exception):
+                if (straight := self._straight_rows(constraint, start, at_start[constraint.name])).any():
                     candidates.append(self._narrowed(self._read_off(constraint, straight), [1.0]))
         candidates = [each for each in candidates if each.rows.any()]
         pinned = []
         with np.errstate(all="ignore"), contextlib.suppress(Exception):
             if candidates:
-                rows = known + [each.as_linear_constraint() for each in candidates]
-                space = Domain(read_settings(Options(self.x0, self.bounds, rows))).space
+                space = self._domain(known + [each.as_linear_constraint() for each in candidates]).space
             for each in candidates:
                 is_constant = each.matrix.any(axis=1) & ~space.slopes(each.matrix).any(axis=1)
                 if (each.rows & is_constant).any():
@@ -108,12 +116,15 @@ class Prober:
                     )
         return [each for each in pinned if each.rows.any()]
 
-    def _straight_rows(self, constraint: FunctionConstraint) -> Array:
+    def _domain(self, rows: list[Any]) -> Domain:
+        return Domain(read_settings(Options(self.x0, self.bounds, rows)))
+
+    def _straight_rows(self, constraint: FunctionConstraint, start: Array, at_start: Typed) -> Array:
         """Three values on a line rule out most curved rows, before n more are spent."""
-        first, last = self._probes([1.0])
-        values, kinds = zip(*map(constraint.typed_values, (first, (first + last) / 2, last)), strict=True)
+        end = max(self._probes([1.0]), key=lambda probe: abs(probe - start).sum())
+        values = at_start.numbers, constraint.values((start + end) / 2), constraint.values(end)
         bend = abs(values[0] - 2 * values[1] + values[2])
-        return constraint.is_limited & (bend <= _rounding_in(kinds[0]) * sum(map(abs, values)))
+        return constraint.is_limited & (bend <= _rounding_in(at_start.kind) * sum(map(abs, values)))
 
     def _narrowed(self, found: LinearRows, distances: Sequence[float]) -> LinearRows:
         for x in self._probes(distances):
@@ -144,18 +155,25 @@ class Prober:
             yield np.clip(self.base - shift, self.lower, self.upper)
 
 
+def _has_room(constraint: FunctionConstraint, values: Typed) -> bool:
+    """Whether these values are clearly within the limits. Then no row is part of an equality."""
+    margin = _CLEARLY * _rounding_in(values.kind) * np.maximum(abs(values.numbers), 1)
+    return bool(((constraint.excess(values.numbers) < -margin) | ~constraint.is_limited).all())
+
+
 def separate_linear_rows(
-    functions: list[FunctionConstraint], known: list[Any], x0: Any, bounds: Any
+    functions: list[FunctionConstraint], known: list[Any], x0: Any, bounds: Any, convex: bool
 ) -> tuple[list[LinearRows], list[FunctionConstraint]]:
-    """The rows that the optimizer must be given as a matrix, and the inequalities that are left."""
+    """The rows that the optimizer must be given as a matrix, and the constraints that are left."""
     if not functions:
         return [], []
     prober = Prober(x0, bounds)
-    linear = [prober.linear(each) for each in functions if each.is_two_sided.any()]
-    left = [each.without(each.is_two_sided) for each in functions]
+    linear = [prober.linear(each) for each in functions if convex and each.is_two_sided.any()]
+    left = [each.without(each.is_two_sided) if convex else each for each in functions]
     left = [each for each in left if each.is_limited.any()]
     if functions[0].digits is None:
-        hidden = prober.hidden_equalities(left, known + [each.as_linear_constraint() for each in linear])
+        known = known + [each.as_linear_constraint() for each in linear]
+        hidden = prober.hidden_equalities([each.without(each.is_equality) for each in left], known)
         taken = {each.constraint.name: each.rows for each in hidden}
         left = [each.without(taken[each.name]) if each.name in taken else each for each in left]
         linear += hidden

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any, Unpack
 
 from scp.drivers.solving import Callback, solve
@@ -26,10 +27,13 @@ class DriverOptions(ProblemOptions, total=False):
     resume: bool
 
 
-def _continue_or_start(x0: Any, *, record: str | os.PathLike[str], **options: Any) -> Optimizer:
+def _continue_or_start(
+    names_outputs: bool, x0: Any, *, record: str | os.PathLike[str], **options: Any
+) -> Optimizer:
     from scp.runs.resuming import open_or_create
 
-    return recording_to(open_or_create(record, Options.of(x0, options)))
+    # Unless the script names outputs, any names are its constraints', for which 0.2.0 recorded none.
+    return recording_to(open_or_create(record, Options.of(x0, options), had_no_names=not names_outputs))
 
 
 def minimize(
@@ -78,7 +82,7 @@ def minimize(
         raise ValueError("resume=True needs record=PATH, the run file to continue")
     recording: dict[str, Any] = {} if record is None else {"record": record}
     return solve(
-        _continue_or_start if resume else Optimizer,
+        partial(_continue_or_start, options.get("objective") is not None) if resume else Optimizer,
         oracle,
         x0,
         constraints=constraints,

@@ -114,7 +114,7 @@ def scipy_method(
             # Building a certificate for every callback would cost more than the iteration.
             result = replace(result, certificate=None)
         converted = OptimizeResult({field.name: getattr(result, field.name) for field in fields(result)})
-        calls = result.nfev - search.infeasible_points
+        calls = result.nfev - search.points_ruled_out
         converted.update(success=result.success, status=_STATUS_CODES[result.status], reason=result.status)
         converted.update(nit=search.points, nfev=calls, njev=0 if values_only else calls)
         if result.x is None:

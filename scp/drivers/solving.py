@@ -12,12 +12,12 @@ from scp.drivers.constraints import sort_constraints
 from scp.drivers.equalities import separate_linear_rows
 from scp.drivers.function_work import FunctionWork
 from scp.drivers.numbers import Array
+from scp.drivers.outputs import Simulation, as_outputs
 from scp.drivers.pools import size_of
 from scp.drivers.precision import working_digits
 from scp.drivers.progress import ProgressBar
 from scp.drivers.scheduler import Scheduler
 from scp.drivers.workers import Workers, workers_for
-from scp.evidence.tolerance import rtol_from_values as default_rtol
 from scp.optimizer import Optimizer, holding_questions
 from scp.problem.inputs import read_flag
 from scp.problem.options import read_once
@@ -97,26 +97,24 @@ def prepare(
         raise TypeError(f"oracle must be callable, not {type(oracle).__name__}")
     x0, options = read_once("x0", x0), {name: read_once(name, item) for name, item in options.items()}
     digits = checked_digits(options.get("digits"))
+    convex = read_flag("convex", options.get("convex", True))
     with working_digits(digits):
         linear, functions = sort_constraints(options.pop("constraints", None), digits)
-        linear_rows, inequalities = separate_linear_rows(functions, linear, x0, options.get("bounds"))
+        linear_rows, functions = separate_linear_rows(functions, linear, x0, options.get("bounds"), convex)
     if linear or linear_rows:
         options["constraints"] = linear + [each.as_linear_constraint() for each in linear_rows]
     if values_only:
         options["values_only"] = values_only
-    elif any(each.jac is None for each in inequalities):
-        if options.get("record") is not None:
-            raise ValueError(
-                "record needs true subgradients, or values_only=True: the run file would present a bound "
-                "from finite differences as proved. Give every constraint a jac"
-            )
-        if options.get("rtol") is None:
-            options["rtol"] = default_rtol(digits)
+    names_outputs = options.get("objective") is not None
+    options |= as_outputs(functions, options)
     # Before the optimizer is made, so that a bad executor leaves no run file behind.
     workers = workers_for(executor, digits)
     optimizer = make_optimizer(x0, **options)
     workers.digits = optimizer.digits
-    return FunctionWork(optimizer, oracle, inequalities, linear_rows, Scheduler(workers))
+    settings = optimizer._search.settings
+    own_names = [settings.objective, *settings.limits] if names_outputs and settings.objective else []
+    simulation = Simulation(oracle, functions, settings.maximize, settings.convex, own_names)
+    return FunctionWork(optimizer, simulation, linear_rows, Scheduler(workers))
 
 
 def checked_digits(digits: Any) -> int | None:

@@ -1,19 +1,21 @@
 """An answer at the edge of a function's domain becomes a Failure: a point to back away from."""
 
 import math
+import operator
 from typing import Any
 
 import numpy as np
 
 from scp.problem.answers import Failure, Sum, Value
 from scp.problem.inputs import as_entries
-from scp.problem.reading import answer_parts
+from scp.problem.reading import Part, answer_parts
 
 
 def with_failures(answer: Any, maximize: bool) -> Any:
     """Replace each value that is NaN or infinitely bad, or whose slope is not finite.
 
-    Whatever else is wrong with the answer is left for `tell` to name.
+    A named output fails by itself, and at any infinity. Whatever else is wrong is left for
+    `tell` to name.
     """
     if type(answer) is tuple and len(answer) == 2 and isinstance(answer[0], float):
         value, slope = answer
@@ -25,23 +27,30 @@ def with_failures(answer: Any, maximize: bool) -> Any:
             return answer
     try:
         parts = answer_parts(answer)
-        failures = [_failure(part, maximize) if isinstance(part, Value | Sum) else None for part in parts]
+        judged = [_judged(part, math.inf if maximize else -math.inf) for part in parts]
     except (TypeError, ValueError):
         return answer
-    if not any(failures):
-        return answer
-    return [failure or part for failure, part in zip(failures, parts, strict=True)]
+    return answer if all(map(operator.is_, judged, parts)) else judged
 
 
-def _failure(part: Value | Sum, maximize: bool) -> Failure | None:
+def _judged(part: Part, endless_gain: float) -> Part:
+    if not isinstance(part, dict):
+        return _failure(part, "the value", "the subgradient", endless_gain) or part
+    failures = {name: _failure(entry, name, f"the slope of {name}", None) for name, entry in part.items()}
+    return {name: failures[name] or entry for name, entry in part.items()} if any(failures.values()) else part
+
+
+def _failure(part: Part, value_name: str, slope_name: str, endless_gain: float | None) -> Failure | None:
+    if not isinstance(part, Value | Sum):
+        return None
     value, slope = (
         (part.values, part.subgradients) if isinstance(part, Sum) else (part.value, part.subgradient)
     )
     values = _not_finite(value)
-    if bad := [each for each in values if each != (math.inf if maximize else -math.inf)]:
-        return Failure(f"the value is {bad[0]}")
+    if bad := [each for each in values if each != endless_gain]:
+        return Failure(f"{value_name} is {bad[0]}")
     if not values and slope is not None and (slopes := _not_finite(slope)):
-        return Failure(f"the subgradient contains {slopes[0]}")
+        return Failure(f"{slope_name} contains {slopes[0]}")
     return None
 
 

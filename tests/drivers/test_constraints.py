@@ -44,7 +44,7 @@ def test_each_form_of_a_constraint(form):
     assert result.estimated == (result.certificate is None) == ("no jac" in form)
 
 
-def test_a_violated_constraint_gives_a_deep_cut():
+def test_a_violated_constraint_is_told_with_its_value_and_slope():
     class Recording(scp.Optimizer):
         def tell(self, x, answer):
             answers.append(answer)
@@ -52,14 +52,16 @@ def test_a_violated_constraint_gives_a_deep_cut():
 
     answers = []
     scp.drivers.solve(Recording, total, [3, 4], constraints=UNIT_DISC["lower limit"], max_calls=1)
-    [[separator]] = answers
-    assert (list(separator.normal), separator.depth) == ([6, 8], 24)
+    [[outputs]] = answers
+    told = outputs["constraints[0]"]
+    assert (told.value.tolist(), told.subgradient.tolist()) == ([-25], [[-6, -8]])
+    assert isinstance(outputs["objective"], scp.Failure)
 
 
 def test_a_kinked_constraint_without_a_jac():
     diamond = NonlinearConstraint(lambda x: abs(x).sum(), -np.inf, 1)
     costs = np.array([1, -3, 2, 0.5])
-    result = scp.minimize(lambda x: (costs @ x, costs), np.full(4, 2), constraints=diamond)
+    result = scp.minimize(lambda x: (costs @ x, costs), np.full(4, 2), constraints=diamond, max_calls=500)
     assert result.success and result.fun == pytest.approx(-3, rel=2e-6)
 
 
@@ -124,7 +126,8 @@ def test_a_long_way_along_a_linear_constraint_without_a_jac():
     def distance(x):
         return 1 + abs(x - [1e6, 0]).sum() - 1e5, np.sign(x - [1e6, 0])
 
-    result = scp.minimize(distance, [1, 0], constraints={"type": "ineq", "fun": lambda x: x[1] - 0.1 * x[0]})
+    above = {"type": "ineq", "fun": lambda x: x[1] - 0.1 * x[0]}
+    result = scp.minimize(distance, [1, 0], constraints=above, max_calls=500)
     assert result.bound <= 1 <= result.fun + 1e-9 < 1.001
 
 

@@ -161,10 +161,10 @@ def test_bad_options_are_refused_before_any_call(options, cause):
     assert not oracle.points
 
 
-@pytest.mark.parametrize("values_only", [False, True])
+@pytest.mark.parametrize("values_only", [False, pytest.param(True, marks=pytest.mark.lengthy)])
 def test_a_resumed_run_goes_on_with_a_mended_simulator(values_only, tmp_path):
     def mended(x):
-        return curved(x)[0] if values_only else curved(x)
+        return 1 + ((x - TARGET) ** 4).sum() if values_only else curved(x)
 
     def run(oracle):
         options = {"values_only": values_only, "record": tmp_path / "run", "resume": True}

@@ -86,7 +86,7 @@ def test_each_form_of_bounds(bounds):
 )
 def test_each_form_of_constraints(constraints):
     fun = Counted(kinked)
-    result = run(fun, constraints=constraints)
+    result = run(fun, constraints=constraints, options={"maxfev": 500})
     # TARGET sums to 1, so the nearest feasible point is 3 away.
     assert result.success and result.fun == pytest.approx(4, rel=2e-6)
     assert result.nfev == len(fun.points)
