@@ -5,6 +5,7 @@ The examples in these docstrings begin with `import numpy as np` and `import scp
 """
 
 import copyreg
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from scp import cones
@@ -61,6 +62,8 @@ for _name in __all__:
 keep_old_names()
 
 if TYPE_CHECKING:  # A checker that saw `__getattr__` would accept any misspelt name.
+    from scp import gest as gest
+
     __version__: str
     SCPClient: Any
     SCPException: Any
@@ -71,6 +74,8 @@ else:
             from importlib.metadata import version
 
             return version("scp-solver")
+        if name == "gest":
+            return importlib.import_module("scp.gest")
         from scp._ssh_namesake import attribute
 
         return attribute(name)

@@ -23,7 +23,7 @@ def run_python(program, *folders):
 
 
 def test_importing_loads_nothing_slow():
-    slow = {"numba", "scipy.optimize", "sympy", "matplotlib", "typer", "rich", "dask", "gmpy2"}
+    slow = {"numba", "scipy.optimize", "sympy", "matplotlib", "typer", "rich", "dask", "gmpy2", "pydantic"}
     assert run_python(f"import sys, scp; print(sorted({slow} & set(sys.modules)))") == "[]"
 
 
@@ -51,3 +51,13 @@ def test_without_the_ssh_package_the_clash_is_explained(monkeypatch):
     monkeypatch.setattr(sys, "path", [])
     with pytest.raises(AttributeError, match="pip install scp"):
         _ = scp.SCPClient
+
+
+def test_without_gest_api_the_extra_is_named():
+    program = (
+        "import sys; sys.modules['gest_api'] = None\n"
+        "import scp\n"
+        "try: scp.gest\n"
+        "except ImportError as error: print(error)"
+    )
+    assert "scp-solver[gest]" in run_python(program)
