@@ -6,17 +6,30 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, SupportsIndex, Unpack, overload
 
 import numpy as np
 
-from scp.arithmetic import Array
+from scp.cones import Cone
+from scp.problem.answers import Answer
 from scp.problem.options import OPTION_NAMES, Options
 from scp.problem.pickling import protect
+from scp.problem.public_types import (
+    Amendments,
+    BoundsLike,
+    Flags,
+    Limits,
+    LinearConstraints,
+    Memory,
+    NumberLike,
+    Point,
+    VectorLike,
+)
 from scp.problem.settings import read_budget
 from scp.problem.status import Status
-from scp.search import Result, Searcher, saving, start
+from scp.search import Result, saving, start
 from scp.search.localizer_view import LocalizerView
+from scp.search.search import Search
 
 if TYPE_CHECKING:
     from scp.runs.run import Run
@@ -26,60 +39,80 @@ _HELD = ("_own", "_run")
 
 
 class Optimizer:
-    """An ask/tell solver for a convex function that is known only through an oracle.
+    """An ask/tell solver: it names a point, you evaluate it anywhere and at any time, and tell the answer.
+
+    It pickles at any moment, and the copy continues identically.
 
     Args:
         x0: Sets the dimension, and is the first point asked if it meets the known constraints.
         bounds: Pairs `(low, high)`, with `None` or `inf` for no limit, or `scipy.optimize.Bounds`.
         constraints: `scipy.optimize.LinearConstraint`s. Like bounds, they cost no oracle call.
+        objective: Answers are dicts of named outputs, and this one is optimised.
+        limits: For each limited output, a pair `(low, high)`. A side is `None`, a number, or a number for
+            each of the output's entries.
+        maximize: Find the largest value. Answers and results keep your sign.
+        values_only: Answers need no slopes. The bound is then an estimate.
+        convex: The problem is convex, or concave with `maximize`. With `False`, the run ends as
+            `local_optimum` and has no bound, and equal limits are a nonlinear equality.
+        resolution: A step for each variable, or one for all. Points asked are multiples of it: 1 gives
+            whole numbers, and 0 a continuous variable.
+        log: A flag for each variable, or one for all: search, and assume convexity, in its logarithm.
+            Points, bounds and slopes stay in your units.
         radius: A promise that a minimiser lies this near `x0`. Without it or finite bounds, the
             region grows as needed.
-        maximize: The function is concave, and answers carry supergradients.
-        cone: `"auto"`, `"ball"`, `"simplex"`, `"symmetric"`, `"hermitian"`, `"quaternion"`,
-            `"octonion"`, or a cone from `scp.cones`.
-        step: `"best"`, or `"newton"` for the published step.
-        memory: How many cuts are kept for reuse. `0` is the published method.
-        digits: `None` computes in float64; an integer computes with that many decimal digits.
         rtol, atol: Stop when `gap <= max(atol, rtol * abs(fun))`. The defaults follow the precision
             and the problem's scale.
         max_calls: The budget of answers, failures included.
-        seed: The seed of anything random. Equal inputs give equal runs.
-        certify: `True` keeps the answers that a certificate needs when `memory=0`.
         noise: `"auto"` judges the answers' accuracy from the answers. A number says that a value, and the
             cut through it, may be off by that much either way. `0` takes answers as exact.
-        values_only: Answers are bare numbers, and the points that differences need are asked too.
+        digits: `None` computes in float64; an integer computes with that many decimal digits. Points
+            and results are then in `mpmath.mpf`.
+        memory: How many cuts are kept for reuse. `0` is the published method.
+        cone: `"auto"`, `"ball"`, `"simplex"`, `"symmetric"`, `"hermitian"`, `"quaternion"`,
+            `"octonion"`, or a cone from `scp.cones`.
+        step: `"best"`, or `"newton"` for the published step.
+        certify: `True` keeps the answers that a certificate needs when `memory=0`.
+        seed: The seed of anything random. Equal inputs give equal runs.
         record: The path of a new run file. Each answer is on disk before `tell` returns, and
             `scp.resume(path)` continues the run. An existing file is never overwritten.
+
+    Example:
+        >>> opt = scp.Optimizer([0, 0], bounds=[(-5, 5), (-5, 5)])
+        >>> while not opt.done:
+        ...     x = opt.ask()
+        ...     opt.tell(x, (1 + abs(x - [3, -2]).sum(), np.sign(x - [3, -2])))
+        >>> opt.result().x.round(6)
+        array([ 3., -2.])
     """
 
     #: The search lives here, unless a run file holds it.
-    _own: Searcher
+    _own: Search
     _run: Run | None = None
 
     def __init__(
         self,
-        x0: Any,
+        x0: VectorLike,
         *,
-        bounds: Any = None,
-        constraints: Any = (),
-        radius: Any = None,
-        maximize: bool = False,
-        cone: Any = "auto",
-        step: str = "best",
-        memory: int | str = "auto",
-        digits: int | None = None,
-        rtol: Any = None,
-        atol: Any = None,
-        max_calls: int | None = None,
-        seed: int = 0,
-        certify: bool | None = None,
-        noise: Any = "auto",
-        values_only: bool = False,
+        bounds: BoundsLike | None = None,
+        constraints: LinearConstraints | None = (),
         objective: str | None = None,
-        limits: Any = None,
+        limits: Limits | None = None,
+        maximize: bool = False,
+        values_only: bool = False,
         convex: bool = True,
-        resolution: Any = None,
-        log: Any = False,
+        resolution: NumberLike | VectorLike | None = None,
+        log: Flags = False,
+        radius: NumberLike | None = None,
+        rtol: NumberLike | None = None,
+        atol: NumberLike | None = None,
+        max_calls: int | None = None,
+        noise: NumberLike = "auto",
+        digits: int | None = None,
+        memory: Memory = "auto",
+        cone: str | Cone = "auto",
+        step: str = "best",
+        certify: bool | None = None,
+        seed: int = 0,
         record: PathLike | None = None,
     ) -> None:
         given = locals()
@@ -92,10 +125,10 @@ class Optimizer:
             self._run = Run.create(record, options)
 
     @property
-    def _search(self) -> Searcher:
+    def _search(self) -> Search:
         return self._own if self._run is None else self._run.search
 
-    def _current_search(self) -> Searcher:
+    def _current_search(self) -> Search:
         """With what other processes have told the run file."""
         return self._own if self._run is None else self._run.current_search()
 
@@ -106,10 +139,12 @@ class Optimizer:
 
     @property
     def digits(self) -> int | None:
+        """The run's `digits`."""
         return self._search.settings.arithmetic.digits
 
     @property
     def maximize(self) -> bool:
+        """Whether the run maximises."""
         return self._search.settings.maximize
 
     @property
@@ -126,38 +161,54 @@ class Optimizer:
 
     @property
     def done(self) -> bool:
+        """Whether the status is no longer `running`."""
         return self._current_search().status is not Status.running
 
     @property
     def localizer(self) -> LocalizerView:
+        """A set that holds every minimiser of a convex problem."""
         return self._search.localizer
 
     @overload
-    def ask(self, k: None = None, pending: Iterable[Any] = ()) -> Array: ...
+    def ask(self, k: None = None, pending: Iterable[VectorLike] = ()) -> Point: ...
     @overload
-    def ask(self, k: int, pending: Iterable[Any] = ()) -> list[Array]: ...
+    def ask(self, k: int, pending: Iterable[VectorLike] = ()) -> list[Point]: ...
 
-    def ask(self, k: int | None = None, pending: Iterable[Any] = ()) -> Array | list[Array]:
+    def ask(self, k: int | None = None, pending: Iterable[VectorLike] = ()) -> Point | list[Point]:
         """The next point, or a list of `k` different ones. They stay the same until something is told.
 
-        On a run file, none of them is held by another process.
+        They are chosen knowing that the points in `pending` are being evaluated, and on a run file, those
+        of other processes too. The list is shorter if no more points are worth a call.
         """
         if self._run is None:
             return self._own.ask(k, pending)
-        points = [question.x for question in self._run.ask(1 if k is None else k, repeat=True)]
-        return points[0] if k is None else points
+        from scp.runs.questions import NoFreePointError
 
-    def tell(self, x: Any, answer: Any) -> None:
-        """Take the answer at any point `x`. After an error, nothing has changed."""
+        pending = list(pending)
+        try:
+            questions = self._run.ask(1 if k is None else k, repeat=True, pending=pending)
+        except NoFreePointError:
+            if k is None or not pending:
+                raise
+            return []  # The answers under way will bring new questions.
+        return questions[0].x if k is None else [question.x for question in questions]
+
+    def tell(self, x: VectorLike, answer: Answer) -> None:
+        """Take the answer at any point `x`. After an error, nothing has changed.
+
+        It is `(value, subgradient)`, a `Value`, `Sum`, `Separator` or `Failure`, or a list of those; a
+        number under `values_only`; a dict of outputs under `objective`.
+        """
         if self._run is None:
             self._own = self._own.told(x, answer)
         else:
             self._run.tell(x, answer)
 
-    def set(self, **options: Any) -> None:
-        """Change `bounds`, `constraints`, `radius`, `rtol`, `atol`, `noise` or `max_calls` of a recorded run.
+    def set(self, **options: Unpack[Amendments]) -> None:
+        """Change options, and judge the answers again under them. Each value replaces the earlier one.
 
-        Each value replaces the earlier one. Every answer is kept, and judged again under the new options.
+        It takes `objective`, `limits` and `convex`. A recorded run keeps every answer, and can also change
+        `bounds`, `constraints`, `radius`, `rtol`, `atol`, `noise` and `max_calls`.
         """
         if self._run is None and options and options.keys() <= {"objective", "limits", "convex"}:
             if lost := self.nfev - len(self._own.evidence.answers):
@@ -171,7 +222,7 @@ class Optimizer:
         given = {name: list(item) if isinstance(item, Iterator) else item for name, item in options.items()}
         self._recorded("set").set_options(lambda _: given)
 
-    def retract(self, *calls: Any, undo: bool = False) -> None:
+    def retract(self, *calls: SupportsIndex | Iterable[SupportsIndex], undo: bool = False) -> None:
         """Set aside these calls of a recorded run, numbered from 1. With `undo`, they count again.
 
         They stay in the file and in `nfev`, but the result no longer rests on them.
@@ -245,7 +296,16 @@ def holding_questions(optimizer: Optimizer) -> AbstractContextManager[None]:
 
 
 def resume(path: PathLike) -> Optimizer:
-    """Continue the run in a run file, with its settings and all its answers, and go on recording."""
+    """Continue the run in a run file, with its settings and all its answers, and go on recording.
+
+    Args:
+        path: A run file, as `record=` or the command line makes it.
+
+    Example:
+        >>> scp.Optimizer([0, 0], record="run.scp").tell([1, 2], (5, [2, 4]))
+        >>> scp.resume("run.scp").result().fun
+        5.0
+    """
     from scp.runs.run import Run
 
     return recording_to(Run.open(path))

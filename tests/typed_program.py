@@ -40,6 +40,13 @@ def right_uses() -> None:
     assert_type(found.multipliers, NDArray[Any] | None)
     optimizer = scp.Optimizer([0, 0], limits={"sag": ([0, 1], None)}, objective="mass")
     optimizer.tell(optimizer.ask(), {"mass": (1.0, [1, 2]), "sag": scp.Failure()})
+    optimizer.set(limits={"sag": (None, 1)})
+    optimizer.retract(1, [2, 3], range(4, 6))
+    assert_type(optimizer.ask(2, pending=[[0, 1]]), list[NDArray[Any]])
+    result = optimizer.result()
+    assert_type(result.x, NDArray[Any] | None)
+    assert_type(result.gap, float)
+    assert_type(result.certificate, scp.Certificate | None)
 
 
 def wrong_uses() -> None:
@@ -51,4 +58,8 @@ def wrong_uses() -> None:
     scp.maximize(pair, [0], wokers=4)  # type: ignore[call-arg]
     scp.decompose([], [1], values_only=True)  # type: ignore[call-arg]
     scp.Separator("x > 0")  # type: ignore[arg-type]
+    scp.Optimizer([0], convex="no")  # type: ignore[arg-type]
+    scp.Optimizer([0]).tell([0], None)  # type: ignore[arg-type]
+    scp.Optimizer([0]).set(seed=1)  # type: ignore[call-arg]
+    scp.minimize(pair, [0]).fun.upper()  # type: ignore[attr-defined]
     scp.minimise(pair, [0])  # type: ignore[attr-defined]

@@ -8,6 +8,7 @@ import numpy as np
 from scp.arithmetic import Array, Scalar
 from scp.problem.domain import Domain
 from scp.problem.pickling import ExactPickle
+from scp.problem.public_types import Number, Point
 from scp.state import stored_constant
 
 GROWTH = 8
@@ -22,12 +23,23 @@ _VAST = 1e10
 
 @dataclass(frozen=True, eq=False)
 class Region(ExactPickle):
-    """The box `lower <= x <= upper`, cut down to the ball about `center` unless `radius` is None."""
+    """Where a bound has been proved: a box, perhaps cut down to a ball.
 
-    lower: Any
-    upper: Any
-    center: Any = None
-    radius: Any = None
+    Attributes:
+        lower, upper: The corners of the box. In a certificate they are tuples of exact fractions.
+        center, radius: The ball, or None.
+
+    Example:
+        >>> region = scp.minimize(lambda x: (x[0], [1]), [3], bounds=[(2, 7)]).region
+        >>> region.lower, region.upper, region.radius
+        (array([2.]), array([7.]), None)
+    """
+
+    # `Any` stands for a certificate's fractions, so that a result's region needs no narrowing.
+    lower: Point | Any
+    upper: Point | Any
+    center: Point | Any = None
+    radius: Number | Any = None
 
 
 @stored_constant

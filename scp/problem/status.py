@@ -8,6 +8,27 @@ from scp.state import stored
 
 @stored
 class Status(StrEnum):
+    """How a run stands. Each member equals its name as a string.
+
+    Attributes:
+        running: Not finished.
+        optimal: The gap meets the tolerance.
+        local_optimum: With `convex=False`, no point nearby seems to be better.
+        infeasible: No point meets the constraints and limits.
+        unbounded: The value was still improving as far out as the search can follow it.
+        max_calls: The budget is spent.
+        precision_limit: Rounding or noise keeps the gap above the tolerance.
+        radius_too_small: No optimal point lies within `radius`.
+        not_convex: Two answers contradict convexity by more than rounding or noise can explain.
+        oracle_failed: The oracle keeps failing. A good answer lets the run go on.
+        stopped: A callback or Ctrl-C ended a driver.
+
+    Example:
+        >>> status = scp.minimize(lambda x: (x @ x, 2 * x), [1, 2], max_calls=1).status
+        >>> status is scp.Status.max_calls, status == "max_calls"
+        (True, True)
+    """
+
     running = "running"
     optimal = "optimal"
     infeasible = "infeasible"

@@ -43,6 +43,27 @@ class Certificate:
     The proof assumes that the function and the limited outputs are convex and that the answers are true.
     An infinite `bound` claims that the region holds no feasible point. With a `tree`, the claim is about
     the points of the grid only, and each leaf has weights of its own.
+
+    Attributes:
+        bound: What is proved, as an exact fraction.
+        maximize: Whether it is an upper bound.
+        region: Where it holds.
+        values, separators, limits: The cuts from the objective, from separators and from limited outputs,
+            each with its weight.
+        constraints: The linear constraints, with their weights.
+        digits: The run's. Averages of payloads have that many.
+        parts: The number of parts in each answer.
+        noise: How much the bound gives up for noise. The entries' errors and depths include it.
+        log: Empty, or a flag for each variable: the region, the points and the slopes are in its logarithm.
+        resolution: With a tree, each variable's step in your units, or 0.
+        terms: With a tree, the sums of entries on which its leaves put weights.
+        tree: Boxes that cover the grid. A split is followed by the nodes of its lower box, then its upper.
+        rejected: Grid points that the oracle called infeasible, in your units.
+
+    Example:
+        >>> certificate = scp.minimize(lambda x: (x[0], [1]), [3], bounds=[(2, 7)]).certificate
+        >>> float(scp.Certificate.from_json(certificate.to_json()).check())
+        2.0
     """
 
     bound: Fraction | float
@@ -51,21 +72,14 @@ class Certificate:
     values: tuple[WeightedValue, ...]
     separators: tuple[WeightedSeparator, ...]
     constraints: tuple[WeightedConstraint, ...]
-    #: With `digits`, averages are returned with that many.
     digits: int | None = None
-    #: The number of parts in each answer.
     parts: int = 1
-    #: How much the bound gives up for noise. The entries' errors and depths include it.
     noise: Fraction = Fraction(0)
     limits: tuple[WeightedLimit, ...] = ()
-    #: Empty, or a flag for each variable: the region, the points and the slopes are in its logarithm.
     log: tuple[bool, ...] = ()
-    #: With a tree, each variable's step in the user's units, or 0.
     resolution: Vector = ()
     terms: tuple[Term, ...] = ()
-    #: Each split is followed by the nodes of its lower box, and then by those of its upper one.
     tree: tuple[Split | Leaf, ...] = ()
-    #: Grid points that the oracle called infeasible, in the user's units.
     rejected: tuple[Vector, ...] = ()
 
     def check(self) -> Fraction | float:
@@ -120,13 +134,16 @@ class Certificate:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Certificate":
+        """Read what `to_json` wrote. It is not checked until `check` is called."""
         return cls(**certificate_file.read(text))
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it to a JSON file, which `scp-solver check` takes too."""
         Path(path).write_text(self.to_json() + "\n", encoding="utf-8")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Certificate":
+        """Read what `save` wrote."""
         with Path(path).open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
         if len(content) > MAX_FILE_BYTES:

@@ -117,3 +117,29 @@ def test_two_stage_on_dask():
     optimum = example["solve_whole"](network).fun
     assert result.success and result.certificate.separators and result.nfev < 30
     assert [result.fun, float(result.certificate.check())] == pytest.approx([optimum] * 2, rel=2e-7)
+
+
+@pytest.mark.lengthy
+def test_the_beam_under_libensemble(tmp_path):
+    pytest.importorskip("libensemble")
+    command = [sys.executable, EXAMPLES / "libensemble_beam.py"]
+    child = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert child.returncode == 0, child.stderr
+    # For each width, the least height that meets the limits on stress and sag has a closed form.
+    widths = np.arange(10, 61)
+    heights = np.maximum((6 * 2000 * 1500 / 160 / widths) ** 0.5, np.cbrt(8000 * 1500**3 / 1260e3 / widths))
+    least = (7.85e-6 * 1500 * widths * heights)[heights <= 5 * widths].min()
+    assert float(re.search(r"(\S+) kg", child.stdout)[1]) == pytest.approx(least, rel=2e-3)
+
+
+@pytest.mark.lengthy
+def test_trade_off(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = load("trade_off")
+    results, separate = example["main"]()
+    # By Lagrange's rule, the heights are proportional to the fourth roots of the coefficients.
+    limits = example["SAG_LIMITS"]
+    masses = 0.0624 * (example["BENDING"] ** 0.25).sum() ** (4 / 3) * limits ** (-1 / 3)
+    assert [result.fun for result in results] == pytest.approx(masses, rel=2e-4)
+    assert [result.prices["sag"] for result in results] == pytest.approx(-masses / (3 * limits), rel=0.05)
+    assert results[-1].nfev < sum(result.nfev for result in separate) and Path("trade_off.png").exists()

@@ -19,7 +19,13 @@ _BITS_PER_DIGIT = math.log2(10)
 
 
 class PrecisionWarning(UserWarning):
-    """An oracle's answers carry fewer digits than the solver computes with."""
+    """An oracle's answers carry fewer digits than the solver computes with. A run warns once.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=scp.PrecisionWarning):
+        ...     scp.Optimizer([1], digits=50).tell([1], (0.1, [0.3]))
+    """
 
 
 @stored
