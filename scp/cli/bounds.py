@@ -10,9 +10,9 @@ from scp.arithmetic.exact import to_extended, to_fraction
 from scp.cli.variables import Number, check_bounds, index_of, option_numbers, read_variables
 from scp.formats.reading import Source
 from scp.problem.options import Options
-from scp.problem.settings import read_settings
 from scp.runs.evaluations import entries
 from scp.runs.history import Number as Exact
+from scp.runs.revision import Revision
 from scp.runs.text import number_text
 
 
@@ -36,9 +36,8 @@ def exact_bounds(options: Options) -> tuple[list[Exact], list[Exact]]:
 
 def steps_and_scales(options: Options) -> tuple[list[Fraction], list[bool]]:
     """Each variable's step, or 0, and whether it is searched in its logarithm."""
-    settings, count = read_settings(options), len(options.labels)
-    logs = [False] * count if settings.log is None else settings.log.tolist()
-    return list(settings.resolution or [Fraction(0)] * count), logs
+    revision = Revision(options)
+    return list(revision.settings.resolution or [Fraction(0)] * len(revision.logs)), revision.logs
 
 
 def amended_bounds(options: Options, lower: str | None, upper: str | None) -> list[list[Any]]:

@@ -33,6 +33,8 @@ class Standing:
     lower: Number
     upper: Number
     price: Any
+    #: Whether the point meets every limit, which for an equality is the solver's to judge.
+    is_feasible: bool
 
     @property
     def label(self) -> str:
@@ -47,7 +49,7 @@ class Standing:
         """The side that binds, "equal", "broken", or nothing."""
         if not (self.is_limited and is_finite(self.value)):
             return ""
-        if self.lower == self.upper:
+        if self.lower == self.upper and (self.is_feasible or self.value == self.lower):
             return "equal"
         if not self.lower <= self.value <= self.upper:
             return "broken"
@@ -78,7 +80,7 @@ def standings(result: Result, options: Options) -> Iterator[Standing]:
         for index, value in enumerate(values):
             entry = index if np.ndim(told[name]) else None
             low, high = to_extended(lower[index]), to_extended(upper[index])
-            yield Standing(name, entry, to_extended(value), low, high, price[index])
+            yield Standing(name, entry, to_extended(value), low, high, price[index], is_finite(result.fun))
 
 
 def shown_outputs(result: Result, options: Options, most: int) -> tuple[list[Standing], int]:

@@ -79,8 +79,8 @@ def summary(result: Result, options: Options, retracted: Collection[int] = ()) -
     if options.convex:
         lines += [("bound", bound + doubt), ("gap", gap + doubt)]
     if result.stationarity is not None:
-        gain, distance = (number_text(number, 3) for number in (result.stationarity, result.distance))
-        lines.append(("nearby gain", f"at most {gain} within a distance of {distance} (estimated)"))
+        reach = "" if result.distance is None else f" within a distance of {number_text(result.distance, 3)}"
+        lines.append(("nearby gain", f"at most {number_text(result.stationarity, 3)}{reach} (estimated)"))
     if options.limits and result.outputs is not None:
         lines.append(("violation", number_text(result.violation, 3)))
     lines += [*noise_line(result), ("calls", str(result.nfev))]

@@ -65,11 +65,8 @@ class Calls:
                 best = sign * value
                 improvements.append(index)
         retracted = np.isin(np.arange(1, total + 1), list(revision.retracted))
-        logs = np.broadcast_to(
-            False if revision.settings.log is None else revision.settings.log, points.shape[1]
-        )
         points = points.clip(-_LARGEST, _LARGEST)
-        return cls(points, values, reasons, retracted, np.array(improvements, int), logs.tolist(), outputs)
+        return cls(points, values, reasons, retracted, np.array(improvements, int), revision.logs, outputs)
 
     @cached_property
     def failed(self) -> Array:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import islice
 
 from scp.arithmetic.exact import to_extended, to_fraction
-from scp.runs.candidates import failure_of
+from scp.runs.candidates import Candidates, failure_of, feasible_value
 from scp.runs.revision import Change
 from scp.runs.run import Run
 
@@ -30,11 +30,13 @@ class History:
     #: Of the last bound.
     estimated: bool
     noise: Fraction
+    #: With limits on outputs: those of `calls` that break one, each with its value.
+    outside: list[tuple[int, Fraction]] = field(default_factory=list)
 
     @classmethod
     def of(cls, run: Run) -> History:
         result = run.result()
-        total = result.nfev
+        total, candidates = result.nfev, Candidates(run.revision, result)
         stride = max(1, total // _MAX_SAMPLES)
         changes = [(each.after, Change.from_json(each.change)) for each in run.revision.amendments]
         amended = sorted({after for after, change in changes if change.restarts_search})
@@ -54,6 +56,11 @@ class History:
                 history.calls.append(row.number)
                 history.best.append(best)
                 history.bound.append(bound)
+                if run.options.limits and row.number not in run.revision.retracted:
+                    told = row.evaluation()
+                    value = feasible_value(told, run.options.objective)
+                    if value is not None and not candidates.include(told):
+                        history.outside.append((row.number, value))
             if (
                 '"failure"' in row.answer
                 and (reason := failure_of(row.evaluation(), run.revision)) is not None

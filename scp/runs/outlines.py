@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import decimal
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,9 +15,11 @@ from scp.arithmetic import to_fraction
 from scp.runs.evaluations import entries
 from scp.runs.replica import Replica
 from scp.runs.run import Run
+from scp.runs.text import rounded
 
 MAX_CALLS = 5000
 _SIDES = 64
+_FARTHEST = 230  # the logarithm of the largest coordinate
 
 Point = tuple[Fraction, Fraction]
 
@@ -29,17 +32,38 @@ class Course:
     points: list[Point]  # where each call was made
 
 
+def has_moved(run: Run) -> bool:
+    """False if the run keeps no localizer, or its method has left it as it was."""
+    try:
+        first, last = Replica(run.revision, run.start).search.localizer, run.search.localizer
+    except ValueError:
+        return False
+    return bool(first.log_volume != last.log_volume)
+
+
 def replay(run: Run, calls: set[int]) -> Course:
-    replica = Replica(run.revision, run.start)
-    course = Course({}, [])
-    if 0 in calls:
-        course.outlines[0] = _outline(replica.search.localizer)
+    replica, logs, digits = Replica(run.revision, run.start), run.revision.logs, run.options.digits
+
+    def outline() -> list[Point]:
+        return [_in_user_units(corner, logs, digits) for corner in _outline(replica.search.localizer)]
+
+    course = Course({0: outline()} if 0 in calls else {}, [])
     for row in islice(run.rows(), max(calls)):
         replica.replay(row)
         course.points.append(_exact(entries(row.evaluation().x)))
         if row.number in calls:
-            course.outlines[row.number] = _outline(replica.search.localizer)
+            course.outlines[row.number] = outline()
     return course
+
+
+def _in_user_units(corner: Point, logs: list[bool], digits: int | None) -> Point:
+    """The localizer is in the logarithm of a log variable."""
+    context = decimal.Context((digits or 17) + 5)
+
+    def power(exponent: Fraction) -> Fraction:
+        return Fraction(context.exp(rounded(max(-_FARTHEST, min(exponent, _FARTHEST)), context.prec)))
+
+    return _exact([power(entry) if is_log else entry for entry, is_log in zip(corner, logs, strict=True)])
 
 
 def _exact(point: Any) -> Point:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from scp.runs import outlines
 from scp.runs.history import History, Number, log10
@@ -23,6 +23,8 @@ BLUE, ORANGE, RED, GREEN, GREY = "#1f5fa8", "#d9820f", "#c0392b", "#2e7d32", "#6
 _PANELS = 6
 _STEPS_A_PANEL = 4
 _LABEL_LENGTH = 24
+#: A log variable gets a log axis where its range spans this factor. Within less, the two look alike.
+_WIDE = 10
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -43,14 +45,20 @@ def progress(run: PathLike | Run) -> Figure:
         axes.plot(
             history.calls, series, drawstyle="steps-post", color=colour, label=label, marker=_marker(history)
         )
+    outside = np.array([_scaled(value, exponent) for _, value in history.outside])
+    if len(outside):
+        calls = [call for call, _ in history.outside]
+        axes.plot(calls, outside, "o", color=GREY, fillstyle="none", markersize=4, label="outside the limits")
     # The first bounds can be so far off that they would flatten everything else.
-    values, bounds = best[np.isfinite(best)], bound[np.isfinite(bound)]
-    if len(values) and len(bounds):
-        spread = max(np.ptp(values), abs(values[-1] - bounds[-1]))
+    values, bounds = best[np.isfinite(best)], bound[np.isfinite(bound) & run.options.convex]
+    if len(values) and np.isfinite(outside).any():
+        values = np.concatenate([np.nanquantile(outside, [0.1, 0.9], method="nearest"), values])
+    if len(values):
+        spread = max(np.ptp(values), *abs(values[-1] - bounds[-1:]), 0)
         shown = np.concatenate([values, np.clip(bounds, values[-1] - spread, values[-1] + spread)])
         if spread > 1e-12 * abs(values[-1]):
             axes.set_ylim(shown.min() - spread / 20, shown.max() + spread / 20)
-    if not finite:
+    if not finite and not len(outside):
         _say_instead(axes, "No value or bound yet")
     name = shortened(printable(run.options.objective or "value"))
     axes.set_ylabel(name + (f" / {_power(exponent)}" if exponent else ""), parse_math=False)
@@ -102,17 +110,20 @@ def localizer(run: PathLike | Run) -> Figure:
     rows = math.ceil(len(spans) / columns)
     figure = Figure(figsize=(3.2 * columns, 3.1 * rows), layout=ConstrainedLayoutEngine(hspace=0.06))
     for index, span in enumerate(spans):
-        _draw_panel(figure.add_subplot(rows, columns, index + 1), course, span, labels)
+        _draw_panel(figure.add_subplot(rows, columns, index + 1), course, span, labels, run.revision.logs)
     return figure
 
 
-def _draw_panel(axes: Axes, course: outlines.Course, span: range, labels: list[str]) -> None:
+def _draw_panel(
+    axes: Axes, course: outlines.Course, span: range, labels: list[str], logs: list[bool]
+) -> None:
     corners = [corner for call in span for corner in course.outlines[call]]
-    origin, exponents = [], []
+    origin, exponents, is_wide = [], [], []
     for axis, label in zip((0, 1), labels, strict=True):
         low, high = min(corner[axis] for corner in corners), max(corner[axis] for corner in corners)
         exponent = _exponent(high - low)
         is_zoomed = low < high and (abs(exponent) > 200 or 1000 * (high - low) < abs(low))
+        is_wide.append(logs[axis] and high > _WIDE * low)
         origin.append((low + high) / 2 if is_zoomed else Fraction(0))
         exponents.append(exponent if is_zoomed else 0)
         text = f"Δ {label} / {_power(exponent)}" if is_zoomed else label
@@ -123,13 +134,18 @@ def _draw_panel(axes: Axes, course: outlines.Course, span: range, labels: list[s
 
     for call in span:
         axes.fill(*placed(course.outlines[call]), facecolor=(BLUE, 0.12), edgecolor=BLUE, linewidth=0.8)
+    for name, wide in zip(("x", "y"), is_wide, strict=True):
+        if wide:
+            axes.set(**{f"{name}scale": "log"})
+            getattr(axes, f"{name}axis").set_minor_formatter(NullFormatter())
+        else:
+            axes.locator_params(axis=name, nbins=4)
+            axes.ticklabel_format(axis=name, scilimits=(-3, 4), useOffset=False)
     axes.margins(0.05)
     axes.plot(*placed(course.points[span[0] : span[-1]]), "o", color=ORANGE, markersize=4)
     axes.set_title(
         f"after {span[0]} to {span[-1]} calls" if len(span) > 1 else "at the start", fontsize="medium"
     )
-    axes.locator_params(nbins=4)
-    axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
 
 
 def shortened(label: str) -> str:

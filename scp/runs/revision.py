@@ -111,6 +111,12 @@ class Revision:
             return Domain(replace(self.settings, log=None))
 
     @property
+    def logs(self) -> list[bool]:
+        """Whether each variable is searched in its logarithm."""
+        flags = self.settings.log
+        return [False] * len(self.settings.x0) if flags is None else flags.tolist()
+
+    @property
     def needed_outputs(self) -> list[str]:
         """The objective and the limited outputs."""
         objective = self.settings.objective

@@ -57,7 +57,7 @@ def page_of(run: Run) -> str:
         _gap(run) if options.convex else "",
         variables_section(result, options, calls),
         outputs_section(standings, more, calls),
-        _localizer(run, result.nfev) if len(options.labels) == 2 and options.convex else "",
+        _localizer(run, result.nfev) if len(options.labels) == 2 and outlines.has_moved(run) else "",
         events.timeline_section(run, calls),
         events.failures_section(calls, options.labels),
     ]
