@@ -80,7 +80,9 @@ class Replica:
             self.search.skip_call()  # the call was paid for, and later ones keep their numbers
             return
         # The answer to another search's question may teach this one nothing, which is no sign of a stall.
-        own = [fingerprint(x, [], digits) for x in self.search.ask(1)] if row.asked else []
+        # Nor was anything asked of an older release's answers, so a run that it finished needs no new check.
+        was_asked = row.asked and row.number > self.revision.inherited
+        own = [fingerprint(x, [], digits) for x in self.search.ask(1)] if was_asked else []
         if fingerprint(evaluation.x, [], digits) not in own:
             self.search.withdraw_question()
         self.take(replace(evaluation, parts=parts), asked=False)

@@ -62,6 +62,21 @@ def test_the_format_1_file_opens_and_continues(tmp_path):
     assert optimizer.result().bound <= OPTIMUM <= optimizer.result().fun
 
 
+@pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_1.with_name("format-2.scp")])
+def test_the_answers_of_an_older_release_are_not_taken_for_answers_to_todays_questions(tmp_path, fixture):
+    path = shutil.copy(fixture, tmp_path)
+    execute(path, "DELETE FROM snapshot")
+    ((count,),) = execute(path, "SELECT count(*) FROM answers")
+    assert execute(path, "SELECT count(*) > 0 FROM answers WHERE asked") == [(1,)]
+    run = Run.open(path)
+    assert (run.revision.inherited, run.search.ever_asked) == (count, False)
+    (question,) = run.ask(1)
+    run.tell(question.x, scp.Failure("new"))
+    assert execute(path, "PRAGMA user_version") == [(3,)]
+    run = Run.open(path)
+    assert (run.revision.inherited, run.search.nfev, run.search.ever_asked) == (count, count + 1, True)
+
+
 def test_opening_replays_only_what_follows_the_snapshot(path, replayed):
     assert scp.resume(path).nfev == 12
     assert replayed == [11, 12]
