@@ -10,7 +10,7 @@ from typer import Argument, Option
 from scp.cli.arguments import Encoding, Mark, RunPath, decimal_mark, text_option
 from scp.cli.bounds import amended_bounds, bounds_from_table
 from scp.cli.changes import change_lines
-from scp.cli.display import note, say
+from scp.cli.display import naming_variables, note, say
 from scp.cli.limits import amended_limits, option_name
 from scp.cli.results import message_of
 from scp.cli.variables import option_number
@@ -81,7 +81,9 @@ def set_options(
         return values
 
     before = run.options
-    _say_outcome(run, run.set_options(new_values), before, "The run has these values already.")
+    with naming_variables(before.labels):
+        change = run.set_options(new_values)
+    _say_outcome(run, change, before, "The run has these values already.")
 
 
 def retract(
@@ -102,7 +104,7 @@ def _say_outcome(run: Run, change: Change, before: Options, if_idle: str) -> Non
     counting = result.nfev - len(run.revision.retracted)
     say(f"The run goes by {counted(counting, 'answer')}. Status: {result.status.value}.")
     if not result.success:
-        say(message_of(result))
+        say(message_of(result, run.path))
 
 
 def _number(name: str, text: str, digits: int | None) -> Any:

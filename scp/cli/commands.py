@@ -15,7 +15,7 @@ from scp.cli.arguments import MAX_AT_ONCE, Encoding, Mark, RunPath, decimal_mark
 from scp.cli.checking import check_run
 from scp.cli.creating import init
 from scp.cli.demo import run_demo
-from scp.cli.display import note, say
+from scp.cli.display import naming_variables, note, say
 from scp.cli.exit_codes import ExitCode
 from scp.cli.exporting import write_table
 from scp.cli.report import report_page
@@ -77,7 +77,7 @@ def ask(
         questions = run.ask(count, by_hand=True, unless_done=not force)
         if not questions:
             result = run.result()
-            note(f"The run has ended: {result.status.value}. {message_of(result)}")
+            note(f"The run has ended: {result.status.value}. {message_of(result, path)}")
             raise typer.Exit(ExitCode.of(result.status))
     for question in questions:
         sys.stdout.buffer.write(f"{json_lines.question_line(question, run.options)}\n".encode())
@@ -104,14 +104,15 @@ def tell(
         batch = list(evaluation_table.read_table(source, run.options, decimal_mark(decimal)))
     if len(batch) >= _LONG_IMPORT:
         note(f"Recording {len(batch):,} answers. Other commands on this run wait until that is done.")
-    new, known = run.tell_all(batch)
+    with naming_variables(run.options.labels):
+        new, known = run.tell_all(batch)
     repeated = f" Skipped {known:,} that the run already has." if known else ""
     result = run.search.result()
     say(
         f"Recorded {counted(new, 'answer')}.{repeated} Calls: {result.nfev:,}. Status: {result.status.value}."
     )
     if result.status is not Status.running and not result.success:
-        note(message_of(result))
+        note(message_of(result, path))
     elif not is_finite(result.fun) and any(
         isinstance(part, Value | Sum | dict) for told in batch for part in told.parts
     ):
@@ -131,9 +132,9 @@ def status(
     result, pending = run.result(), len(run.pending())
     if as_json:
         of_the_file = {"pending": pending, "retracted": sorted(run.revision.retracted)}
-        say(json.dumps(result_as_json(result, run.options) | of_the_file, allow_nan=False))
+        say(json.dumps(result_as_json(result, run.options, path) | of_the_file, allow_nan=False))
     else:
-        say_result(result, run.options, pending, retracted=run.revision.retracted)
+        say_result(result, run.options, pending, retracted=run.revision.retracted, path=path)
 
 
 @app.command()

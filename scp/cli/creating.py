@@ -3,7 +3,6 @@
 import re
 import shlex
 from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +12,7 @@ from typer import Option
 
 from scp import cones
 from scp.cli.arguments import Encoding, Mark, RunPath, decimal_mark, text_option
-from scp.cli.display import note, say
+from scp.cli.display import naming_variables, note, say
 from scp.cli.limits import amended_limits, limit_lines, option_name, warn_of_variables
 from scp.cli.results import message_of
 from scp.cli.variables import (
@@ -25,7 +24,7 @@ from scp.cli.variables import (
 )
 from scp.formats.constraint_text import constraint_text, parse_constraint
 from scp.formats.reading import read_source
-from scp.formats.wording import counted, for_command_line, listed
+from scp.formats.wording import counted, listed
 from scp.problem.linear_rows import linear_rows
 from scp.problem.options import Options
 from scp.problem.status import Status
@@ -113,7 +112,7 @@ def init(
         },
     }
     x0_given = [variable.start for variable in table]
-    with _naming_variables(labels):
+    with naming_variables(labels):
         run = Run.create(path, Options.of(x0_given, options, labels if variables else None))
     constrained = f" and {counted(len(rows), 'constraint')}" if rows else ""
     say(f"Created {path} with {counted(len(table), 'variable')}{constrained}.")
@@ -123,17 +122,7 @@ def init(
     if run.search.status is Status.running:
         say(f"Next: scp-solver run {shlex.quote(str(path))} -- YOUR_SIMULATOR")
     else:
-        note(message_of(run.result()))
-
-
-@contextmanager
-def _naming_variables(labels: list[str]) -> Iterator[None]:
-    """The solver knows a variable only by its index."""
-    try:
-        yield
-    except ValueError as error:
-        text = re.sub(r"at index (\d+)", lambda at: f"for {labels[int(at[1])]}", for_command_line(error))
-        raise ValueError(text) from None
+        note(message_of(run.result(), path))
 
 
 def _as_understood(options: Options, variables: list[Variable]) -> Iterator[tuple[str, str]]:

@@ -2,7 +2,8 @@
 
 import re
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from rich.cells import cell_len
 
@@ -29,6 +30,20 @@ def explain(error: BaseException) -> None:
     else:
         message = for_command_line(error) or "there is not enough memory"
     note(f"Error: {message}" + ("" if re.search(r"[.?]$", message) else "."))
+
+
+@contextmanager
+def naming_variables(labels: list[str]) -> Iterator[None]:
+    """The solver's errors know a variable only by its index."""
+
+    def named(match: re.Match[str]) -> str:
+        index = int(match[2])
+        return f"{match[1] or 'for '}{labels[index]}" if index < len(labels) else match[0]
+
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(re.sub(r"(variable )?at index (\d+)", named, for_command_line(error))) from None
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -36,7 +36,7 @@ def read_table(source: Source, options: Options, decimal: str | None) -> Iterato
         outputs = OutputReader(table, Headers(layout, options.labels, options.objective), options, needed)
         text_roles.update(outputs.text_roles)
         if others := [name for name in outputs.names if name not in needed]:
-            source.note(f"{table.place}: recording {listed(others)} as outputs without a limit.")
+            source.note(f"{table.place}: recording {listed(others)} too, without a limit.")
     has_points = layout.x[0] in table.columns
     group: Group = []
     group_key, retracted = None, 0

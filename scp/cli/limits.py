@@ -8,9 +8,9 @@ from typing import Any
 from scp.cli.display import note
 from scp.formats.limit_text import limit_text, parse_limit
 from scp.formats.wording import quoted
+from scp.problem.inputs import LARGEST_VALUE
 from scp.problem.options import Options
 from scp.problem.settings import read_settings
-from scp.runs.calls import as_float
 
 _SIDES = ("lower", "upper")
 
@@ -36,8 +36,14 @@ def amended_limits(
             if number is not None:
                 if given.setdefault((name, side), number) != number:
                     raise ValueError(f"--limit gives {quoted(name)} two {_SIDES[side]} limits; keep one")
-                pair[side] = number if digits else as_float(number)
+                pair[side] = number if digits else _as_float(name, number)
     return {name: (low, high) for name, (low, high) in limits.items() if not (low is high is None)} or None
+
+
+def _as_float(name: str, number: Fraction) -> float:
+    if abs(number) > LARGEST_VALUE:
+        raise ValueError(f"--limit: that on {quoted(name)} is too large for a run without --digits")
+    return float(number)
 
 
 def _sides(pair: Any) -> list[Any]:

@@ -1,6 +1,5 @@
 """Reading the named outputs in a table of evaluations."""
 
-import math
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any
 from scp.cli.output_columns import Column, Headers
 from scp.cli.table_cells import ABSENT, add_term, is_filled, number_or_zero, part_number, payload_in, sum_of
 from scp.cli.tables import Row, Table
-from scp.formats.numerals import Notation
+from scp.formats.numerals import Notation, is_undefined
 from scp.formats.wording import listed, quoted
 from scp.problem.answers import Failure, Sum, Value
 from scp.problem.options import Options
@@ -30,29 +29,25 @@ class _Output:
     payload: str
 
     def told_in(self, row: Row, digits: int | None, is_needed: bool) -> Value | Failure | None:
-        filled = [index for index, role in enumerate(self.values) if is_filled(row, role)]
         if is_filled(row, self.failure):
-            if filled:
+            if is_filled(row, *self.values):
                 raise ValueError(
                     f"{row.at(self.failure)}: {self.name} has a value too; leave one of them empty"
                 )
             return Failure(row.cells[self.failure])
-        if not filled:
+        if not is_filled(row, *self.values):
             return None
-        # An array that is only recorded may be shorter in some rows, and have gaps.
-        count = len(self.values) if is_needed else filled[-1] + 1
-        values = [
-            row.number(role, digits) if is_needed or is_filled(row, role) else math.nan
-            for role in self.values[:count]
-        ]
-        errors = [number_or_zero(row, role, digits) for role in self.errors[:count]]
-        slopes, payload = self._slopes_in(row, digits, count), payload_in(row, self.payload)
+        values = [row.number(role, digits) for role in self.values if is_needed or is_filled(row, role)]
+        if not is_needed and (len(values) < len(self.values) or any(map(is_undefined, values))):
+            return Failure("a number is missing, or not finite")  # which costs the call nothing
+        errors = [number_or_zero(row, role, digits) for role in self.errors]
+        slopes, payload = self._slopes_in(row, digits), payload_in(row, self.payload)
         if self.is_array:
             return Value(values, slopes, errors if any(errors) else 0, payload)
         return Value(values[0], slopes and slopes[0], errors[0], payload)
 
-    def _slopes_in(self, row: Row, digits: int | None, count: int) -> list[list[Any]] | None:
-        rows = (self.slopes or [])[:count]
+    def _slopes_in(self, row: Row, digits: int | None) -> list[list[Any]] | None:
+        rows = self.slopes or []
         if rows and part_number(row) is not None:  # sparse: an empty cell is 0
             return [[number_or_zero(row, role, digits) for role in roles] for roles in rows]
         if not any(is_filled(row, *roles) for roles in rows):
@@ -124,6 +119,13 @@ class OutputReader:
     def told_in(self, row: Row) -> Named:
         digits = self._options.digits
         told = {each.name: each.told_in(row, digits, each.name in self._needed) for each in self._outputs}
+        objective = told.get(self._needed[0])
+        if isinstance(objective, Value) and objective.subgradient is None and not self._options.values_only:
+            name, label = self._needed[0], self._options.labels[0]
+            raise ValueError(
+                f"{row.place}: {name} has no slopes, in columns such as d({name})/d({label}), and the run "
+                "was not made with `init --values-only`"
+            )
         return {name: entry for name, entry in told.items() if entry is not None}
 
     def joined(self, rows: list[tuple[Row, dict[str, Any]]]) -> list[Part]:

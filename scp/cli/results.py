@@ -2,7 +2,9 @@
 
 import dataclasses
 import decimal
+import shlex
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,7 +27,7 @@ _REMEDIES = {
     Status.radius_too_small: "`scp-solver set RUN --radius R`, or `--radius none`, keeps every answer.",
     Status.unbounded: "`scp-solver set` adds limits and constraints, and keeps every answer.",
     Status.infeasible: "`scp-solver set` changes limits and constraints, and keeps every answer.",
-    Status.not_convex: "`scp-solver set` takes --noise, and `scp-solver retract` sets aside a wrong answer.",
+    Status.not_convex: "`scp-solver retract` sets aside a wrong answer.",
 }
 _OTHER_DIGITS = (
     "Other --digits need a new run, which takes over with: scp-solver export OLD | scp-solver tell NEW"
@@ -50,11 +52,17 @@ def shown_digits(digits: int | None) -> int:
     return digits or _SHOWN_DIGITS
 
 
-def message_of(result: Result) -> str:
+def message_of(result: Result, path: Path | None = None) -> str:
     """The result's message, with advice for the command line in place of advice for Python."""
     message = for_command_line(result.message)
     remedies = [_REMEDIES.get(result.status), _OTHER_DIGITS if "--digits" in message else None]
-    return " ".join([message, *filter(None, remedies)])
+    text = " ".join([message, *filter(None, remedies)])
+    return text if path is None else text.replace("set RUN ", f"set {_as_typed(path)} ")
+
+
+def _as_typed(path: Path) -> str:
+    is_below = path.is_absolute() and path.is_relative_to(Path.cwd())
+    return shlex.quote(str(path.relative_to(Path.cwd()) if is_below else path))
 
 
 def why_estimated(options: Options) -> str:
@@ -93,6 +101,7 @@ def say_result(
     pending: int = 0,
     message: str | None = None,
     retracted: Collection[int] = (),
+    path: Path | None = None,
 ) -> None:
     waiting = [("pending", counted(pending, "question"))] if pending else []
     say_pairs(summary(result, options, retracted) + waiting)
@@ -108,7 +117,7 @@ def say_result(
         say_table([row[:width] for row in (HEADER, *rows)])
     if more:
         say(f"... and {more:,} more, which `scp-solver status --json` lists.")
-    say(f"\n{message or message_of(result)}")
+    say(f"\n{message or message_of(result, path)}")
 
 
 def _counts(certificate: Certificate) -> dict[str, int]:
@@ -117,7 +126,7 @@ def _counts(certificate: Certificate) -> dict[str, int]:
     return counts | {name: count for name, count in occasional.items() if count}
 
 
-def result_as_json(result: Result, options: Options) -> dict[str, Any]:
+def result_as_json(result: Result, options: Options, path: Path) -> dict[str, Any]:
     """The result's fields. JSON has no infinity, so an infinite number becomes null."""
 
     def number(item: Any) -> Any:
@@ -135,7 +144,7 @@ def result_as_json(result: Result, options: Options) -> dict[str, Any]:
         "nfev": result.nfev,
         "status": result.status.value,
         "success": result.success,
-        "message": message_of(result),
+        "message": message_of(result, path),
         "certificate": certificate and _counts(certificate),
         "region": region
         and {field.name: numbers(getattr(region, field.name)) for field in dataclasses.fields(region)},

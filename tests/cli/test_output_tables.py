@@ -66,6 +66,19 @@ def test_an_output_may_have_any_name(cli, objective):
     assert {name: (each.value, each.subgradient) for name, each in told("copy")[0].items()} == answer
 
 
+def test_an_output_without_a_limit_may_be_undefined_in_some_rows(cli):
+    cli(f"init run {INIT} --values-only")
+    cli("tell run", stdin="x1,x2,mass,stress,heat[1],heat[2]\n0,0,3,1,inf,2\n1,0,2,1,,2\n0,1,4,1,1,2\n")
+    assert [isinstance(outputs["heat"], scp.Failure) for outputs in told()] == [True, True, False]
+    assert cli.status()["outputs"] == {"mass": 2, "stress": 1}
+
+
+def test_a_table_without_slopes_points_to_values_only(cli):
+    cli(f"init run {INIT}")
+    error = cli("tell run", stdin="x1,x2,mass,stress\n0,0,3,1\n", code=1).err
+    assert all(words in error for words in ("line 2", "d(mass)/d(x1)", "--values-only"))
+
+
 def test_a_table_of_earlier_results_needs_only_plain_headers(cli):
     cli(f"init run {INIT} --values-only")
     table = "X1;x2;Mass;STRESS ;heat;remark\n0;0;1,5;7;NA;first\n1;0;2,5;8;4;12\n"

@@ -84,6 +84,8 @@ def test_a_limit_is_set_side_by_side(cli):
         ("--objective f --limit a=1", "--no-convex"),
         ("--objective f --limit a<=1 --limit a<=2", "two upper limits"),
         ("--objective f --limit a<=1 --limit a>=2", "no room"),
+        ("--objective f --limit a>=1e400", "too large"),
+        ("--log x2 --constraint x1+x2<=3", "the log variable x2,"),
         ("--resolution 1,2,3", "3 numbers"),
         ("--resolution -1", "positive step"),
         ("--resolution x2=10 --lower 1 --upper 9", "for x2 hold no multiple"),
@@ -137,6 +139,18 @@ def test_a_local_optimum_is_a_success_without_a_bound(cli):
     assert "without convexity" in cli("check run", code=3).out
     cli("report run")
     assert "local_optimum" in Page("run.html").texts
+
+
+def test_not_convex_gives_the_command_that_goes_on(cli):
+    cli("init run --x0 0 --lower -1 --upper 2 --noise 0")
+    cli.tell(*({"x": [x], "value": -x * x, "subgradient": [-2 * x]} for x in (0.5, 1)))
+    assert cli.status()["status"] == "not_convex"
+    cli(re.search("`scp-solver (set run .*?)`", cli("status run").out)[1])
+    assert (Run.open("run").options.convex, cli.status()["status"], cli.status()["nfev"]) == (
+        False,
+        "running",
+        2,
+    )
 
 
 def test_only_a_point_within_the_limits_and_on_the_grid_is_an_improvement(cli):
