@@ -19,11 +19,11 @@ from scp.runs.plots import BLUE, GREY, ORANGE
 
 HERE = Path(__file__).resolve().parent
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-ROOF_LIMIT = 20
+BUDGET = 250
 #: The cuts are drawn this early, while the gap is still wide enough to see.
-EARLY_CALLS = 8
+EARLY_CALLS = 4
 
-Oracle = Callable[[Array], tuple[float, Array]]
+Oracle = Callable[[Array], dict[str, tuple[float, Array]]]
 
 
 def follow_the_tutorial() -> Oracle:
@@ -46,14 +46,22 @@ def points_asked(run: str) -> Array:
     )
 
 
+def walls_within_budget(house: Oracle, roofs: Array) -> Array:
+    """The insulation's cost is linear."""
+    per_wall, per_roof = house(np.zeros(2))["insulation"][1]
+    return (BUDGET - per_roof * roofs) / per_wall
+
+
 def draw_calls(house: Oracle, runs: dict[str, Array]) -> Figure:
     figure = Figure(figsize=(8, 3.6), layout="constrained")
-    grid = np.linspace(2, 28, 80)
-    costs = [[house(np.array([wall, roof]))[0] for wall in grid] for roof in grid]
+    farthest = np.vstack([*runs.values()]).max(axis=0)
+    walls, roofs = np.linspace(2, farthest + 3, 80).T
+    costs = [[house(np.array([wall, roof]))["heating"][0] for wall in walls] for roof in roofs]
     for axes, (title, points) in zip(figure.subplots(1, len(runs)), runs.items(), strict=True):
-        lines = axes.contour(grid, grid, costs, [820, 840, 900, 1000, 1200], colors=GREY, linewidths=0.6)
+        lines = axes.contour(walls, roofs, costs, [500, 622, 750, 900, 1200], colors=GREY, linewidths=0.6)
         axes.clabel(lines, fontsize=8)
-        axes.axhspan(ROOF_LIMIT, grid[-1], color=GREY, alpha=0.15, linewidth=0)
+        axes.fill_betweenx(roofs, walls_within_budget(house, roofs), walls[-1], color=GREY, alpha=0.15, lw=0)
+        axes.set(xlim=walls[[0, -1]], ylim=roofs[[0, -1]])
         axes.plot(*points.T, ".", color=BLUE)
         axes.set(title=f"{title}: {len(points)} calls", xlabel="x1, wall (cm)", ylabel="x2, roof (cm)")
     return figure
@@ -62,20 +70,21 @@ def draw_calls(house: Oracle, runs: dict[str, Array]) -> Figure:
 def draw_cuts(house: Oracle, points: Array) -> Figure:
     figure = Figure(figsize=(7, 3.6), layout="constrained")
     axes = figure.subplots()
-    walls = np.linspace(6, 22, 400)
-    line = np.column_stack([walls, np.full_like(walls, ROOF_LIMIT)])
-    answers = [house(point) for point in points]
+    roofs = np.linspace(5, 35, 400)
+    line = np.column_stack([walls_within_budget(house, roofs), roofs])
+    answers = [house(point)["heating"] for point in points]
     cuts = np.array([value + (line - x) @ slopes for x, (value, slopes) in zip(points, answers, strict=True)])
     highest = cuts.max(axis=0)
-    bound, best = highest.min(), min(value for value, _ in answers)
+    bound = highest.min()
+    best = min(told["heating"][0] for told in map(house, points) if told["insulation"][0] <= BUDGET)
 
-    axes.plot(walls, [house(point)[0] for point in line], color="black", label="the cost")
+    axes.plot(roofs, [house(point)["heating"][0] for point in line], color="black", label="the cost")
     axes.axhline(best, color=BLUE, linestyle="--", label="best value so far")
-    axes.plot(walls, cuts.T, color=GREY, linewidth=0.6)[0].set_label("cuts")
-    axes.plot(walls, highest, color=ORANGE, linewidth=2, label="highest cut")
-    axes.plot(walls[highest.argmin()], bound, "o", color=ORANGE, label="bound")
-    axes.set(xlim=walls[[0, -1]], ylim=(bound - 25, best + 50), ylabel="yearly cost")
-    axes.set(xlabel=f"x1, wall (cm), at x2 = {ROOF_LIMIT}", title=f"After {len(points)} calls")
+    axes.plot(roofs, cuts.T, color=GREY, linewidth=0.6)[0].set_label("cuts")
+    axes.plot(roofs, highest, color=ORANGE, linewidth=2, label="highest cut")
+    axes.plot(roofs[highest.argmin()], bound, "o", color=ORANGE, label="bound")
+    axes.set(xlim=roofs[[0, -1]], ylim=(bound - 40, best + 80), ylabel="yearly cost of heating")
+    axes.set(xlabel=f"x2, roof (cm), where the insulation costs {BUDGET}", title=f"After {len(points)} calls")
     figure.legend(loc="outside right center", frameon=False)
     return figure
 
