@@ -11,7 +11,6 @@ import numpy as np
 
 from scp.arithmetic import Array, Scalar
 from scp.evidence.accuracy import Accuracy
-from scp.evidence.accuracy.part_formats import watched_parts
 from scp.problem.cuts import Cut, Owner, downshift
 from scp.problem.limits import Limit
 from scp.problem.outputs import ARRAY, SUM, Given, Output
@@ -80,10 +79,9 @@ class Side:
         """Learn from an answer. Return a warning if one is due."""
         values, slopes = output.entries[self.entries], output.entry_slopes
         as_given = values if output.kind == SUM else given.values[self.entries]
-        for place in watched_parts(len(values)):
-            self.accuracy.bare.see_value(values[place], as_given[place])
         settings = self.accuracy.settings
         if slopes is None or settings.values_only:
+            self.accuracy.bare.see_values(self.sign * values.sum(), as_given, x)
             return None
         rows = slopes[self.entries]
         rows_given = rows if output.kind == SUM else dense(given.slopes)[self.entries]

@@ -61,6 +61,13 @@ def scaled(rows: Rows, factors: Array) -> Rows:
     return rows * factors[:, None]
 
 
+def stretched(rows: Rows, factors: Array) -> Rows:
+    """Each column times its factor."""
+    return (
+        mapped(rows, lambda entries: entries * factors[rows.indices]) if is_sparse(rows) else rows * factors
+    )
+
+
 def sums_of_runs(rows: Rows, starts: Array) -> Rows:
     """The sums of the rows from each start up to the next. `starts` ends with the number of rows."""
     if not is_sparse(rows):

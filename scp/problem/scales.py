@@ -14,7 +14,7 @@ from scp.problem import constraints
 from scp.problem.inputs import LARGEST_COORDINATE
 from scp.problem.messages import Message, brief
 from scp.problem.region import Region
-from scp.problem.rows import Rows, is_sparse, mapped
+from scp.problem.rows import Rows, stretched
 from scp.problem.settings import Settings
 
 _LINEAR_CONSTRAINT = (
@@ -108,12 +108,7 @@ class Scales:
         """Slopes told at the user's point x: a vector, or a dense or sparse table with a row for each."""
         if self.is_identity:
             return rows
-        factors = self.stretch(x)
-        return (
-            mapped(rows, lambda entries: entries * factors[rows.indices])
-            if is_sparse(rows)
-            else rows * factors
-        )
+        return stretched(rows, self.stretch(x))
 
     def _require_positive(self, name: str, numbers: Array) -> None:
         for index in self.logs[~(numbers[self.logs] > 0)]:

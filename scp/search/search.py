@@ -157,7 +157,7 @@ class Search:
             and x.dtype == slope.dtype == _FLOAT
             and x.shape == slope.shape == method.proposal.shape
             and self.settings.log is None
-            and self.evidence.accuracy.visible.looks_exact
+            and self.evidence.accuracy.looks_exact
             and method.kernel
         ):
             return False

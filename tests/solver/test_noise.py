@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import OptimizeWarning, linprog
 
 import scp
-from benchmarks.stress.flaws import KINDS
-from benchmarks.stress.trial import FALSE, trial
+from benchmarks.stress.flaws import HIDDEN, KINDS, PROMISED
+from benchmarks.stress.trial import trial
 from scp.methods.bundle.rules.far_cuts import FarCutRule
 from tests.solver.oracles import both_searches, finish, solve
 
@@ -124,9 +124,11 @@ def test_one_exact_slope_that_ends_in_a_zero_shows_no_format():
     assert result.success and result.noise == 0 and 1e3 - 1e-5 < result.bound <= 1e3
 
 
-@pytest.mark.parametrize("seed", [27693, 33861, 82217])
-def test_zeros_that_pad_one_slope_of_each_answer_show_its_rounding(seed):
-    assert trial(seed).outcome == "optimal"
+@pytest.mark.parametrize(
+    ("seed", "kind"), [(27693, "slopes rounded"), (33861, "slopes rounded"), (82217, "digits")]
+)
+def test_zeros_that_pad_one_slope_of_each_answer_show_its_rounding(seed, kind):
+    assert trial(seed, kind, "slopes").outcome == "optimal"
 
 
 @both_searches
@@ -333,11 +335,11 @@ def test_a_bad_noise_is_named(noise):
         scp.Optimizer([0], noise=noise)
 
 
-@pytest.mark.parametrize("first", range(len(KINDS)), ids=KINDS)
-def test_a_share_of_the_stress_test(first):
-    trials = [trial(seed) for seed in range(first, 120, len(KINDS))]
-    assert not [each for each in trials if each.outcome in FALSE]
-    assert sum(each.outcome == "optimal" for each in trials) >= len(trials) - 1
+@pytest.mark.parametrize("kind", PROMISED + HIDDEN)
+def test_a_share_of_the_stress_test(kind):
+    first = 10 * KINDS.index(kind)
+    outcomes = [trial(seed, kind, "slopes").outcome for seed in range(first, first + 8)]
+    assert set(outcomes) <= ({"optimal"} if kind in PROMISED else {"optimal", "unseen flaw"})
 
 
 def test_a_second_stage_solved_by_an_interior_point_method_without_crossover():

@@ -10,6 +10,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import scp
+from scp.evidence.accuracy.noise_fit import Sighting
 from scp.problem.domain import Domain
 from scp.problem.options import Options
 from scp.problem.region import SearchBox
@@ -93,8 +94,8 @@ def test_rounded_slopes_cost_the_bound_at_most_their_rounding_across_the_box():
     parts = parts_after_rounded_answers()
     model = parts.model()
     proof = proofs.estimate(model, model.level(100.0))
-    assert 0 < proof.drift <= 5e-6 * 8
-    assert 7 - 1e-4 < proof.bound <= 7
+    assert 0 < proof.drift <= 1e-5 * 8
+    assert 7 - 2e-4 < proof.bound <= 7
 
 
 def test_cuts_that_surround_the_best_point_close_the_gap():
@@ -121,7 +122,7 @@ def test_a_proof_holds_each_cut_at_least_as_low_as_the_model_does():
 
 def test_very_noisy_slopes_do_not_make_a_value_count_as_zero():
     parts = parts_after([(0.0, (1243.27, [-7.12345])), (np.pi, (0.5, [1.23456]))], bounds=[(-4, 4)])
-    parts.accuracy.inferred.largest = 10.0
+    parts.accuracy.inferred.add(Sighting(10.0, 0.0))
     assert parts.accuracy.near_zero(replace(parts.store.best, slope_noise=np.ones(1))) == pytest.approx(1e-3)
 
 

@@ -1,21 +1,24 @@
-"""The one judge of how far an answer can be trusted. Every allowance on a cut is set here."""
+"""The one judge of how far an answer can be trusted. Every allowance on a cut or a value is set here."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import Arithmetic, Array, Scalar
-from scp.evidence.accuracy.formats import text_rounding
+from scp.arithmetic import Arithmetic, Scalar
+from scp.evidence.accuracy.constants import MARGIN, SMALL
 from scp.evidence.accuracy.inference import Contradiction, InferredNoise
+from scp.evidence.accuracy.noise_fit import Noise
+from scp.evidence.accuracy.number_types import PrecisionWatch
+from scp.evidence.accuracy.printing import text_rounding
 from scp.evidence.accuracy.rounding import HiddenTerms, rounding_of, size_of
 from scp.evidence.accuracy.value_noise import ValueNoise
 from scp.evidence.accuracy.visible import VisibleNoise
 from scp.problem.cuts import Cut
 from scp.problem.messages import brief
 from scp.problem.reading import AsGiven, Reading
-from scp.problem.rows import mapped
 from scp.problem.settings import Settings
 from scp.state import stored
 
@@ -35,20 +38,22 @@ class Accuracy:
     #: With `noise=0`, nothing but rounding is allowed for.
     takes_as_exact: bool
     hidden: HiddenTerms
-    visible: VisibleNoise
+    types: PrecisionWatch
+    values: VisibleNoise
+    separators: VisibleNoise
     inferred: InferredNoise
-    #: For values that come without slopes.
-    bare: ValueNoise
 
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.arithmetic = arithmetic = settings.arithmetic
-        self.declared = settings.noise or arithmetic.scalar(0)
-        self.takes_as_exact = settings.noise == 0
-        self.hidden = HiddenTerms(arithmetic, len(settings.x0))
-        self.visible = VisibleNoise(arithmetic, self.takes_as_exact)
-        self.inferred = InferredNoise(arithmetic.scalar(0))
-        self.bare = ValueNoise(arithmetic, settings.noise)
+        self.settings, self.arithmetic = settings, (arithmetic := settings.arithmetic)
+        self.declared, self.takes_as_exact = settings.noise or arithmetic.scalar(0), settings.noise == 0
+        self.hidden, self.inferred = HiddenTerms(arithmetic, len(settings.x0)), InferredNoise()
+        self.types = PrecisionWatch(arithmetic)
+        self.values, self.separators = VisibleNoise(arithmetic), VisibleNoise(arithmetic)
+
+    @property
+    def bare(self) -> ValueNoise:
+        """For values that come without slopes."""
+        return ValueNoise(self.values, self.inferred, self.settings.noise)
 
     @property
     def suspect(self) -> Contradiction | None:
@@ -61,30 +66,33 @@ class Accuracy:
     @property
     def estimated(self) -> bool:
         """Whether the allowances rest on a guess."""
-        return any(self.inferred.levels) or self.inferred.suspect is not None
+        return any(self.inferred.noise) or self.inferred.suspect is not None
 
     @property
     def belief(self) -> tuple[Any, ...]:
         """All that `judge` depends on. When it changes, earlier cuts must be judged again."""
-        return self.visible.belief, self.inferred.levels
+        values, separators = self.values, self.separators
+        return values.levels, values.slopes, separators.levels, separators.slopes, self.inferred.noise
+
+    @property
+    def looks_exact(self) -> bool:
+        """Values have had all their digits, and nothing has shown noise."""
+        is_full = not self.values.levels and any(part.has_full_level for part in self.values.parts)
+        return self.takes_as_exact or (is_full and not self.values.slopes and not self.estimated)
 
     def assume_noise(self, absolute: Scalar, relative: Scalar, in_slopes: Scalar) -> None:
         """What an earlier release had inferred."""
-        self.inferred.absolute, self.inferred.relative, self.inferred.in_slopes = (
-            absolute,
-            relative,
-            in_slopes,
-        )
+        self.inferred.assume(Noise(absolute, relative, in_slopes))
 
     def assess(self, reading: Reading, earlier: Iterable[Cut]) -> tuple[list[Cut], str | None]:
         """Learn from an answer. Return its cuts with their allowances, and a warning if one is due."""
         cuts, warning = [], None
         for cut, given in zip(reading.cuts, reading.given, strict=True):
             size = size_of(cut)
-            precision, due = self.visible.see_types(cut, given, size)
+            precision, due = self.types.judge_cut(cut, given, size)
             # A zero subgradient in full precision is a proof as it stands.
             exact = precision == self.arithmetic.eps and not cut.normal.any()
-            unit = self.arithmetic.eps if self.visible.is_coarse(precision) else precision
+            unit = self.arithmetic.eps if self._coarse(precision) else precision
             cut.rounding, cut.precision = rounding_of(size, unit) * (not exact), precision
             if cut.summands is not None:
                 sizes = abs(cut.summands.levels) + abs(cut.summands.normals) @ abs(cut.x)
@@ -101,43 +109,45 @@ class Accuracy:
         if self.takes_as_exact:
             return
         # Once noise has been inferred, a value that comes as predicted is mere chance.
-        self.visible.see_digits(cut, given, () if self.estimated else earlier)
+        (self.values if cut.is_value else self.separators).see_cut(
+            cut, given, () if self.estimated else earlier
+        )
         if cut.is_value:
+            self.inferred.seek_lattice(cut.level, self.values.levels, self.arithmetic)
             self.inferred.see(self.judge(cut) if self.inferred.suspect else cut)
 
     def judge(self, cut: Cut) -> Cut:
         """The cut with the noise that is now believed. A mixed cut is never judged, but made anew."""
         if cut.summands is not None or cut.mix is not None:
             return self._judge_sum(cut)
-        noise, slope_noise = self.visible.in_cut(cut)
-        if cut.is_value:
-            noise = max(noise, self.declared) + self.inferred.in_value(cut.level)
-            slope_noise = self._with_inferred(slope_noise, cut.normal)
+        visible, inferred = (self.values, self.inferred.noise) if cut.is_value else (self.separators, Noise())
+        coarse = self._coarse(cut.precision)
+        noise = visible.in_levels(np.array([cut.level]), cut.normal, cut.x, coarse)[0]
+        noise = max(noise, self.declared * cut.is_value) + inferred.in_value(cut.level)
+        slope_noise = visible.in_slopes(cut.normal, cut.stretch, coarse, inferred.in_slopes)
         if slope_noise is None and cut.slope_noise is None and noise == cut.noise:
             return cut
         return replace(cut, noise=noise, slope_noise=slope_noise)
 
     def _judge_sum(self, cut: Cut) -> Cut:
         """The total is as noisy as its parts together. Declared noise is the total's."""
-        summands, belief = cut.summands, (self.belief, self.visible.types.warned)
-        if summands is None or summands.belief == belief:
+        parts, belief, inferred = cut.summands, (self.belief, self.types.warned), self.inferred.noise
+        if parts is None or parts.belief == belief:
             return cut
-        noise = self.visible.in_parts_levels(cut) + self.inferred.in_value(summands.levels)
-        slope_noise = mapped(
-            summands.normals,
-            lambda entries: self._with_inferred(self.visible.in_parts_slopes(cut, entries), entries),
+        coarse = self._coarse(cut.precision)
+        noise = self.values.in_levels(parts.levels, parts.normals, cut.x, coarse) + inferred.in_value(
+            parts.levels
         )
+        slope_noise = self.values.in_slopes(parts.normals, cut.stretch, coarse, inferred.in_slopes)
         return replace(
             cut,
             noise=self.declared + noise.sum(),
             slope_noise=None if slope_noise is None else slope_noise.sum(axis=0),
-            summands=replace(summands, noise=noise, slope_noise=slope_noise, belief=belief),
+            summands=replace(parts, noise=noise, slope_noise=slope_noise, belief=belief),
         )
 
-    def _with_inferred(self, slope_noise: Array | None, normal: Array) -> Array | None:
-        if not self.inferred.in_slopes:
-            return slope_noise
-        return abs(normal) * self.inferred.in_slopes + (0 if slope_noise is None else slope_noise)
+    def _coarse(self, precision: Scalar) -> Scalar:
+        return 0 if self.takes_as_exact else self.types.if_coarse(precision)
 
     def reconcile_parts(self, cut: Cut, witness: Cut) -> Cut:
         """`reconcile` for two told sums, part by part. The worst part speaks for all."""
@@ -154,10 +164,14 @@ class Accuracy:
             found = Contradiction(cut.of_part(part), witness.of_part(part), excess[part])
             if not (is_settled or self.takes_as_exact):
                 levels = abs(cut.summands.levels) + abs(witness.summands.levels)
-                typical = (levels.sum() + cut.terms @ abs(witness.x - cut.x)) / len(levels)
+                typical = (levels.sum() + cut.terms @ abs(found.move)) / len(levels)
                 is_settled = self.inferred.explain_in_small_part(found, typical)
-            if not is_settled:
-                self.reconcile(found.cut, found.witness)
+            if (
+                not is_settled
+                and self.reconcile(found.cut, found.witness) is found.cut
+                and self.inferred.suspect
+            ):
+                return cut
             if is_settled or self.belief == belief:
                 return cut.with_parts_lowered(np.maximum(excess, self.arithmetic.scalar(0)))
 
@@ -178,11 +192,11 @@ class Accuracy:
             return cut
         if cut.mix is not None or self.hidden.is_rounding(cut, witness, excess):
             return cut.lowered(excess)
-        return (
-            self.judge(cut)
-            if self._raises_noise(Contradiction(cut, witness, excess))
-            else cut.lowered(excess)
-        )
+        if self._raises_noise(Contradiction(cut, witness, excess)):
+            return self.judge(cut)
+        # If the suspect proves to be noise, that will cover this too. Lowering is for good.
+        suspect = self.inferred.suspect
+        return cut if suspect and cut.is_value and excess <= MARGIN * suspect.excess else cut.lowered(excess)
 
     def _raises_noise(self, found: Contradiction) -> bool:
         cut, witness = found.cut, found.witness
@@ -193,9 +207,7 @@ class Accuracy:
             if found.excess > by_text + by_rounding + by_noise:
                 self.inferred.mistake = self.inferred.mistake or found
             return False
-        if found.excess <= by_text and self.visible.take_values_as_rounded():
-            return False
-        return self.inferred.explain(found, is_harmless=found.excess <= by_rounding)
+        return self.inferred.explain(found, is_harmless=found.excess <= max(by_text, by_rounding))
 
     def near_best(self, best: Cut, used: list[tuple[Scalar, Cut]]) -> Scalar:
         """The noise that limits the gap, given the weighted cuts that hold the model up."""
@@ -203,7 +215,10 @@ class Accuracy:
         most = _NOISIEST * best.noise
         weighted = sum(weight * (min(cut.noise, most) if cut.is_value else cut.noise) for weight, cut in used)
         # Noise that is only inferred may be as large here as it has been anywhere.
-        return max(weighted, min(self.inferred.largest, 3 * most))
+        elsewhere = min(
+            self.inferred.largest, 3 * most, max(SMALL * abs(best.level), 3 * self.inferred.noise.absolute)
+        )
+        return max(weighted, elsewhere)
 
     def near_zero(self, best: Cut) -> Scalar:
         """Below this, a value counts as an optimum of 0.
@@ -214,21 +229,25 @@ class Accuracy:
         if first is None or best.slope_noise is None or not best.normal.any():
             return 0
         share = min(best.slope_noise.sum() / abs(best.normal).sum(), _MOST_ZERO_SHARE)
-        seen = max(self.visible.in_cut(first)[0], self.inferred.in_value(first.level), self.inferred.largest)
+        seen = max(self.judge(first).noise - self.declared, self.inferred.largest)
         # A huge first value must not make everything look like 0.
         return min(seen, share * min(self.hidden.scale, abs(best.normal) @ abs(best.x - first.x), 1))
 
     def describe(self, best: Cut) -> str:
         """What is believed of the noise, for a message."""
-        facts = []
-        if self.declared:
-            facts.append(f"the declared noise is {brief(self.declared)}")
-        if shown := self.visible.describe(best):
-            facts.append(shown)
-        if self.inferred.absolute or self.inferred.relative:
-            facts.append(f"their contradictions suggest noise of {brief(self.inferred.in_value(best.level))}")
-        elif self.inferred.in_slopes:
+        facts = [f"the declared noise is {brief(self.declared)}"] if self.declared else []
+        arithmetic, form, noise = self.arithmetic, self.values.levels, self.inferred.noise
+        if form and not form.is_single:
+            facts.append(f"the values are rounded to {brief(form.unit(best.level, arithmetic))}")
+        elif precision := self.values.precision(self._coarse(best.precision)):
             facts.append(
-                f"their contradictions suggest slopes off by a share of {brief(self.inferred.in_slopes)}"
+                f"the numbers carry about {-float(arithmetic.log(precision)) / math.log(10):.0f} digits"
             )
+        elif self.values.slopes:
+            facts.append("the slopes are rounded")
+        source = "their steps" if self.inferred.lattice.sightings else "their contradictions"
+        if noise.absolute or noise.relative:
+            facts.append(f"{source} suggest noise of {brief(noise.in_value(best.level))}")
+        elif noise.in_slopes:
+            facts.append(f"{source} suggest slopes off by a share of {brief(noise.in_slopes)}")
         return ", and ".join(facts) or "they are rounded"

@@ -1,34 +1,21 @@
-"""Learns noise from small contradictions between answers, and tells it from a mistake.
+"""Tells noise from a mistake, when two answers contradict each other.
 
-A mistake, such as a wrong slope or a function that is not convex, gives a contradiction that shrinks with
-the distance between the two points. Noise in the values does not. So where size alone does not decide, a
-point very near one of the two is asked: the *check*.
+A wrong slope or wrong curvature gives a contradiction that shrinks with the distance between the points.
+Noise does not. So where size alone does not decide, a point very near one of the two is asked: the
+*check*.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from scp.arithmetic import Array, Scalar
+from scp.arithmetic import Arithmetic, Array, Scalar
+from scp.evidence.accuracy import constants as tuned
+from scp.evidence.accuracy.formats import Format
+from scp.evidence.accuracy.lattice import LatticeWatch
+from scp.evidence.accuracy.noise_fit import Noise, Sighting, least_noise
 from scp.problem.cuts import Cut
 from scp.state import stored
 
-#: A contradiction below the first share of the fall so far is noise without a check. Below the second share
-#: of the values' range it is noise if the check finds the slope right, as when an inner solver stops early.
-_SLIGHT, _SMALL = 1e-5, 1e-3
-#: A part of a sum is small below this share of the mean.
-_SMALL_PART = 1 / 8
-#: Slopes may be off by this share.
-_SLOPE_NOISE = 0.02
-#: Beyond this share of the values themselves, noise counts as absolute.
-_RELATIVE_NOISE = 0.03
-#: Beyond this share of the values and of their range, a contradiction is a mistake without a check.
-_GROSS = 0.1
-#: Noise is allowed for at this many times what has been seen.
-_MARGIN = 2
-#: The check lies this share of the way from one point to the other.
-_NEAR = 1e-4
-#: A check shows noise if the value jumps by more than one part in this many of the contradiction.
-_LEAST_JUMP = 50
-_CHECKS, _PATIENCE = 3, 8
+_KEPT_SIGHTINGS = 16
 
 
 @stored
@@ -39,150 +26,222 @@ class Contradiction:
     cut: Cut
     witness: Cut
     excess: Scalar
+    #: The checks so far, and the other answers since it was found.
     checks: int = 0
-    #: Answers since it was found.
     age: int = 0
+    #: The next check lies this share of the way from one of the two points.
+    share: Scalar = tuned.NEAR
+    is_beside_cut: bool = False
+
+    @property
+    def move(self) -> Array:
+        return self.witness.x - self.cut.x
 
     @property
     def variation(self) -> Scalar:
-        return abs(self.cut.normal) @ abs(self.witness.x - self.cut.x)
+        return abs(self.cut.normal) @ abs(self.move)
 
     @property
-    def levels(self) -> Scalar:
-        return abs(self.cut.level) + abs(self.witness.level)
+    def sighting(self) -> Sighting:
+        return Sighting(self.excess, abs(self.cut.level) + abs(self.witness.level), self.variation)
 
     @property
-    def terms(self) -> Scalar:
-        """An oracle that rounds x is off by a share of this."""
-        return max(abs(cut.normal) @ abs(cut.x) for cut in (self.cut, self.witness))
+    def is_concave(self) -> bool:
+        """Whether the slope falls along the way, by enough to be the cause."""
+        return bool((self.cut.normal - self.witness.normal) @ self.move > self.excess)
+
+    @property
+    def base(self) -> Cut:
+        return self.cut if self.is_beside_cut else self.witness
 
     def check_point(self) -> Array:
-        # The last check is also to show the slope, which the values' rounding must not hide.
-        visible = 30 * (self.witness.noise + self.witness.rounding) / (self.variation or 1)
-        share = min(max(visible, 3 * _NEAR), 0.1) if self.checks == _CHECKS - 1 else _NEAR * (1 + self.checks)
-        return self.witness.x + (self.cut.x - self.witness.x) * share
+        return self.base.x + self.move * (self.share if self.is_beside_cut else -self.share)
+
+    def with_check(self, number: int, after_flat: bool = False) -> "Contradiction":
+        """Checks begin at the larger value, where noise is likelier to show, and then change sides."""
+        larger_is_cut = abs(self.cut.level) >= abs(self.witness.level)
+        beside_cut = self.is_beside_cut == after_flat if number else larger_is_cut
+        base = self.cut if beside_cut and self.cut.feasible else self.witness
+        rise = abs(base.normal) @ abs(self.move) or self.excess
+        # So near, the slope cannot pass for a jump that would matter.
+        share = min(self.excess / (4 * tuned.REACH * rise), tuned.NEAR) * (1 + number)
+        if after_flat:
+            share = max(self.excess / (16 * rise), 2 * self.share)  # It must leave the rounding step.
+        elif number == tuned.NEAR_CHECKS - 1:
+            share = max(30 * (base.noise + base.rounding) / rise, 3 * tuned.NEAR)  # It must show the slope.
+        share = tuned.BETWEEN if number == tuned.NEAR_CHECKS else min(share, 0.1 + tuned.NEAR * number)
+        return replace(self, checks=number, share=share, is_beside_cut=base is self.cut)
 
 
 @stored
+@dataclass(eq=False)
 class InferredNoise:
-    """A value may be off by `absolute + relative·|value|`, and each slope by the share `in_slopes`."""
-
-    absolute: Scalar
-    relative: Scalar
-    in_slopes: Scalar
-    largest: Scalar
-    confirmed: bool
-    range: list[Scalar]
-    suspect: Contradiction | None
-    mistake: Contradiction | None
-
-    def __init__(self, zero: Scalar) -> None:
-        self.absolute = self.relative = self.in_slopes = zero
-        #: The largest contradiction that has been put down to noise.
-        self.largest = zero
-        #: A check has shown noise in the values.
-        self.confirmed = False
-        #: The least value, the greatest, and the first.
-        self.range = []
-        #: A contradiction that waits for its check, and one that noise cannot explain.
-        self.suspect = None
-        self.mistake = None
-
-    @property
-    def levels(self) -> tuple[Scalar, Scalar, Scalar]:
-        return self.absolute, self.relative, self.in_slopes
-
-    def in_value(self, value: Scalar) -> Scalar:
-        return self.absolute + self.relative * abs(value)
-
-    def see(self, cut: Cut) -> None:
-        """Take note of a value, which may be the answer to a check."""
-        least, greatest, first = self.range or [cut.level] * 3
-        self.range = [min(cut.level, least), max(cut.level, greatest), first]
-        if (suspect := self.suspect) is None:
-            return
-        wanted = suspect.check_point()
-        if abs(cut.x - wanted).max() <= abs(wanted - suspect.witness.x).max():
-            self._read_check(suspect, cut.of_part(suspect.cut.part))
-        elif suspect.age >= _PATIENCE:
-            self._decide_by_size(suspect)
-        else:
-            self.suspect = replace(suspect, age=suspect.age + 1)
-
-    def explain(self, found: Contradiction, is_harmless: bool) -> bool:
-        """Raise the noise if it may be the cause. Otherwise keep the contradiction, and return False."""
-        in_values = self.in_value(found.cut.level) + self.in_value(found.witness.level)
-        # The excess is what the noise learnt so far has left unexplained.
-        whole = replace(found, excess=found.excess + in_values + self.in_slopes * found.variation)
-        is_slight = self._is_below(_SLIGHT * max(self.range[2] - self.range[0], found.variation), whole)
-        is_gross = whole.excess > _GROSS * max(found.levels, self.spread)
-        if self.suspect and not is_gross:
-            return False  # Noise learnt now, from the checks themselves, could hide a mistake from them.
-        if is_harmless or is_slight or (self.confirmed and found.excess <= 16 * in_values):
-            self._blame_values(whole)
-        elif whole.excess - in_values <= _SLOPE_NOISE * found.variation:
-            self.in_slopes = _MARGIN * (whole.excess - in_values) / found.variation
-            self.largest = max(self.largest, whole.excess)
-        elif is_gross:
-            self.mistake = self.mistake or whole
-            return False
-        else:
-            self.suspect = whole
-            return False
-        return True
-
-    def explain_in_small_part(self, found: Contradiction, typical: Scalar) -> bool:
-        """If it is slight beside the `typical` size of a sum's parts, take it for noise of that share.
-
-        A part near 0 may be off by a large share of itself, which says nothing of the others.
-        """
-        is_small = found.levels + found.variation < typical * _SMALL_PART
-        if self.suspect or not (is_small and found.excess <= typical * _SLIGHT):
-            return False
-        if (share := found.excess / typical) > self.relative:
-            self.relative, self.in_slopes = _MARGIN * share, max(self.in_slopes, _MARGIN * share)
-        return True
+    #: What has been put down to noise, and what checks have measured of it.
+    sightings: tuple[Sighting, ...] = ()
+    measured: tuple[Sighting, ...] = ()
+    lattice: LatticeWatch = field(default_factory=LatticeWatch)
+    #: What an earlier release had inferred, and what is believed now.
+    assumed: Noise = field(default_factory=Noise)
+    noise: Noise = field(default_factory=Noise)
+    #: The least value at which a stencil has borne the noise out, and how often it was forgotten.
+    borne_out_at: Scalar | None = None
+    times_forgotten: int = 0
+    #: The least value, the greatest, and the first.
+    range: tuple[Scalar, ...] = ()
+    #: A contradiction that waits for its check, and one that noise cannot explain.
+    suspect: Contradiction | None = None
+    mistake: Contradiction | None = None
 
     @property
     def spread(self) -> Scalar:
         return self.range[1] - self.range[0] if self.range else 0
 
-    def _is_below(self, limit: Scalar, found: Contradiction) -> bool:
-        # After a huge first value, anything would be small beside the range.
-        near_zero = max(_NEAR * found.terms, min(_SLIGHT * self.spread, _SMALL), _SLIGHT)
-        return bool(found.excess <= min(limit, max(_SMALL * found.levels, near_zero)))
+    @property
+    def largest(self) -> Scalar:
+        return max((seen.excess for seen in self.sightings), default=0)
 
-    def _read_check(self, suspect: Contradiction, check: Cut) -> None:
-        base = suspect.witness
-        move = check.x - base.x
-        rises = base.normal @ move, check.normal @ move
-        # A convex function rises by an amount between the two.
-        misfit = max(rises[0] - (check.ceiling - base.floor), check.floor - base.ceiling - rises[1])
-        steepest = max(abs(base.normal) @ abs(move), abs(check.normal) @ abs(move))
-        jump = misfit + self.in_value(base.level) + self.in_value(check.level)
-        if jump > max(4 * steepest, suspect.excess / _LEAST_JUMP):
-            self.confirmed, self.suspect = True, None
-            self._blame_values(suspect)
-        elif suspect.checks + 1 < _CHECKS:
-            self.suspect = replace(suspect, checks=suspect.checks + 1)
-        elif misfit > max(map(abs, rises)) / 4:
-            self.suspect, self.mistake = None, suspect
+    def add(self, seen: Sighting) -> None:
+        self.sightings = (*self.sightings, seen)[-_KEPT_SIGHTINGS:]
+        self._refit()
+
+    def assume(self, noise: Noise) -> None:
+        self.assumed = noise
+        self._refit()
+
+    def _refit(self) -> None:
+        self.noise = Noise(*map(max, least_noise([*self.sightings, *self.lattice.sightings]), self.assumed))
+
+    def seek_lattice(self, value: Scalar, form: Format | None, arithmetic: Arithmetic) -> None:
+        """Its step at other sizes, and the slopes' rounding, are guesses. So it counts as inferred noise."""
+        if arithmetic.digits is None:
+            before, self.lattice = self.lattice, self.lattice.seeing(float(value), form, self.noise)
+            if self.lattice.sightings != before.sightings:
+                self._refit()
+
+    def bear_out(self, value: Scalar, shown: Scalar) -> None:
+        if 0 < self.noise.in_value(value) < tuned.FAINT * shown:
+            self.borne_out_at = value if self.borne_out_at is None else min(self.borne_out_at, value)
+
+    def forget_unless_shown_below(self, level: Scalar) -> bool:
+        """Noise may belong to one place, as where a formula nearly overflows. If not, it shows again."""
+        has_shown = self.borne_out_at is not None and self.borne_out_at <= level
+        if not self.sightings or has_shown or self.times_forgotten >= tuned.MOST_FORGOTTEN:
+            return False
+        self.sightings, self.borne_out_at, self.times_forgotten = (), None, self.times_forgotten + 1
+        self._refit()
+        return True
+
+    def see(self, cut: Cut) -> None:
+        """Take note of a value, which may be the answer to a check."""
+        least, greatest, first = self.range or [cut.level] * 3
+        self.range = min(cut.level, least), max(cut.level, greatest), first
+        if (suspect := self.suspect) is None:
+            return
+        self.suspect = None
+        if abs(cut.x - suspect.check_point()).max() <= abs(suspect.move).max() * suspect.share:
+            self._read_check(suspect, cut.of_part(suspect.cut.part))
+        elif suspect.age < tuned.PATIENCE:
+            self.suspect = replace(suspect, age=suspect.age + 1)
         else:
             self._decide_by_size(suspect)
 
-    def _decide_by_size(self, suspect: Contradiction) -> None:
-        self.suspect = None
-        if self._is_below(_SMALL * max(self.spread, suspect.variation), suspect):
-            self._blame_values(suspect)
+    def explain(self, found: Contradiction, is_harmless: bool) -> bool:
+        """Raise the noise if it may be the cause. Otherwise keep the contradiction, and return False."""
+        # The excess is what the noise learnt so far has left unexplained.
+        whole = replace(found, excess=found.excess + self.noise.allowance(found.sighting))
+        is_gross = whole.excess > tuned.GROSS * max(whole.sighting.levels, self.spread)
+        if self.suspect and not is_gross:
+            return False  # Noise learnt now, from the checks themselves, could hide a mistake from them.
+        if is_harmless or self._is_below(tuned.SLIGHT, whole):
+            self.add(whole.sighting)
+            return True
+        if self._accept_as_measured(whole):
+            return True
+        if is_gross:
+            self.mistake = self.mistake or whole
+        else:
+            self.suspect = whole.with_check(0)
+        return False
+
+    def explain_in_small_part(self, found: Contradiction, typical: Scalar) -> bool:
+        """A part near 0 may be off by a large share of itself. So it is judged beside a `typical` part."""
+        seen = found.sighting
+        if (
+            self.suspect
+            or seen.levels + seen.variation >= typical / 8
+            or seen.excess > typical * tuned.SLIGHT
+        ):
+            return False
+        if seen.excess > self.noise.relative * typical:
+            self.add(Sighting(seen.excess, typical))
+        return True
+
+    def _is_below(self, share: float, found: Contradiction) -> bool:
+        """Beside the values and their fall. A constant or a huge first value must not make it look small."""
+        seen = found.sighting
+        if found.is_concave:
+            return bool(seen.excess <= tuned.SLIGHT * seen.variation)
+        # An oracle that rounds x is off by a share of |g|·|x|.
+        terms = max(abs(cut.normal) @ abs(cut.x) for cut in (found.cut, found.witness))
+        fall = self.range[2] - self.range[0] if share == tuned.SLIGHT else self.spread
+        size = max(seen.levels + seen.variation + terms, min(self.spread, 1))
+        return bool(seen.excess <= share * min(max(fall, seen.variation), size))
+
+    def _accept_as_measured(self, found: Contradiction) -> bool:
+        seen, known = found.sighting, least_noise(self.measured)
+        reach = tuned.REACH / tuned.MARGIN
+        if seen.excess <= reach * known._replace(in_slopes=0).allowance(seen):
+            self.add(seen)
+        elif seen.excess <= min(reach * known.in_slopes, tuned.MOST_SHARE) * seen.variation:
+            self.add(seen._replace(in_slopes=True))
+        else:
+            return False
+        return True
+
+    def _read_check(self, suspect: Contradiction, check: Cut) -> None:
+        if suspect.checks == tuned.NEAR_CHECKS:
+            self._decide_by_size(suspect, check)
+            return
+        base = suspect.base
+        move = check.x - base.x
+        # Whatever its curvature, a function rises by an amount between these two.
+        least, most = sorted((base.normal @ move, check.normal @ move))
+        misfit = max(least - (check.ceiling - base.floor), check.floor - base.ceiling - most)
+        misfit += self.noise.in_value(base.level) + self.noise.in_value(check.level)
+        self.measured = (*self.measured, *self._noise_shown(suspect, check, misfit))[-_KEPT_SIGHTINGS:]
+        if self._accept_as_measured(suspect):
+            return
+        is_flat = check.level == base.level
+        has_right_slope = is_flat or misfit <= max(-least, most) / 4
+        if suspect.checks + 1 < tuned.NEAR_CHECKS or (
+            has_right_slope and self._is_below(tuned.SMALL, suspect)
+        ):
+            self.suspect = suspect.with_check(suspect.checks + 1, is_flat)
         else:
             self.mistake = suspect
 
-    def _blame_values(self, found: Contradiction) -> None:
-        """Slopes are taken to be as accurate as values, until they show otherwise."""
-        self.largest = max(self.largest, found.excess)
-        share = found.excess / ((found.levels + found.variation) or found.excess)
-        if share <= _RELATIVE_NOISE:
-            self.relative = self.in_slopes = max(self.relative, _MARGIN * share)
+    def _noise_shown(self, suspect: Contradiction, check: Cut, misfit: Scalar) -> list[Sighting]:
+        """The noise in a value or a slope that so short a move cannot account for."""
+        base = suspect.base
+        move, levels = abs(check.x - base.x), abs(base.level) + abs(check.level)
+        steepest = max(abs(base.normal) @ move, abs(check.normal) @ move)
+        if misfit > 4 * steepest or (misfit > 0 and check.level == base.level):
+            return [Sighting(misfit, levels)]
+        visible = base.drift(move) + check.drift(move) - 2 * self.noise.in_slopes * steepest
+        turn = abs(check.normal - base.normal) @ move - max(visible, 0)
+        # Curvature turns the slope in proportion to the distance, and a kink by a large share.
+        by_curvature = tuned.REACH * suspect.share * abs(suspect.cut.normal - suspect.witness.normal) @ move
+        tilt = max(misfit, turn if turn > by_curvature else 0)
+        return [Sighting(tilt, levels, steepest, True)] if 0 < tilt <= 4 * tuned.MOST_SHARE * steepest else []
+
+    def _decide_by_size(self, suspect: Contradiction, between: Cut | None = None) -> None:
+        """A jump in the values, as from an inner solver, is small and leaves the slopes in order."""
+        pairs = [suspect]
+        if between is not None:
+            excess = suspect.cut.floor + suspect.cut.normal @ (between.x - suspect.cut.x) - between.ceiling
+            pairs.append(Contradiction(suspect.cut, between, max(excess, suspect.excess / 4)))
+            pairs.append(Contradiction(between, suspect.witness, suspect.excess / 4))
+        if all(self._is_below(tuned.SMALL, pair) for pair in pairs):
+            self.add(suspect.sighting)
         else:
-            self.absolute = max(self.absolute, found.excess * (_MARGIN / 2))
-            self.relative = self.in_slopes = share * 0
+            self.mistake = suspect

@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
+from scp.evidence.accuracy.printing import spread_over
+from scp.problem.cuts import Cut
 from scp.problem.inputs import Bfloat16
 from scp.problem.messages import Message
+from scp.problem.reading import AsGiven
+from scp.problem.rows import Rows, row_of
 from scp.state import stored
 
 #: A number with fewer significant bits than this may well be exact, like 3 or "0.125".
@@ -44,6 +48,21 @@ class PrecisionWatch:
         self.latest = arithmetic.eps
         self.peak = arithmetic.scalar(0)
 
+    def if_coarse(self, precision: Scalar) -> Scalar:
+        """The precision, if it is surely coarser than the run's; else 0."""
+        is_sure = self.arithmetic.digits is None or self.warned
+        return precision if is_sure and precision > self.arithmetic.eps else 0
+
+    def judge_cut(self, cut: Cut, given: AsGiven, size: Scalar) -> tuple[Scalar, str | None]:
+        """The precision of the coarsest type among the numbers, and a warning if one is due."""
+        if cut.summands is None:
+            return self.judge(cut.x, given.level, given.normal, size)
+        verdicts = [
+            self.judge(cut.x, given.level[part] or 0, row_of(given.normal, part), size)
+            for part in of_each_type(given.level, given.normal)
+        ]
+        return max(precision for precision, _ in verdicts), next((due for _, due in verdicts if due), None)
+
     def judge(self, x: Array, level: Any, normal: Array, size: Scalar) -> tuple[Scalar, str | None]:
         """The precision of an answer as given, and a warning if one is due. `size` is |value| + |g|·|x|."""
         arithmetic = self.arithmetic
@@ -76,6 +95,16 @@ class PrecisionWatch:
             carried=int(bits / _BITS_PER_DIGIT),
             wanted=arithmetic.digits,
         )
+
+
+def of_each_type(levels: Array, normals: Rows) -> list[int]:
+    """For each type of number among these, a part that has it. Zeros are exact in every type."""
+    if levels.dtype == normals.dtype == np.float64:
+        return [int(abs(levels).argmax())]
+    parts: dict[object, int] = {type(level): part for part, level in enumerate(levels) if level}
+    if normals.dtype == object:
+        parts |= {(type(entry),): part for part, row in enumerate(normals) for entry in row if entry}
+    return sorted({*parts.values(), *spread_over(len(levels))})
 
 
 def _float_bits(number: Any) -> float:

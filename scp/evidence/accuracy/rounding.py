@@ -51,9 +51,11 @@ class HiddenTerms:
             self.first or replace(cut, payload=None, summands=None),
             self.scale or abs(cut.level),
         )
-        turn = abs(cut.normal - self.first.normal)
-        if (rise := turn @ abs(cut.x - self.first.x)) > 0:
-            self.root = np.maximum(self.root, turn / self.arithmetic.sqrt(rise))
+        move, turn = cut.x - self.first.x, cut.normal - self.first.normal
+        # For a quadratic the ratio is 2. Where a function grows much faster, its curvature is only local.
+        is_quadratic = turn @ move <= 8 * (cut.level - self.first.level - self.first.normal @ move)
+        if is_quadratic and (rise := abs(turn) @ abs(move)) > 0:
+            self.root = np.maximum(self.root, abs(turn) / self.arithmetic.sqrt(rise))
 
     def is_rounding(self, cut: Cut, witness: Cut, excess: Scalar) -> bool:
         """Whether a cut's overshoot is plain rounding, which needs no model of noise."""

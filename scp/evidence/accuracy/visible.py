@@ -1,151 +1,95 @@
-"""The noise that shows in the numbers themselves: in their type, and in the format they were printed in."""
+"""The noise that shows in the numbers themselves, for one kind of answer: values, or separators."""
 
-import math
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 from scp.arithmetic import Arithmetic, Array, Scalar
-from scp.evidence.accuracy.formats import SINGLE, AnswerFormat, repeats_exactly
-from scp.evidence.accuracy.number_types import PrecisionWatch
-from scp.evidence.accuracy.part_formats import common_format, of_each_type, watched_parts
-from scp.evidence.accuracy.rounding import rounding_of, size_of
+from scp.evidence.accuracy.formats import SINGLE, Format
+from scp.evidence.accuracy.printing import AnswerTest, spread_over
+from scp.evidence.accuracy.rounding import rounding_of
 from scp.problem.cuts import Cut
-from scp.problem.messages import brief
 from scp.problem.reading import AsGiven
-from scp.problem.rows import row_of
+from scp.problem.rows import Rows, mapped, row_of, stretched
 from scp.state import stored
 
 
 @stored
+@dataclass(eq=False)
 class VisibleNoise:
     arithmetic: Arithmetic
-    takes_as_exact: bool
-    types: PrecisionWatch
-    values: AnswerFormat
-    separators: AnswerFormat
-    parts: list[AnswerFormat]
-    looks_exact: bool
+    #: A test for each watched part. A plain answer has one part.
+    parts: tuple[AnswerTest, ...] = ()
+    #: The formats that are believed. None is exact.
+    levels: Format | None = None
+    slopes: Format | None = None
 
-    def __init__(self, arithmetic: Arithmetic, takes_as_exact: bool) -> None:
-        self.arithmetic, self.takes_as_exact = arithmetic, takes_as_exact
-        self.types = PrecisionWatch(arithmetic)
-        self.values, self.separators = AnswerFormat(), AnswerFormat()
-        #: For a sum, the formats of the watched parts. `values` is then what they have in common.
-        self.parts = []
-        #: A value has had all its digits, and nothing has shown noise.
-        self.looks_exact = takes_as_exact
+    def see_cut(self, cut: Cut, given: AsGiven, earlier: Iterable[Cut]) -> None:
+        """`earlier` are the cuts that may show short slopes to be exact."""
+        if cut.summands is None:
+            self._believe(test.seeing(cut, given, earlier, self.arithmetic) for _, test in self._watched(1))
+            self.slopes = self.slopes if cut.is_value or self.levels else None
+            return
+        sums, tests = [other for other in earlier if other.summands], []
+        for part, test in self._watched(cut.part_count):
+            own = AsGiven(given.level[part], row_of(given.normal, part))
+            others = (other.of_part(part) for other in sums)
+            tests.append(test.seeing(cut.of_part(part), own, others, self.arithmetic))
+        self._believe(tests)
 
-    @property
-    def belief(self) -> tuple[Any, ...]:
-        """All that the noise of a cut depends on, besides the cut."""
-        if self.looks_exact and not self.separators.levels_are_rounded:
-            return (False, False, None), (False, False, None)
-        return tuple(
-            (
-                kind.levels_are_short and kind.levels,
-                kind.single_levels > 0,
-                kind.normal_format(kind is self.values),
-            )
-            for kind in (self.values, self.separators)
+    def see_values(self, given: Sequence[Any] | Array, x: Array | None) -> None:
+        watched = self._watched(len(given))
+        self._believe(test.seeing_bare(given[part], x, self.arithmetic) for part, test in watched)
+
+    def _watched(self, count: int) -> Iterable[tuple[int, AnswerTest]]:
+        places = spread_over(count)
+        tests = self.parts if len(self.parts) == len(places) else [AnswerTest()] * len(places)
+        return zip(places, tests, strict=True)
+
+    def _believe(self, tests: Iterable[AnswerTest]) -> None:
+        """A sum of rounded numbers looks long, so all parts are held to the format of the coarsest."""
+        if (parts := tuple(tests)) == self.parts:
+            return
+        levels = [part.levels.narrowest for part in parts if part.levels.is_rounded]
+        slopes = [form for part in parts if (form := part.slope_format)]
+        if levels:
+            # Any of them may lack a last 0.
+            least = min(levels, key=lambda form: form.digits)
+            levels = [
+                form for form in levels if form.digits <= least.digits + 1 or form.decimals == least.decimals
+            ]
+        elif 2 * len(slopes) < sum(part.slopes.narrowest.digits > 0 for part in parts):
+            slopes = []  # A few short slopes beside exact values are data.
+        self.parts = parts
+        self.levels, self.slopes = (
+            reduce(Format.joined, forms) if forms else None for forms in (levels, slopes)
         )
 
-    def see_types(self, cut: Cut, given: AsGiven, size: Scalar) -> tuple[Scalar, str | None]:
-        """The precision of the coarsest type among the numbers, and a warning if one is due."""
-        if cut.summands is None:
-            return self.types.judge(cut.x, given.level, given.normal, size)
-        verdicts = [
-            self.types.judge(cut.x, given.level[part] or 0, row_of(given.normal, part), size)
-            for part in of_each_type(given.level, given.normal)
-        ]
-        return max(precision for precision, _ in verdicts), next((due for _, due in verdicts if due), None)
+    def precision(self, of_type: Scalar) -> Scalar:
+        """That of a coarse type which the answer came in, or has been through; else 0."""
+        is_single = self.levels and self.levels.is_single
+        return max(of_type, self.arithmetic.scalar(SINGLE)) if is_single else of_type
 
-    def see_digits(self, cut: Cut, given: AsGiven, earlier: Iterable[Cut]) -> None:
-        """`earlier` are the cuts that may show short slopes to be exact."""
-        if not cut.is_value:
-            self.separators = self.separators.seeing(cut, given, self.arithmetic)
-            return
-        before = self.values
-        if cut.summands is not None:
-            self._see_parts(cut, given, list(earlier))
-        elif (values := before.seeing(cut, given, self.arithmetic)) is not before or not self.looks_exact:
-            self.values = values
-            if self.values.normal_format(True) and repeats_exactly(cut, earlier):
-                self.values = replace(self.values, normals_are_exact=True)
-            self._note_exactness()
+    def in_levels(self, levels: Array, normals: Rows, x: Array, of_type: Scalar) -> Array:
+        noise = (
+            self.levels.units(levels, self.arithmetic) if self.levels else self.arithmetic.zeros(len(levels))
+        )
+        if precision := self.precision(of_type):
+            # Arithmetic in a coarse type rounds x and every term, not only the result.
+            noise = noise + rounding_of(abs(levels) + abs(normals) @ abs(x), precision)
+        return noise
 
-    def _see_parts(self, cut: Cut, given: AsGiven, earlier: list[Cut]) -> None:
-        watched, seen = watched_parts(cut.part_count), []
-        for part, kind in zip(watched, self.parts or [AnswerFormat()] * len(watched), strict=True):
-            own = cut.of_part(part)
-            kind = kind.seeing(own, AsGiven(given.level[part], row_of(given.normal, part)), self.arithmetic)
-            if normals := kind.normal_format(True):
-                doubt = normals.half_unit(own.normal, self.arithmetic)
-                others = (
-                    replace(other.of_part(part), slope_noise=doubt) for other in earlier if other.summands
-                )
-                kind = replace(kind, normals_are_exact=repeats_exactly(own, others))
-            seen.append(kind)
-        self.parts, self.values = seen, common_format(seen)
-        self._note_exactness()
-
-    def _note_exactness(self) -> None:
-        exact = self.values.levels_are_full and self.values.normal_format(True) is None
-        self.looks_exact = self.takes_as_exact or exact
-
-    def take_values_as_rounded(self) -> bool:
-        """After a contradiction that their last places explain. Return False if their format is settled."""
-        if self.values.levels_are_full or self.values.levels_are_rounded:
-            return False
-        self.values = self.values.with_short_levels()
-        self.parts = [kind if kind.levels_are_full else kind.with_short_levels() for kind in self.parts]
-        return True
-
-    def is_coarse(self, precision: Scalar) -> bool:
-        """Whether the numbers' type is surely coarser than the run's."""
-        sure = self.arithmetic.digits is None or self.types.warned
-        return bool(sure and precision > self.arithmetic.eps and not self.takes_as_exact)
-
-    def in_cut(self, cut: Cut) -> tuple[Scalar, Array | None]:
-        """The noise in its level, and in each of its slopes."""
-        kind, precision = self.values if cut.is_value else self.separators, self._type_precision(cut)
-        if self.looks_exact and cut.is_value and not precision:
-            return self.arithmetic.scalar(0), None
-        noise = self._in_levels(kind, precision, self.arithmetic.array([cut.level]), size_of(cut))[0]
-        return noise, self._in_slopes(kind, precision, cut.normal)
-
-    def in_parts_levels(self, cut: Cut) -> Array:
-        assert cut.summands is not None
-        sizes = abs(cut.summands.levels) + abs(cut.summands.normals) @ abs(cut.x)
-        return self._in_levels(self.values, self._type_precision(cut), cut.summands.levels, sizes)
-
-    def in_parts_slopes(self, cut: Cut, entries: Array) -> Array | None:
-        return self._in_slopes(self.values, self._type_precision(cut), entries)
-
-    def _type_precision(self, cut: Cut) -> Scalar:
-        """The precision of a coarser type that the cut was given in, or has been through; else 0."""
-        kind = self.values if cut.is_value else self.separators
-        precision = cut.precision if self.is_coarse(cut.precision) else 0
-        return max(precision, self.arithmetic.scalar(SINGLE)) if kind.single_levels else precision
-
-    def _in_levels(self, kind: AnswerFormat, precision: Scalar, levels: Array, sizes: Any) -> Array:
-        # Arithmetic in a coarse type rounds x and every term, not only the result.
-        noise = self.arithmetic.zeros(len(levels)) + (rounding_of(sizes, precision) if precision else 0)
-        return noise + kind.levels.half_unit(levels, self.arithmetic) if kind.levels_are_short else noise
-
-    def _in_slopes(self, kind: AnswerFormat, precision: Scalar, entries: Array) -> Array | None:
-        normals = kind.normal_format(on_their_own=kind is self.values)
-        if normals is None:
-            coarse = precision and not kind.normals_are_exact and kind.fraction_digits
-            return abs(entries) * precision if coarse else None
-        precision = max(precision, SINGLE * normals.is_single)
-        return normals.half_unit(entries, self.arithmetic) + abs(entries) * precision
-
-    def describe(self, best: Cut) -> str | None:
-        arithmetic, values = self.arithmetic, self.values
-        if values.levels_are_short:
-            last_place = 2 * values.levels.half_unit(arithmetic.array([best.level]), arithmetic)[0]
-            return f"the values are rounded to {brief(last_place)}"
-        if precision := self._type_precision(best):
-            return f"the numbers carry about {-float(arithmetic.log(precision)) / math.log(10):.0f} digits"
-        return "the slopes are rounded" if values.normal_format(True) else None
+    def in_slopes(self, slopes: Rows, stretch: Array | None, of_type: Scalar, share: Scalar) -> Rows | None:
+        """With this further share of each. None if they are exact."""
+        precision, form = self.precision(of_type), self.slopes
+        if form is None:
+            if precision and any(
+                part.slopes.narrowest.digits and not part.has_exact_slope for part in self.parts
+            ):
+                share += precision
+            return abs(slopes) * share if share else None
+        share += max(precision, SINGLE * form.is_single)
+        told = slopes if stretch is None else stretched(slopes, 1 / stretch)
+        noise = mapped(told, lambda entries: form.units(entries, self.arithmetic) + abs(entries) * share)
+        return noise if stretch is None else stretched(noise, stretch)
