@@ -52,14 +52,27 @@ def _shape(name: str, size: int, rng: np.random.Generator) -> Function:
     return shape
 
 
-def planted(seed: int, extreme_scales: bool) -> Planted:
+def _bent(shape: Function, bend: float) -> Function:
+    """The shape along a curved valley, and flattening far out. It is not convex, but has no other minimum."""
+
+    def bent(y: Vector) -> tuple[float, Vector]:
+        value, slope = shape(np.append(y[0], y[1:] + bend * y[0] ** 2))
+        slope = np.append(slope[0] + 2 * bend * y[0] * slope[1:].sum(), slope[1:])
+        return (value, slope) if len(y) > 2 else (float(np.log1p(value)), slope / (1 + value))
+
+    return bent
+
+
+def planted(seed: int, extreme_scales: bool, in_region: str | None = None, is_bent: bool = False) -> Planted:
     rng = np.random.default_rng([seed, 1])
     size, shape_name, region = int(rng.choice([1, 2, 2, 3, 3, 4, 6])), rng.choice(SHAPES), rng.choice(REGIONS)
+    region = in_region or region
     units = 10 ** rng.uniform(-1, 1, size) * (10 ** rng.uniform(-4, 4) if extreme_scales else 1)
     height = 10 ** (rng.uniform(-8, 8) if extreme_scales else rng.uniform(0, 3))
     optimum = float(height * rng.choice([0, 1, -1]) * 10 ** rng.uniform(-2, 2))
     minimiser = units * rng.normal(size=size) * 10 ** rng.uniform(-1, 1)
     turn, shape = np.linalg.qr(rng.normal(size=(size, size)))[0] / units, _shape(shape_name, size, rng)
+    shape = _bent(shape, 10 ** rng.uniform(-1, 1)) if is_bent else shape
     away = units * rng.normal(size=size) * 10 ** rng.uniform(0, 1)
     room = (abs(away) + units) * rng.choice([1, 1, 1, 1e4])
     # A constraint that is active at the minimiser has this normal, and its multiplier tilts the function.
