@@ -41,6 +41,8 @@ class Bundle:
     crosscheck: Crosscheck = field(default_factory=Crosscheck)
     #: It serves in place of the localizer and the prover with `convex=False`.
     trust: Locality = field(default_factory=Locality)
+    #: A point that has come back twice in place of a question, and how far off that question was.
+    rounded_to: tuple[Array, Array] | None = None
     outcome: Finding = Finding.OPEN
     #: A checked bound meets the tolerance.
     is_closed: bool = False
@@ -176,7 +178,9 @@ class Bundle:
         fun, volume = store.fun, self.localizer.log_volume
 
         # 1. Compare the answer with what the model predicted, and store it.
-        informative = self.is_closed or self._teach_steering(cuts, asked and is_own, evidence.repeats > 0)
+        informative = self.is_closed or self._teach_steering(cuts, asked and is_own)
+        if evidence.repeats and asked and is_own and not safeguard.at_center:
+            self.rounded_to = store.space.point(cuts[0].x), abs(store.space.point(self.proposal - cuts[0].x))
         fresh = [self._store(known, accuracy, cut) for cut in cuts]
         if accuracy.mistake or evidence.mistake or known.domain.contradiction is not None:
             return
@@ -222,13 +226,12 @@ class Bundle:
         if not self.relaxation.safeguard.at_center:
             self.steering.move_step_to(self.relaxation.domain.space.point(x))
 
-    def _teach_steering(self, cuts: list[Cut], asked: bool, is_repeat: bool) -> bool:
+    def _teach_steering(self, cuts: list[Cut], asked: bool) -> bool:
         """Return whether the answer gives the model a better idea than it had."""
         store, at_center = self.relaxation.store, self.relaxation.safeguard.at_center
         if asked and not at_center:
             self.steering.remember_question()
-        is_news = self.steering.learn(store.space, cuts, store, aside=not at_center)
-        return is_news and not (is_repeat and asked)
+        return self.steering.learn(store.space, cuts, store, aside=not at_center)
 
     def _store(self, known: Known, accuracy: Accuracy, cut: Cut) -> Cut:
         store, prover = self.relaxation.store, self.relaxation.prover
@@ -290,10 +293,16 @@ class Bundle:
                 rule.see(view)
                 if question is None and safeguard.permits_rules:
                     question = rule.propose(view)
-            if question is None:
+            if question is None or self._comes_back_as_told(question):
+                question = None
                 safeguard.move_center(store, box)
         safeguard.ask_center(question is None)
         return safeguard.center(box) if question is None else question
+
+    def _comes_back_as_told(self, y: Array) -> bool:
+        return self.rounded_to is not None and bool(
+            (abs(y - self.rounded_to[0]) <= self.rounded_to[1].max()).all()
+        )
 
     def _avoid_failures(self, known: Known, accuracy: Accuracy) -> None:
         if not self.failures.points:
