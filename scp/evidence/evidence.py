@@ -65,6 +65,8 @@ class Evidence:
     lengths: dict[str, int] = field(default_factory=dict)
     #: Answers in a row at points that the table held already.
     repeats: int = 0
+    #: All such answers since the best one.
+    wasted: int = 0
 
     @classmethod
     def empty(cls, settings: Settings, domain: Domain) -> "Evidence":
@@ -144,6 +146,7 @@ class Evidence:
         answer.failure = _failure(reading, answer, violation)
         self.repeats = self.repeats + 1 if self._holds_point(answer) else 0
         self.enter(answer)
+        self.wasted = 0 if self.best is answer else self.wasted + bool(self.repeats)
         return answer, due or warning
 
     def add_plain(self, x: Array, value: float, normal: Array, rounding: float) -> None:

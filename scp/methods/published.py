@@ -49,7 +49,7 @@ class Published:
     #: Answers in a row that gained no volume, and failures in a row.
     stalls: int = 0
     failures: int = 0
-    #: Why stored cuts must take over: "noise", or "doubt" about an edge, a radius or an empty set.
+    #: Why stored cuts must take over: "noise", or "doubt" about an edge, a radius, a penalty or an empty set.
     needs_cuts: str | None = None
 
     @classmethod
@@ -127,7 +127,9 @@ class Published:
                     settings.radius is None or gap * _RADIUS_TEST <= self.first_gap or not cut.normal.any()
                 )
         self.finding = Finding.EXHAUSTED if is_over else Finding.OPEN
-        if is_over and settings.radius is not None:
+        if is_over and best and best.objective and best.objective.looks_like_penalty:
+            self.needs_cuts = "doubt"
+        elif is_over and settings.radius is not None:
             away = settings.arithmetic.norm((best or known.evidence.answers[-1]).x - settings.x0)
             self.needs_cuts = "doubt" if away > settings.radius * _NEAR_THE_SPHERE else self.needs_cuts
 

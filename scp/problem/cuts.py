@@ -10,6 +10,8 @@ from scp.problem.rows import row_of
 from scp.problem.summands import Mix, Summands
 from scp.state import Attached, stored, stored_constant
 
+_LEAST_PENALTY = 9999
+
 
 @stored
 class Owner(NamedTuple):
@@ -65,6 +67,13 @@ class Cut:
     def key(self) -> tuple[Any, ...]:
         """Names the cut of one output's entry in one answer."""
         return (self.call, self.is_value) if self.owner is None else (self.call, *self.owner[:3])
+
+    @property
+    def looks_like_penalty(self) -> bool:
+        """A large, round, bad value with no slope, such as 1e10 or 999999, often stands for a crash."""
+        if not (self.is_value and _LEAST_PENALTY <= self.level < 1e300) or self.normal.any():
+            return False
+        return any(float(f"{size:.1e}") == size for size in (float(self.level), float(self.level) + 1))
 
     @property
     def is_candidate(self) -> bool:

@@ -3,6 +3,4 @@
 from scp.search.result import Result
 from scp.search.search import Search, start
 
-Searcher = Search
-
-__all__ = ["Result", "Search", "Searcher", "start"]
+__all__ = ["Result", "Search", "start"]

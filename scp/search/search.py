@@ -11,6 +11,7 @@ from scp.arithmetic import Array
 from scp.evidence.accuracy import PrecisionWarning
 from scp.evidence.evidence import Evidence, News
 from scp.evidence.tolerance import Tolerance
+from scp.methods.differences import Differences
 from scp.methods.method import Finding, Known, Method
 from scp.methods.published import Published
 from scp.problem.domain import Domain
@@ -117,6 +118,12 @@ class Search:
     def withdraw_question(self) -> None:
         """The next answer is not one to what was just asked."""
         self.asked = False
+
+    def expect_stencils(self) -> None:
+        """Call it before the answers of a release that knew only the differences, which can read them."""
+        if self.settings.values_only and self.evidence.grid is None and not self.nfev:
+            with self.settings.arithmetic.context():
+                self.method = Differences.start(self.known)
 
     def skip_call(self) -> None:
         """A call was paid for and is set aside. Later ones keep their numbers."""

@@ -10,8 +10,8 @@ from scp.problem.status import MESSAGES, Status
 from scp.search.failures import Failures
 from scp.state import stored
 
-#: So many answers in a row at points that were told before show that the questions do not arrive.
-_MOST_REPEATS = 25
+#: So many answers at points that were told before, with no better value, show that questions get rounded.
+_MOST_REPEATS = 12
 
 
 @stored
@@ -69,7 +69,7 @@ def verdict_on(known: Known, method: Method, failures: Failures, can_check: bool
     if finding in (Finding.OPEN, Finding.BLOCKED):
         if failures.is_hopeless or finding is Finding.BLOCKED:
             return _oracle_failed(failures, method.report(known).is_at_edge and not failures.is_hopeless)
-        is_stuck = can_check and evidence.repeats >= _MOST_REPEATS
+        is_stuck = can_check and evidence.wasted >= _MOST_REPEATS
         return Verdict(Status.precision_limit, _SAME_POINT) if is_stuck else RUNNING
     if finding is Finding.BEYOND_RADIUS:
         return Verdict.plain(Status.radius_too_small)
@@ -83,7 +83,8 @@ def verdict_on(known: Known, method: Method, failures: Failures, can_check: bool
     best = report.best or evidence.best.objective
     assert best is not None
     gap = evidence.best.value - report.bound
-    if report.is_final and known.tolerance.accepts(best, gap, report.noise, report.drift):
+    is_near_enough = not known.settings.convex and gap <= known.tolerance.asked(best.level)
+    if report.is_final and (is_near_enough or known.tolerance.accepts(best, gap, report.noise, report.drift)):
         return _closed(known, report, best) if known.settings.convex else _local_optimum(report, best)
     return Verdict(Status.precision_limit, report.reason or _left_open(known, report, best))
 
@@ -121,7 +122,7 @@ def _not_convex(known: Known, doubt: Doubt | None, reason: Message | None = None
     if not settings.convex:
         return Verdict(Status.not_convex, reason or MESSAGES[Status.not_convex])
     advice = MESSAGES[Status.not_convex]
-    if settings.values_only:
+    if settings.values_only or (doubt is not None and doubt.found.cut.looks_like_penalty):
         advice = Message(
             "Check that the function is convex (concave with {maximize}), and that a crash is told as "
             "{failure}, not as a value. If the values are that noisy, declare it with {noise}."
@@ -178,6 +179,8 @@ def _limit_of_differences(report: Report, best: Cut) -> str:
 
 def _left_open(known: Known, report: Report, best: Cut) -> Message:
     tolerance, gap = known.tolerance, best.level - report.bound
+    if known.evidence.wasted >= _MOST_REPEATS // 2:
+        return _SAME_POINT
     if report.is_final and tolerance.is_vacuous(best, gap):
         return Message(
             "The answers are too noisy to say where the optimum is: the gap, {gap}, is a large share of both "

@@ -69,6 +69,16 @@ def test_a_flat_limit_proves_nothing():
     assert result.status == "precision_limit" and "'outside' looks flat" in result.message
 
 
+@pytest.mark.parametrize("memory", ["auto", 0])
+@pytest.mark.parametrize("edge", [2, -20])
+def test_a_penalty_with_no_slope_is_no_optimum(edge, memory):
+    def crashing(x):
+        return (1e10, np.zeros(2)) if x[0] > edge else (5 + x @ x, 2 * x)
+
+    result = solve(crashing, [8, 0], bounds=[(-10, 10)] * 2, memory=memory)
+    assert not result.success and "scp.Failure" in result.message
+
+
 def test_answers_that_nobody_asked_for_need_no_check():
     optimizer = scp.Optimizer([0], bounds=[(-4, 4)])
     for x in (3, -2, 0):

@@ -91,7 +91,7 @@ def test_no_point_is_asked_again_and_again_when_x_comes_back_rounded(shape, roun
     while not optimizer.done:
         asked.append(tuple(x := optimizer.ask()))
         optimizer.tell(rounded(x), oracle(rounded(x)))
-    assert max(map(asked.count, asked)) <= 3 and len(asked) < 200
+    assert max(map(asked.count, asked)) <= 3 and len(asked) < 120
     assert optimizer.result().fun < 1.03 and optimizer.result().bound <= 1
 
 

@@ -8,7 +8,7 @@ from scp.arithmetic import Array, Scalar
 from scp.evidence.accuracy import Accuracy
 from scp.evidence.evidence import News
 from scp.geometry import Localizer
-from scp.methods.bundle.crosscheck import Crosscheck, flat_limit
+from scp.methods.bundle.crosscheck import Crosscheck, flatness
 from scp.methods.bundle.edges import detours
 from scp.methods.bundle.edges.log import FailureLog
 from scp.methods.bundle.local import Locality, LocalLookahead
@@ -261,7 +261,7 @@ class Bundle:
             self.relaxation.safeguard.ask_center(False)
         elif self.outcome is Finding.OPEN:
             self.proposal = known.domain.admit(self._choose_question(lookahead, list(fresh), informative))
-        elif self.outcome is Finding.EMPTY and flat_limit(self.relaxation):
+        elif self.outcome is Finding.EMPTY and flatness(self.relaxation):
             self.outcome = Finding.EXHAUSTED
         elif self.outcome in (Finding.ENDLESS, Finding.BEYOND_RADIUS):
             self.relaxation.prover.withdraw()

@@ -14,7 +14,7 @@ from scp.methods.bundle.relaxation import Relaxation
 from scp.methods.method import Known
 from scp.model.programs import Model
 from scp.problem.cuts import Cut
-from scp.problem.messages import Message
+from scp.problem.messages import Message, brief
 from scp.proof.proof import Proof
 from scp.state import stored
 
@@ -26,6 +26,8 @@ _POWER = 1 / 3
 _WORTHWHILE, _SHALLOWER = 8, 32
 #: A claim gets one check, and one more for every so many cuts, up to the most.
 _CUTS_A_CHECK, _MOST_CHECKS = 40, 3
+#: Flat answers get so many checks.
+_MOST_THROWS = 8
 #: A check is awaited for this many answers, since others may come first.
 _AWAITED = 8
 
@@ -56,6 +58,8 @@ class Crosscheck:
         store, proof = relaxation.store, relaxation.prover.proof
         if self.claim is None or best.level < self.claim - allowed:
             self.claim, self.done = best.level, 0
+        if self.is_asked and best.looks_like_penalty:
+            return self._anywhere(known, relaxation, best)
         if not (self.is_asked and proof) or self.done >= min(1 + store.clock // _CUTS_A_CHECK, _MOST_CHECKS):
             return None
         span = max(known.tolerance.fall, abs(best.level) * _NEAR, allowed)
@@ -76,10 +80,7 @@ class Crosscheck:
         if not (self.is_asked and proof and proof.cuts):
             return None
         if _rests_on_flat_limits(proof):
-            corner = store.arithmetic.array(known.rng(2).random(len(box.lower)) if self.done else 0.5)
-            base = store.space.point(proof.cuts[0].x)
-            move = box.lower + (box.upper - box.lower) * corner - base
-            return self._open(base, move) if self.done < _MOST_CHECKS else None
+            return self._anywhere(known, relaxation, proof.cuts[0])
         if self.done or len({cut.call for cut in proof.cuts}) < 2 or not any(cut.owner for cut in proof.cuts):
             return None
         nearest = known.evidence.nearest or known.evidence.answers[-1]
@@ -95,14 +96,30 @@ class Crosscheck:
         )
         return self._open(base, model.metric @ solution.step) if solution.found else None
 
+    def _anywhere(self, known: Known, relaxation: Relaxation, flat: Cut) -> Array | None:
+        """A flat answer shows no way, so the middle of the region is asked, and then random points."""
+        box, base = relaxation.box, relaxation.store.space.point(flat.x)
+        is_first = (
+            not self.done and (abs(box.lower + box.upper - 2 * base) > (box.upper - box.lower) / 8).any()
+        )
+        shares = relaxation.arithmetic.array(0.5 if is_first else known.rng(2).random(len(base)))
+        move = box.lower + (box.upper - box.lower) * shares - base
+        return self._open(base, move) if self.done < _MOST_THROWS else None
+
     def _open(self, base: Array, move: Array) -> Array | None:
         self.base, self.point = base, base + move if move.any() else None
         return self.point
 
 
-def flat_limit(relaxation: Relaxation) -> Message | None:
-    """Why a proof of infeasibility cannot stand, if it rests on an output that has never shown a slope."""
-    proof = relaxation.prover.proof
+def flatness(relaxation: Relaxation) -> Message | None:
+    """Why a claim cannot stand, if it rests on a penalty or on an output that has never shown a slope."""
+    proof, best = relaxation.prover.proof, relaxation.store.best
+    if best is not None and best.looks_like_penalty:
+        template = (
+            "The value {value}, with no slope, looks like a penalty, and nothing better was found. Tell a "
+            "crash as {failure}, or start where the simulator works."
+        )
+        return Message(template, value=brief(abs(best.level), 6))
     if proof is None or not _rests_on_flat_limits(proof) or (owner := proof.cuts[0].owner) is None:
         return None
     if any(cut.owner and cut.owner[:3] == owner[:3] and cut.normal.any() for cut in relaxation.store.cuts):

@@ -7,7 +7,7 @@ import numpy as np
 
 from scp.arithmetic import Array, Scalar
 from scp.evidence.evidence import Doubt
-from scp.methods.bundle.crosscheck import flat_limit
+from scp.methods.bundle.crosscheck import flatness
 from scp.methods.bundle.lookahead import Lookahead
 from scp.methods.method import Finding, Report
 from scp.problem.cuts import Cut
@@ -27,18 +27,19 @@ def report_on(
             doubt=Doubt(mistake) if mistake else None,
             is_at_edge=is_at_edge,
         )
+    reason = flatness(relaxation)
     owners = [cut.owner for cut in proof.cuts if cut.owner]
     return Report(
         Finding.CONTRADICTED if mistake else finding,
         proof.bound,
-        is_final=proof.exact_weights is not None,
+        is_final=proof.exact_weights is not None and reason is None,
         certify=partial(certificate_of, proof, maximize=maximize),
         box=proof.box,
         best=_truest_best(lookahead, proof.bound if is_closed else None),
         noise=proof.noise,
         drift=relaxation.prover.drift,
         prices=prices_of(proof.cuts, proof.weights),
-        reason=flat_limit(relaxation),
+        reason=reason,
         conflict=list(dict.fromkeys(owner.output for owner in owners)),
         doubt=Doubt(mistake) if mistake else None,
         is_at_edge=is_at_edge,
