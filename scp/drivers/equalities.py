@@ -90,7 +90,8 @@ class Prober:
         self, inequalities: Sequence[FunctionConstraint], known: list[Any]
     ) -> list[LinearRows]:
         """Linear inequalities that leave no room between them, such as the two sides of an equality."""
-        start, at_start = self._domain(known).start, {}
+        domain, at_start = self._domain(known), {}
+        start = domain.start
         for constraint in inequalities:
             # A function need not have a value at a probe. If the fault is real, it shows again in the run.
             with np.errstate(all="ignore"), contextlib.suppress(Exception):
@@ -98,6 +99,11 @@ class Prober:
         inequalities = [each for each in inequalities if each.name in at_start]
         if all(_has_room(each, at_start[each.name]) for each in inequalities):
             return []
+        with np.errstate(all="ignore"), contextlib.suppress(Exception):  # as when a jac is missing
+            tangents = [self._inside_tangents(each, start, at_start[each.name]) for each in inequalities]
+            narrower = self._domain(known + tangents)
+            if narrower.contradiction is None and narrower.space.dim == domain.space.dim:
+                return []
         candidates = []
         for constraint in inequalities:
             with np.errstate(all="ignore"), contextlib.suppress(Exception):
@@ -118,6 +124,17 @@ class Prober:
 
     def _domain(self, rows: list[Any]) -> Domain:
         return Domain(read_settings(Options(self.x0, self.bounds, rows)))
+
+    def _inside_tangents(self, constraint: FunctionConstraint, x: Array, values: Typed) -> Any:
+        """The rows linearised at x, and a little tightened. If these leave room, no point need be probed."""
+        from scipy.optimize import LinearConstraint
+
+        matrix = constraint.jacobian(x, len(values.numbers)).numbers
+        margin = _CLEARLY * _COARSE_ROUNDING * (abs(matrix) @ (abs(x) + self.size) + abs(values.numbers))
+        offset = values.numbers - matrix @ x
+        return LinearConstraint(
+            matrix, constraint.lower - offset + margin, constraint.upper - offset - margin
+        )
 
     def _straight_rows(self, constraint: FunctionConstraint, start: Array, at_start: Typed) -> Array:
         """Three values on a line rule out most curved rows, before n more are spent."""

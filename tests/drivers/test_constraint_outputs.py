@@ -141,9 +141,10 @@ def test_a_row_without_a_limit_may_be_nan():
     assert scp.minimize(total, [3, 4], constraints=rows).fun == pytest.approx(-ROOT_2)
 
 
-def test_a_feasible_start_spends_no_point_on_probes():
+@pytest.mark.parametrize(("x0", "jac"), [([0, 0], "2-point"), ([3, 4], DISC.jac)])
+def test_no_point_is_spent_on_probes_where_there_is_clearly_room(x0, jac):
     fun = Counted(DISC.fun)
-    result = scp.minimize(total, [0, 0], constraints=NonlinearConstraint(fun, -np.inf, 1, jac=DISC.jac))
+    result = scp.minimize(total, x0, constraints=NonlinearConstraint(fun, -np.inf, 1, jac=jac))
     assert len({x.tobytes() for x in fun.points}) <= result.nfev
 
 

@@ -178,6 +178,12 @@ ON_A_LINE = {
     "scaled": at_least_zero(lambda x: 0.1 * x[0] - 0.1 * x[1] - 0.1, lambda x: 3 * (1 - x[0] + x[1])),
     "rows of one function": at_least_zero(lambda x: [x[0] - x[1] - 1, 9 - x @ x, 1 - x[0] + x[1]]),
     "one side as a matrix": [LinearConstraint([1, -1], 1), *at_least_zero(lambda x: 1 - x[0] + x[1])],
+    "two inequalities with a jac": NonlinearConstraint(
+        lambda x: [0.1 * (x[0] - x[1]), 3 * (x[1] - x[0])],
+        [0.1, -3],
+        np.inf,
+        jac=lambda x: [[0.1, -0.1], [-3, 3]],
+    ),
     "a ring of three": at_least_zero(lambda x: x[0] - 0.5, lambda x: 1 - x[0] + x[1], lambda x: -0.5 - x[1]),
 }
 
