@@ -109,12 +109,6 @@ class Confirmation:
         if self.failures > len(self.retries) + 2:
             self.holds, self.is_rough = False, True
 
-    def unasked(self, pending: Array) -> list[Array]:
-        taken = {self.probe_at(point) for point in pending}
-        return [
-            probe.point for index, probe in enumerate(self.probes) if probe.call < 0 and index not in taken
-        ]
-
     def probe_at(self, point: Array) -> int | None:
         """The open probe that this point answers. It may have been rounded on its way."""
         indices = [index for index, probe in enumerate(self.probes) if probe.call < 0]
@@ -213,6 +207,8 @@ class Confirmation:
             self.holds, self.is_rough = False, True
         else:
             self.retries = self.retries + (np.arange(len(self.retries)) == axis)
+            # After an overshoot the rise grows faster than the square.
+            factor = factor**0.5 if (factor - 1) * (self.level_set.factors[axis] - 1) < 0 else factor
             factor = factor if task.convex else min(factor, 1 / self._extent(axis))
             self.level_set = self.level_set.stretched(axis, factor)
             self._open_axis(axis, samples, task)

@@ -29,8 +29,7 @@ class Task:
     allowed_gap: Callable[[float], float]
     #: Whether the cuts prove the bound, so that the models need no test.
     has_prover: bool
-    #: How far the curvature may grow before the answers count as kinked.
-    patience: float
+    patience: tuned.Patience
 
 
 def limits_of(samples: Samples) -> Ranges:
@@ -88,14 +87,18 @@ class Descent:
         return float(abs(self.step.weights) @ self.noise)
 
     @property
+    def question(self) -> Array:
+        return self.step.point if self.lesson is None else self.lesson
+
+    @property
     def is_settled(self) -> bool:
         """Whether the models promise no fall that matters."""
         return self.lesson is None and self.step.fall <= tuned.SETTLED_SHARE * self.tolerance
 
-    def judge(self, samples: Samples, rows: Array, task: Task) -> float:
+    def judge(self, samples: Samples, rows: Array, task: Task, was_asked: bool) -> float:
         """Resize the region if the answer was a step, and move to the best row. Return the merit's fall."""
         self.ratio = None
-        if self.lesson is None and len(rows) == 1:
+        if was_asked and self.lesson is None and len(rows) == 1:
             self._judge_step(samples.points[rows[0]], samples.values[rows[0]], _pace(samples, rows[0]))
         centre = self.row(samples)
         rows = np.array([centre, *rows, *([] if samples.best is None else [samples.best])])
@@ -127,14 +130,17 @@ class Descent:
         distance = self.region.distance(failed - self.models.centre)
         self.region = self.region.scaled(min(max(distance, 0.1) * tuned.FAILURE_SHRINKAGE, 1))
 
-    def adopt(self, models: Quadratics, moves: Array) -> None:
-        """Go on from the models of a test, in a region that is large enough for its moves."""
-        self.models = models
+    def rise_above_noise(self) -> None:
+        """The region has shrunk into noise, and the Hessians have been fitted to it."""
+        self.region = self.region.scaled(tuned.GROWTH_FROM_NOISE)
+
+    def reach(self, moves: Array) -> None:
+        """Make the region large enough for these moves."""
         self.region = self.region.scaled(lengths(np.linalg.solve(self.region.axes, moves.T).T).max(initial=1))
 
-    def plan(self, samples: Samples, task: Task) -> None:
+    def plan(self, samples: Samples, task: Task, jitter: Array) -> None:
         row = self.row(samples)
-        self._refit(samples, row)
+        self._refit(samples, row, jitter)
         models, last, is_sloped = self.models, self.step, has_slopes(samples, row)
         by_noise = tuned.NOISE_MULTIPLE * self.lagrangian_noise
         self.tolerance = max(float(task.allowed_gap(float(models.values[0]))), by_noise)
@@ -149,12 +155,12 @@ class Descent:
         if not is_sloped:
             self._consider_lesson(samples, task, was_learning)
 
-    def _refit(self, samples: Samples, row: int) -> None:
+    def _refit(self, samples: Samples, row: int, jitter: Array) -> None:
         models, centre = self.models, samples.points[row]
         rounding = samples.rounding + 2 * _EPS * abs(centre)
         self.region = self.region.at_least(4 * rounding)
         self.noise = np.nan_to_num(samples.noise[row] + 2 * _EPS * abs(samples.values[row]))
-        self.noise = self.noise + abs(models.slopes) @ rounding
+        self.noise = np.maximum(self.noise + abs(models.slopes) @ rounding, jitter)
         axes, noise = self.region.axes, self.lagrangian_noise
         curvature = length((axes.T @ models.hessian_of(self.step.weights) @ axes).ravel()) / len(axes)
         self.models = fit(
@@ -184,13 +190,13 @@ class Descent:
             if len(points) and deviation > needed:
                 self.lesson = points[0]
 
-    def avoid_repeat(self, samples: Samples, task: Task) -> None:
+    def avoid_repeat(self, samples: Samples, task: Task, was_asked: bool) -> None:
         """A point that has been asked before would teach nothing."""
         if self.lesson is not None:
             return
         known, centre = np.vstack([samples.points, samples.failed]), self.models.centre
         if (abs(known - self.step.point) <= samples.rounding + 4 * _EPS * abs(centre)).all(axis=1).any():
-            self.region = self.region.scaled(tuned.DECAY)
+            self.region = self.region.scaled(tuned.DECAY if was_asked else 1)
             self.lesson = next(iter(self.explore(samples, task, centre, known[:0], 1)[0]), None)
 
     def _informative(self, samples: Samples) -> Array:
@@ -221,7 +227,7 @@ class Descent:
 
     def questions(self, samples: Samples, task: Task, pending: Array, count: int) -> list[Array]:
         """The step, unless a pending point is nearly the same, and then points around its end."""
-        first = self.step.point if self.lesson is None else self.lesson
+        first = self.question
         apart = lengths(np.linalg.solve(self.region.axes, (pending - first).T).T)
         is_new = (apart > tuned.NOVELTY * self.region.distance(first - self.models.centre)).all()
         points = [first] if is_new else []

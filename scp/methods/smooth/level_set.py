@@ -25,6 +25,8 @@ class LevelSet:
     height: float
     #: How far along each variable an axis reaches at first, if the models are level there.
     longest: Array
+    #: The factor by which each axis was last stretched.
+    factors: Array
 
     @classmethod
     def of(
@@ -46,10 +48,18 @@ class LevelSet:
         shortness = (slopes + np.sqrt(slopes**2 + 2 * curvatures * height)) / (2 * height)
         axes = shape @ directions
         longest = tuned.FARTHEST_PROBE * np.maximum(region.sizes, abs(models.centre))
-        return cls(axes / np.maximum(shortness, lengths(axes.T / longest)), along.shape[1], height, longest)
+        return cls(
+            axes / np.maximum(shortness, lengths(axes.T / longest)),
+            along.shape[1],
+            height,
+            longest,
+            np.ones(size),
+        )
 
     def stretched(self, axis: int, factor: float) -> "LevelSet":
-        return replace(self, axes=self.axes * np.where(np.arange(len(self.axes)) == axis, factor, 1))
+        is_axis = np.arange(len(self.axes)) == axis
+        axes = self.axes * np.where(is_axis, factor, 1)
+        return replace(self, axes=axes, factors=np.where(is_axis, factor, self.factors))
 
     def coordinates(self, moves: Array) -> Array:
         return np.linalg.solve(self.axes, moves.T).T

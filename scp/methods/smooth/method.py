@@ -69,7 +69,7 @@ class Smooth:
         failed = None if answer.failure is None else known.domain.space.point(answer.x)
         try:
             with np.errstate(all="ignore"):
-                self._advance(known, samples, failed)
+                self._advance(known, samples, news.asked, failed)
         except (np.linalg.LinAlgError, ArithmeticError):
             # Values near the ends of float64's range have overflowed the models.
             self.solver, self.gives_up = None, True
@@ -96,13 +96,13 @@ class Smooth:
         )
         return True
 
-    def _advance(self, known: Known, samples: Samples, failed: Array | None) -> None:
+    def _advance(self, known: Known, samples: Samples, was_asked: bool, failed: Array | None) -> None:
         task = _task(known)
         if self.solver is None or len(self.solver.descent.noise) != len(samples.lower):
             row = -1 if samples.best is None else samples.best
             self.solver = SmoothSolver.starting(samples, row, task, _logarithms(known))
         else:
-            self.solver.see(samples, task, failed)
+            self.solver.see(samples, task, was_asked, failed)
         if not np.isfinite(self.solver.descent.step.point).all():
             raise OverflowError
 
@@ -114,6 +114,8 @@ class Smooth:
             if task.convex and not was_confirmed:
                 least = tuned.HEIGHT * solver.descent.tolerance
                 self.chord = Chord.most_doubtful(samples, solver.descent.row(samples), solver.slopes, least)
+            if not known.settings.values_only and (best := known.evidence.best) and best.objective:
+                known.tolerance.follow_noise(best.objective, solver.descent.lagrangian_noise)
             self.finding = Finding.OPEN if self.chord else Finding.EXHAUSTED
         elif _has_run_off(known, samples, task):
             self.finding = Finding.ENDLESS
@@ -179,8 +181,9 @@ def _task(known: Known) -> Task:
     domain, settings = known.domain, known.settings
     polyhedron = Polyhedron(domain.free_lower, domain.free_upper, domain.slopes, domain.room)
     has_prover = settings.convex and not settings.values_only
-    has_rival = settings.convex and not (settings.limits and settings.values_only)
-    patience = tuned.SHARPENING if has_rival else tuned.PATIENT_SHARPENING
+    patience = tuned.BESIDE_CUTS if has_prover else tuned.BESIDE_DIFFERENCES
+    if not settings.convex or (settings.values_only and settings.limits):
+        patience = tuned.PATIENT
     return Task(polyhedron, settings.convex, known.tolerance.asked, has_prover, patience)
 
 

@@ -55,3 +55,8 @@ def lengths(rows: Array) -> Array:
 
 def length(vector: Array) -> float:
     return float(vector @ vector) ** 0.5
+
+
+def is_among(point: Array, others: Array, rounding: Array) -> Array:
+    """For each of the others, whether it is this point but for rounding."""
+    return (abs(others - point) <= 1.01 * rounding + 1e-14 * abs(point).max()).all(axis=1)

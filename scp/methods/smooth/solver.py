@@ -12,7 +12,8 @@ from scp.methods.smooth.chart import Chart
 from scp.methods.smooth.confirmation import Confirmation
 from scp.methods.smooth.descent import Descent, Task, has_slopes
 from scp.methods.smooth.headway import Headway
-from scp.methods.smooth.quadratics import lengths
+from scp.methods.smooth.jitter import Jitter
+from scp.methods.smooth.quadratics import is_among, lengths
 from scp.state import stored
 
 
@@ -31,6 +32,7 @@ class SmoothSolver:
 
     chart: Chart
     descent: Descent
+    jitter: Jitter
     #: The last answer that was taken in, and the last that the descent has judged.
     seen: int
     judged: int
@@ -46,8 +48,9 @@ class SmoothSolver:
         chart = Chart.of(samples.points[row], task.domain, is_logarithm)
         samples, task = chart.samples(samples), replace(task, domain=chart.domain(task.domain))
         descent = Descent.starting(samples, row, chart.sizes, task)
-        descent.plan(samples, task)
-        return cls(chart, descent, int(samples.calls[-1]), int(samples.calls[-1]))
+        jitter = Jitter(np.zeros(len(samples.lower)))
+        descent.plan(samples, task, jitter.levels)
+        return cls(chart, descent, jitter, int(samples.calls[-1]), int(samples.calls[-1]))
 
     @property
     def slopes(self) -> Array:
@@ -58,30 +61,65 @@ class SmoothSolver:
     def _charted(self, samples: Samples, task: Task) -> tuple[Samples, Task]:
         return self.chart.samples(samples), replace(task, domain=self.chart.domain(task.domain))
 
-    def see(self, samples: Samples, task: Task, failed: Array | None = None) -> None:
-        """Take in the new rows, or a point at which the simulator has just failed."""
+    def see(self, samples: Samples, task: Task, was_asked: bool, failed: Array | None = None) -> None:
+        """Take in the new row, or a point at which the simulator has just failed.
+
+        An answer that nobody asked for feeds the models, but does not count against them.
+        """
         samples, task = self._charted(samples, task)
         rows, self.seen = np.flatnonzero(samples.calls > self.seen), int(samples.calls[-1])
-        descent, check, size = self.descent, self.confirmation, len(self.chart.sizes)
-        if failed is not None:
-            self.headway.count_failure()
-            (descent.avoid if check is None else check.step_aside)(self.chart.inward(failed))
-        if check is not None:
+        point = samples.points[-1] if failed is None else self.chart.inward(failed)
+        counts = was_asked or self._is_question(point, samples)
+        if failed is not None and counts:
+            self._step_aside(point)
+        was_testing = self.confirmation is not None
+        if self._waits_for_probes(samples, rows, task):
+            self.progress = self._progress(samples, task, counts / (len(point) + 1), 0.0)
+            return
+        descent = self.descent
+        gain = descent.judge(samples, np.flatnonzero(samples.calls > self.judged), task, counts)
+        descent.plan(samples, task, self.jitter.levels)
+        share = 1 if has_slopes(samples, descent.row(samples)) else 1 / (len(point) + 1)
+        self.judged, self.progress = self.seen, self._progress(samples, task, share * counts, gain)
+        if self.progress is Progress.CONFIRMED:
+            return
+        if not was_testing and self._is_ready_for_test(samples, task):
+            self.confirmation = Confirmation.around(descent, samples, task)
+            self._waits_for_probes(samples, rows[:0], task)
+        elif descent.ratio is not None and not task.has_prover:
+            self.jitter.watch(descent, point, gain, max(abs(descent.models.values[0]), self.headway.fall))
+        if self.confirmation is None:
+            descent.avoid_repeat(samples, task, counts)
+
+    @property
+    def _probes(self) -> list[Array]:
+        return self.jitter.open_points if self.confirmation is None else self.confirmation.open_points
+
+    def _is_question(self, point: Array, samples: Samples) -> bool:
+        questions = np.array(self._probes or [self.descent.question])
+        return bool(is_among(point, questions, samples.rounding).any())
+
+    def _step_aside(self, failed: Array) -> None:
+        self.headway.count_failure()
+        self.jitter.abandon()
+        if self.confirmation is None:
+            self.descent.avoid(failed)
+        else:
+            self.confirmation.step_aside(failed)
+
+    def _waits_for_probes(self, samples: Samples, rows: Array, task: Task) -> bool:
+        """Pass these rows to the test or the line that is open, and act on it once it is complete."""
+        if (check := self.confirmation) is not None:
             check.take(samples, rows, task)
-            if check.holds is None and not self._has_fallen_below(check, samples):
-                self.progress = self._progress(samples, task, 1 / (size + 1), 0.0)
-                return
-            self._end_test(check)
-        gain = descent.judge(samples, np.flatnonzero(samples.calls > self.judged), task)
-        descent.plan(samples, task)
-        share = 1 if has_slopes(samples, descent.row(samples)) else 1 / (size + 1)
-        self.judged, self.progress = self.seen, self._progress(samples, task, share, gain)
-        if self.progress is Progress.DESCENDING and check is None and self._is_ready_for_test(samples, task):
-            self.confirmation = check = Confirmation.around(descent, samples, task)
-            if check.holds is not None:
+            if check.holds is not None or self._has_fallen_below(check, samples):
                 self._end_test(check)
-        if self.confirmation is None and self.progress is not Progress.CONFIRMED:
-            descent.avoid_repeat(samples, task)
+        elif self.jitter.take(samples, rows):
+            noise = float(abs(self.descent.step.weights) @ self.jitter.levels)
+            if noise > 2 * self.descent.lagrangian_noise and noise > self.jitter.cleared / 10:
+                self.descent.rise_above_noise()
+                self.jitter.forget_clearance()
+                self.headway = Headway(self.headway.rounds, fall=self.headway.fall)
+        return bool(self._probes)
 
     def _leeway(self, samples: Samples) -> float:
         """What a point can gain by missing the equalities as far as it may."""
@@ -102,7 +140,7 @@ class SmoothSolver:
             )
         else:
             self.headway.refute(check.is_rough)
-        self.descent.adopt(check.models, check.level_set.axes[:, : check.level_set.tangents].T)
+        self.descent.reach(check.level_set.axes[:, : check.level_set.tangents].T)
 
     def _progress(self, samples: Samples, task: Task, share: float, gain: float) -> Progress:
         descent, headway = self.descent, self.headway
@@ -116,7 +154,7 @@ class SmoothSolver:
         if headway.shows_kinks(task.patience):
             return Progress.KINKED
         is_sloped = has_slopes(samples, descent.row(samples))
-        if not (is_sloped or descent.lesson is not None or descent.models.slopes.any()):
+        if share and not (is_sloped or descent.lesson is not None or descent.models.slopes.any()):
             return Progress.STALLED
         return (
             Progress.STALLED if headway.has_stalled(len(self.chart.sizes), is_sloped) else Progress.DESCENDING
@@ -125,7 +163,12 @@ class SmoothSolver:
     def _is_ready_for_test(self, samples: Samples, task: Task) -> bool:
         """The models promise nothing, and a feasible point is as good as their centre."""
         descent = self.descent
-        if task.has_prover or samples.best is None or not descent.is_settled:
+        if (
+            task.has_prover
+            or samples.best is None
+            or not descent.is_settled
+            or self.progress is not Progress.DESCENDING
+        ):
             return False
         difference = abs(descent.step.merit(descent.models.values) - samples.values[samples.best, 0])
         return bool(difference <= tuned.CONFIRMED_SHARE * descent.tolerance + 2 * self._leeway(samples))
@@ -134,11 +177,13 @@ class SmoothSolver:
         """At most `count` points. The open probes of a test come first."""
         domain, pending = task.domain, self.chart.inward(pending)
         samples, task = self._charted(samples, task)
-        if (check := self.confirmation) is None:
+        if not (probes := self._probes):
             points = self.descent.questions(samples, task, pending, count)
         else:
-            points = check.unasked(pending)[:count]
+            points = [probe for probe in probes if not is_among(probe, pending, samples.rounding).any()][
+                :count
+            ]
             if len(points) < count:
-                taken, centre = np.vstack([pending, *points]), check.models.centre
+                taken, centre = np.vstack([pending, *points]), self.descent.models.centre
                 points += list(self.descent.explore(samples, task, centre, taken, count - len(points))[0])
         return [self.chart.outward(point, domain) for point in points]

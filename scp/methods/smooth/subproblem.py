@@ -95,7 +95,10 @@ class Subproblem:
         """`aims` are the limits less their margins. The last step gives first guesses."""
         start = self._normal_step(aims)
         attained = self._at(start)[0]
-        meets_limits = length(aims.excess(attained) / self.units) <= 1e-3 * length(start)
+        rounding = 1e-15 * (abs(attained) + abs(self.models.slopes) @ abs(self.models.centre))
+        meets_limits = bool(
+            (abs(aims.excess(attained)) <= (1e-3 * length(start) + 1e-9) * self.units + rounding).all()
+        )
         relaxed = Ranges(np.minimum(aims.lower, attained), np.maximum(aims.upper, attained))
         held = aims if meets_limits else relaxed
         multipliers = np.concatenate([last.weights, last.domain_weights])

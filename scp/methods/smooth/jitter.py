@@ -1,0 +1,99 @@
+"""Noise that no printed digit shows, such as that of a simulator's adaptive steps.
+
+When steps keep missing by about the same amount and gain no more than that, a few equally spaced points
+along a line measure it, as in Moré and Wild (2011). Curvature and kinks bend the line one way, and noise
+bends it both ways in turn.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from scp.arithmetic import Array
+from scp.evidence.samples import Samples
+from scp.methods.smooth import constants as tuned
+from scp.methods.smooth.descent import Descent
+from scp.methods.smooth.quadratics import is_among, lengths
+from scp.state import stored
+
+_POINTS = 6
+#: The deviation of a third difference of independent noise, and the deviations that a value may be off.
+_THIRD_DIFFERENCE, _DEVIATIONS = 20**0.5, 2.5
+
+
+@stored
+class Miss(NamedTuple):
+    """What a step got wrong of the Lagrangian, what it gained, and where it ended."""
+
+    error: float
+    gain: float
+    end: Array
+
+
+@stored
+@dataclass
+class Jitter:
+    #: How far each output may be off, as far as lines have shown.
+    levels: Array
+    misses: list[Miss] = field(default_factory=list)
+    #: The line that is being measured, from the centre on, with NaN for the values that are still open.
+    points: Array | None = None
+    values: Array | None = None
+    is_open: Array | None = None
+    #: The error at which a line last showed nothing.
+    cleared: float = np.inf
+
+    @property
+    def open_points(self) -> list[Array]:
+        return [] if self.points is None else list(self.points[self.is_open])
+
+    def watch(self, descent: Descent, end: Array, gain: float, span: float) -> None:
+        """Count a step, and open a line if the misses look like noise. `span` is the size of the values."""
+        miss = Miss(float(abs(descent.step.weights) @ descent.errors), gain, end)
+        self.misses = misses = [*self.misses[1 - tuned.JITTER_STEPS :], miss]
+        if len(misses) < tuned.JITTER_STEPS:
+            return
+        errors = np.array([each.error for each in misses])
+        earlier, error = (float(np.median(half)) for half in np.array_split(errors, 2))
+        least = max(2 * descent.lagrangian_noise, descent.tolerance / tuned.NOISE_MULTIPLE)
+        is_steady = (
+            earlier < tuned.JITTER_FALL * error
+            and sum(each.gain for each in misses) < tuned.JITTER_GAIN * error
+        )
+        if is_steady and least < error < min(tuned.LARGEST_JITTER * span, self.cleared / 30):
+            self.cleared = error
+            self._open(descent)
+
+    def _open(self, descent: Descent) -> None:
+        """Towards the furthest of the latest steps, which lay in the domain."""
+        models = descent.models
+        moves = np.array([each.end for each in self.misses]) - models.centre
+        move = moves[lengths(moves / descent.region.sizes).argmax()]
+        self.points = models.centre + np.outer(np.arange(_POINTS + 1) / _POINTS, move)
+        self.values = np.vstack([models.values, np.full((_POINTS, len(self.levels)), np.nan)])
+        self.is_open, self.misses = np.arange(_POINTS + 1) > 0, []
+
+    def take(self, samples: Samples, rows: Array) -> bool:
+        """Enter the answers that lie on the line. Return whether it is complete, and has shown noise."""
+        if self.points is None or self.values is None or self.is_open is None:
+            return False
+        values, is_open = self.values.copy(), self.is_open.copy()
+        for row in rows:
+            is_here = is_among(samples.points[row], self.points, samples.rounding)
+            values[is_here], is_open[is_here] = samples.values[row], False
+        self.values, self.is_open = values, is_open
+        if is_open.any():
+            return False
+        self.abandon()
+        bends = np.diff(values, 2, axis=0)
+        is_noisy = (bends[1:] * bends[:-1] < 0).sum(axis=0) >= 2
+        deviations = np.sqrt((np.diff(bends, axis=0) ** 2).mean(axis=0)) / _THIRD_DIFFERENCE
+        self.levels = np.maximum(self.levels, np.nan_to_num(_DEVIATIONS * deviations * is_noisy))
+        return bool(is_noisy.any())
+
+    def forget_clearance(self) -> None:
+        self.cleared = np.inf
+
+    def abandon(self) -> None:
+        self.points = self.values = self.is_open = None
