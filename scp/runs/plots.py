@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, ScalarFormatter
 
 from scp.runs import outlines
 from scp.runs.history import History, Number, log10
@@ -134,13 +134,15 @@ def _draw_panel(
 
     for call in span:
         axes.fill(*placed(course.outlines[call]), facecolor=(BLUE, 0.12), edgecolor=BLUE, linewidth=0.8)
-    for name, wide in zip(("x", "y"), is_wide, strict=True):
+    sides = (axes.xaxis, axes.set_xscale), (axes.yaxis, axes.set_yscale)
+    for (side, set_scale), wide in zip(sides, is_wide, strict=True):
         if wide:
-            axes.set(**{f"{name}scale": "log"})
-            getattr(axes, f"{name}axis").set_minor_formatter(NullFormatter())
+            set_scale("log")
+            side.set_minor_formatter(NullFormatter())
         else:
-            axes.locator_params(axis=name, nbins=4)
-            axes.ticklabel_format(axis=name, scilimits=(-3, 4), useOffset=False)
+            side.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+            side.set_major_formatter(formatter := ScalarFormatter(useOffset=False))
+            formatter.set_powerlimits((-3, 4))
     axes.margins(0.05)
     axes.plot(*placed(course.points[span[0] : span[-1]]), "o", color=ORANGE, markersize=4)
     axes.set_title(

@@ -64,6 +64,9 @@ class Replica:
         self.position = page.end
 
     def replay(self, row: Row) -> None:
+        options = self.revision.options
+        if row.number == 1 and self.revision.inherited and options.convex and options.objective is None:
+            self.search.expect_stencils()
         with warnings.catch_warnings(action="ignore", category=PrecisionWarning):  # once is enough
             if row.number <= self.revision.recalled:
                 self._recall(row)

@@ -69,3 +69,26 @@ def test_the_outline_has_the_area_of_the_localizer(tmp_path, cone):
     first, last = (ConvexHull(np.array(course.outlines[call], dtype=float)).volume for call in (0, 15))
     assert math.log(last / first) == pytest.approx(optimizer.localizer.log_volume - start, abs=0.02)
     assert len(plots.localizer(tmp_path / "run").axes) == 6
+
+
+def test_the_localizer_of_log_variables_is_drawn_in_the_users_units(tmp_path):
+    path, centre = tmp_path / "log.scp", np.array([1e3, 1e-3])
+    optimizer = scp.Optimizer([1, 1], bounds=[(1e-6, 1e6)] * 2, log=True, record=path)
+    for _ in range(6):
+        x = optimizer.ask()
+        optimizer.tell(x, (abs(np.log(x / centre)).sum(), np.sign(x - centre) / x))
+    first, *_, last = plots.localizer(path).axes
+    assert (first.get_xscale(), first.get_yscale()) == ("log", "log")
+    assert first.patches[0].get_path().contains_point(centre)
+    assert first.lines[0].get_xydata()[0].tolist() == [1, 1]
+    assert last.patches[-1].get_xy().min() > 0
+
+
+def test_the_progress_shows_values_outside_the_limits_apart(tmp_path):
+    path = tmp_path / "limited.scp"
+    optimizer = scp.Optimizer([0], objective="f", limits={"g": (1, None)}, values_only=True, record=path)
+    for x in (0, 3, -1, 2):
+        optimizer.tell([x], {"f": x, "g": x})
+    lines = {line.get_label(): line for line in plots.progress(path).axes[0].lines}
+    assert lines["outside the limits"].get_xydata().tolist() == [[1, 0], [3, -1]]
+    assert lines["best value"].get_ydata()[1:].tolist() == [3, 3, 2]
