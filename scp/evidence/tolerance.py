@@ -86,6 +86,8 @@ class Tolerance:
     scale: Scalar = 0
     first: Scalar | None = None
     fall: Scalar = 0
+    #: The first nonzero value at any point.
+    first_told: Scalar = 0
     began_at_zero: bool = False
     #: How much the value could have changed between the start and the first feasible point.
     approach: Scalar = 0
@@ -114,6 +116,7 @@ class Tolerance:
         return max(self.scale, self.fall)
 
     def see_value(self, value: Scalar, is_feasible: bool) -> None:
+        self.first_told = self.first_told or value
         if self.values_only:
             self.scale = self.scale or abs(value)
         if is_feasible:
@@ -141,7 +144,9 @@ class Tolerance:
         return bool(gives_way and self.is_due_to_noise(gap, noise))
 
     def is_vacuous(self, best: Cut, gap: Scalar) -> bool:
-        return bool(gap > _VACUOUS * max(abs(best.level), self.fall))
+        # The way to the first feasible point is progress too.
+        progress = max(self.fall, self.approach, abs(self.first_told - best.level))
+        return bool(gap > _VACUOUS * max(abs(best.level), progress))
 
     def is_due_to_noise(self, gap: Scalar, noise: Scalar) -> bool:
         """Without slopes. A larger gap is due to the problem's conditioning."""
