@@ -177,6 +177,10 @@ class Descent:
             margins = margins + np.minimum(
                 self.errors * tuned.BLIND_ERRORS + has_none * 0.05 * units, most * units
             )
+        if np.isnan(samples.values[-1, 0]):
+            # The centre has not moved, so the next step would break the limits by the same misfit.
+            misfits = np.nan_to_num(abs(samples.values[-1] - self.models.at(samples.points[-1])))
+            margins = margins + tuned.MISFIT_MARGIN * misfits
         return margins + self.noise
 
     def _consider_lesson(self, samples: Samples, task: Task, was_learning: bool) -> None:

@@ -86,7 +86,7 @@ class SmoothSolver:
         if not was_testing and self._is_ready_for_test(samples, task):
             self.confirmation = Confirmation.around(descent, samples, task)
             self._waits_for_probes(samples, rows[:0], task)
-        elif descent.ratio is not None and not task.has_prover:
+        elif descent.ratio is not None and not task.has_prover and np.isfinite(samples.values[-1, 0]):
             self.jitter.watch(descent, point, gain, max(abs(descent.models.values[0]), self.headway.fall))
         if self.confirmation is None:
             descent.avoid_repeat(samples, task, counts)
