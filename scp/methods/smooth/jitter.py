@@ -6,6 +6,7 @@ bends it both ways in turn.
 """
 
 from dataclasses import dataclass, field
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,22 @@ from scp.methods.smooth.quadratics import is_among, lengths
 from scp.state import stored
 
 _POINTS = 6
-#: The deviation of a third difference of independent noise, and the deviations that a value may be off.
-_THIRD_DIFFERENCE, _DEVIATIONS = 20**0.5, 2.5
+#: A value may be off by this many deviations.
+_DEVIATIONS = 2.5
+
+
+def noise_along(values: Array) -> Array:
+    """For each column of values at equally spaced points: how far they are off, or 0 if they look smooth.
+
+    Differences of order k of independent noise have C(2k, k) times its variance, so each order gives the same
+    estimate. Those of a smooth function fall with the order.
+    """
+    third, fourth, fifth = (
+        np.sqrt((np.diff(values, k, axis=0) ** 2).mean(axis=0) / comb(2 * k, k)) for k in (3, 4, 5)
+    )
+    bends = np.diff(values, 2, axis=0)
+    is_noisy = ((bends[1:] * bends[:-1] < 0).sum(axis=0) >= 2) & (fifth > third / 2.5)
+    return np.where(is_noisy, _DEVIATIONS * np.maximum(third, fourth), 0.0)
 
 
 @stored
@@ -69,7 +84,8 @@ class Jitter:
         """Towards the furthest of the latest steps, which lay in the domain."""
         models = descent.models
         moves = np.array([each.end for each in self.misses]) - models.centre
-        move = moves[lengths(moves / descent.region.sizes).argmax()]
+        spans = lengths(moves / np.maximum(descent.region.sizes, abs(models.centre)))
+        move = moves[spans.argmax()] * min(tuned.LONGEST_LINE / spans.max(), 1)
         self.points = models.centre + np.outer(np.arange(_POINTS + 1) / _POINTS, move)
         self.values = np.vstack([models.values, np.full((_POINTS, len(self.levels)), np.nan)])
         self.is_open, self.misses = np.arange(_POINTS + 1) > 0, []
@@ -86,11 +102,9 @@ class Jitter:
         if is_open.any():
             return False
         self.abandon()
-        bends = np.diff(values, 2, axis=0)
-        is_noisy = (bends[1:] * bends[:-1] < 0).sum(axis=0) >= 2
-        deviations = np.sqrt((np.diff(bends, axis=0) ** 2).mean(axis=0)) / _THIRD_DIFFERENCE
-        self.levels = np.maximum(self.levels, np.nan_to_num(_DEVIATIONS * deviations * is_noisy))
-        return bool(is_noisy.any())
+        levels = noise_along(values)
+        self.levels = np.maximum(self.levels, levels)
+        return bool(levels.any())
 
     def forget_clearance(self) -> None:
         self.cleared = np.inf
