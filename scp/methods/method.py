@@ -46,6 +46,7 @@ class Finding(StrEnum):
     ENDLESS = "the value falls beyond the largest region"
     BEYOND_RADIUS = "no point within the radius is optimal"
     CONTRADICTED = "the answers contradict convexity, or their own slopes"
+    SETTLED = "no neighbour on the grid is better"
     BLOCKED = "failures stand in the way of every question"
 
 

@@ -16,6 +16,8 @@ from scp.problem.settings import Settings
 
 #: A told number this many eps from a multiple is that multiple, as 0.1 + 0.2 is of 0.1.
 _ROUNDING = 4
+#: A miss by this share of an equality's terms is no rounding.
+_CLEARLY = Fraction(1, 10**6)
 _NO_POINT = (
     "bounds at index {index} hold no multiple of the step {step}: they go from {low} to {high}. "
     "Widen them, or change {resolution}"
@@ -44,7 +46,32 @@ class Grid:
     def stepped(self) -> Array:
         return np.flatnonzero(list(map(bool, self.steps)))
 
-    def value(self, variable: int, index: int) -> Scalar:
+    @property
+    def size(self) -> int | float:
+        """The number of points within the bounds."""
+        sides = zip(self.steps, self.first, self.last, self.settings.lower < self.settings.upper, strict=True)
+        counts = [last - first + 1 if step else math.inf for step, first, last, is_free in sides if is_free]
+        return math.inf if math.inf in counts else math.prod(counts)
+
+    @property
+    def misses_an_equality(self) -> bool:
+        """Whether some a·x = b has only stepped variables, and b is no multiple of the terms' divisor."""
+        normals, limits, equalities = self.settings.rows
+        for row, _ in equalities:
+            terms = [
+                _as_meant(rate) * step for rate, step in zip(normals[row], self.steps, strict=True) if rate
+            ]
+            if terms and all(terms):
+                denominator = math.lcm(*(term.denominator for term in terms))
+                divisor = Fraction(math.gcd(*(int(term * denominator) for term in terms)), denominator)
+                limit = to_fraction(limits[row])
+                if abs(limit - round(limit / divisor) * divisor) > _CLEARLY * max(
+                    abs(limit), *map(abs, terms)
+                ):
+                    return True
+        return False
+
+    def value(self, variable: int, index: int | float) -> Scalar:
         """The exact multiple, rounded once. So seven steps of 0.01 print as 0.07."""
         settings = self.settings
         multiple = settings.arithmetic.scalar(int(index) * self.steps[variable])
@@ -66,6 +93,10 @@ class Grid:
         """Whether the stepped variables are on the grid, but for the rounding of a float."""
         away = abs(self.nearest(x) - x) - abs(x) * (_ROUNDING * self.settings.arithmetic.eps)
         return bool((away[self.stepped] <= 0).all())
+
+
+def _as_meant(number: Scalar) -> Fraction:
+    return to_fraction(repr(float(number)))
 
 
 def _index_range(settings: Settings, variable: int, step: Fraction) -> tuple[int | float, int | float]:

@@ -9,7 +9,10 @@ from scp.problem.inputs import read_point
 
 
 class LocalizerView:
-    """A set that holds every minimiser in the search region, as it stood when this view was taken."""
+    """A set that holds every minimiser in the search region, as it stood when this view was taken.
+
+    It is in the logarithm of each log variable.
+    """
 
     def __init__(self, localizer: Localizer, domain: Domain) -> None:
         self._localizer, self._domain = copy.copy(localizer), domain

@@ -24,7 +24,10 @@ def result_of(known: Known, verdict: Verdict, report: Report) -> Result:
     export, sign = arithmetic.export, -1 if settings.maximize else 1
     best, answer = _best(known, report)
     fun = arithmetic.inf if best is None else best.level
-    has_bound = (settings.convex or verdict.status is Status.infeasible) and not verdict.voids_bound
+    is_local = verdict.status is Status.local_optimum
+    has_bound = (settings.convex or verdict.status is Status.infeasible) and not (
+        verdict.voids_bound or is_local
+    )
     bound = _bound(known, report, verdict) if has_bound else -arithmetic.inf
     noise = max(evidence.accuracy.declared, arithmetic.scalar(0 if best is None else best.noise))
     if best and report.noise > noise * (1 + 2**-20):
@@ -32,7 +35,6 @@ def result_of(known: Known, verdict: Verdict, report: Report) -> Result:
     message = verdict.message
     if report.is_at_edge and verdict.status in (Status.running, Status.max_calls):
         message = Message("{facts} " + MARK_THE_EDGE, facts=message)
-    is_local = verdict.status is Status.local_optimum
     x = answer.told_at if answer else best and best.x
     result = Result(
         x=None if x is None else export(x),
@@ -54,7 +56,7 @@ def result_of(known: Known, verdict: Verdict, report: Report) -> Result:
         if is_local and report.distance is not None
         else None,
     )
-    return as_estimate(result) if settings.values_only and settings.convex else result
+    return as_estimate(result) if settings.values_only and settings.convex and not is_local else result
 
 
 def as_estimate(result: Result) -> Result:

@@ -68,7 +68,10 @@ def verdict_on(known: Known, method: Method, failures: Failures, can_check: bool
         return _not_convex(known, doubt)
     if finding in (Finding.OPEN, Finding.BLOCKED):
         if failures.is_hopeless or finding is Finding.BLOCKED:
-            return _oracle_failed(failures, method.report(known).is_at_edge and not failures.is_hopeless)
+            report = method.report(known)
+            if report.reason and not failures.is_hopeless:
+                return Verdict(Status.oracle_failed, report.reason)
+            return _oracle_failed(failures, report.is_at_edge and not failures.is_hopeless)
         is_stuck = can_check and evidence.wasted >= _MOST_REPEATS
         return Verdict(Status.precision_limit, _SAME_POINT) if is_stuck else RUNNING
     if finding is Finding.BEYOND_RADIUS:
@@ -80,6 +83,8 @@ def verdict_on(known: Known, method: Method, failures: Failures, can_check: bool
         return _not_convex(known, report.doubt, report.reason)
     if finding is Finding.EMPTY or evidence.best is None:
         return _without_feasible_point(known, report)
+    if finding is Finding.SETTLED and report.reason:
+        return Verdict(Status.local_optimum, report.reason)
     best = report.best or evidence.best.objective
     assert best is not None
     gap = evidence.best.value - report.bound
@@ -102,6 +107,8 @@ def _oracle_failed(failures: Failures, is_at_edge: bool) -> Verdict:
 
 def _without_feasible_point(known: Known, report: Report) -> Verdict:
     evidence = known.evidence
+    if report.finding is Finding.EMPTY and report.reason and not evidence.calls:
+        return Verdict(Status.infeasible, report.reason)
     if not known.settings.convex and known.domain.contradiction is None:
         return Verdict(Status.precision_limit, report.reason or _NONE_NEARBY)
     if report.reason is not None and report.finding is not Finding.EMPTY:

@@ -1,0 +1,1 @@
+"""Questions on a grid, and the proof that no point of it is better."""

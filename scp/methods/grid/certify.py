@@ -1,0 +1,124 @@
+"""Writes a tree as a certificate, and has the checker say what it proves."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from scp.arithmetic import to_fraction
+from scp.arithmetic.exact import to_fractions
+from scp.methods.grid.lattice import Lattice
+from scp.methods.grid.planes import Source, surplus
+from scp.methods.grid.tree import Node, Tree
+from scp.problem.region import Region
+from scp.proof import entries
+from scp.proof.assembly import separator_entry, value_entry
+from scp.proof.certificate import Certificate
+from scp.proof.checker import leaf_bounds
+from scp.proof.expansion import part_slopes
+
+#: The order in which a term counts the entries.
+_KINDS = entries.WeightedValue, entries.WeightedSeparator, entries.WeightedConstraint, entries.WeightedLimit
+
+
+def certificate_of(tree: Tree, rejected: Collection[Node]) -> Certificate:
+    """With the best claim that holds. The `rejected` leaves are single points that were told infeasible."""
+    planes, lattice, settings = tree.planes, tree.lattice, tree.lattice.grid.settings
+    sign = -1 if settings.maximize else 1
+    rows = sorted({int(row) for node in tree.leaves if node.leaf for row in node.leaf.rows})
+    factors = [to_fraction(tree.program.factors[row]) / to_fraction(tree.program.unit) for row in rows]
+    written = [
+        _entries(planes.sources[row], factor, lattice, sign)
+        for row, factor in zip(rows, factors, strict=True)
+    ]
+    by_kind: list[Any] = [
+        tuple(entry for group in written for entry in group if type(entry) is kind) for kind in _KINDS
+    ]
+    places = {id(entry): place for place, entry in enumerate(entry for kind in by_kind for entry in kind)}
+    terms = []
+    for row, factor, group in zip(rows, factors, written, strict=True):
+        is_noisy = planes.slope_noise is not None and planes.slope_noise[row].any()
+        errors = (
+            to_fractions(planes.slope_noise[row].tolist())
+            if planes.slope_noise is not None and is_noisy
+            else ()
+        )
+        terms.append(
+            entries.Term(tuple(places[id(entry)] for entry in group), tuple(each * factor for each in errors))
+        )
+    summed = [source.cut.part_count for source in planes.sources if source.cut and source.parts]
+    certificate = Certificate(
+        -sign * math.inf,
+        settings.maximize,
+        _region(lattice),
+        values=by_kind[0],
+        separators=by_kind[1],
+        constraints=by_kind[2],
+        digits=lattice.arithmetic.digits,
+        parts=summed[0] if summed else 1,
+        limits=by_kind[3],
+        log=() if settings.log is None else tuple(map(bool, settings.log)),
+        resolution=lattice.grid.steps,
+        terms=tuple(terms),
+        tree=_nodes(tree, {row: term for term, row in enumerate(rows)}),
+        rejected=tuple(
+            tuple(map(lattice.exact, range(len(node.box.low)), node.box.low)) for node in rejected
+        ),
+    )
+    return replace(certificate, bound=sign * min(leaf_bounds(certificate)))
+
+
+def _entries(source: Source, weight: Fraction, lattice: Lattice, sign: int) -> list[Any]:
+    """The rounding of an answer counts among its errors here, so the checked bound is the run's."""
+    if (cut := source.cut) is None:
+        normal = to_fractions(lattice.domain.normals[source.row].tolist())
+        return [entries.WeightedConstraint(weight, normal, to_fraction(source.limit))]
+    if source.parts is None or (parts := cut.summands) is None:
+        lowered = replace(cut, noise=to_fraction(cut.noise) + to_fraction(cut.rounding))
+        return [value_entry(lowered, weight, sign) if cut.is_value else separator_entry(lowered, weight)]
+    x, errors = to_fractions(cut.x.tolist()), parts.errors + parts.rounding + parts.noise
+    errors[source.parts[0]] += surplus(cut)
+    return [
+        entries.WeightedValue(
+            weight,
+            x,
+            to_fraction(parts.levels[part] * sign),
+            part_slopes(parts.normals, part, sign),
+            to_fraction(errors[part]),
+            part=part,
+        )
+        for part in source.parts
+    ]
+
+
+def _nodes(tree: Tree, terms: dict[int, int]) -> tuple[entries.Split | entries.Leaf, ...]:
+    nodes: list[entries.Split | entries.Leaf] = []
+    stack = [tree.root]
+    while stack:
+        node = stack.pop()
+        if node.leaf is not None:
+            weights = zip(node.leaf.rows.tolist(), node.leaf.weights, strict=True)
+            nodes.append(entries.Leaf({terms[row]: Fraction(weight) for row, weight in weights}))
+        elif node.split is not None:
+            variable, *ends = node.split
+            nodes.append(entries.Split(variable, *(tree.lattice.exact(variable, end) for end in ends)))
+            stack += reversed(node.children)
+    return tuple(nodes)
+
+
+def _region(lattice: Lattice) -> Region:
+    """It holds exactly the lattice's box: a bound of 0.3 becomes 3/10, and a logarithm is rounded outward."""
+    sides = []
+    for ends, bounds, outward in zip((lattice.box.low, lattice.box.high), lattice.ends, (-1, 1), strict=True):
+        side = list(to_fractions(bounds.tolist()))
+        for variable in lattice.stepped.tolist():
+            first, step = lattice.grid.first[variable], lattice.grid.steps[variable]
+            side[variable] = max(lattice.exact(variable, ends[variable]), first * step)
+        for variable in lattice.logs:
+            logarithm = to_fraction(lattice.arithmetic.log(lattice.arithmetic.scalar(side[variable])))
+            side[variable] = logarithm + outward * (1 + abs(logarithm)) * 2 * to_fraction(
+                lattice.arithmetic.eps
+            )
+        sides.append(tuple(side))
+    return Region(*sides)
