@@ -1,6 +1,18 @@
 """The studies, each a few named parts."""
 
-from benchmarks.studies import calls, cones, digits, duals, growth, memory, scale, steps, sums, values
+from benchmarks.studies import (
+    calls,
+    cones,
+    digits,
+    duals,
+    growth,
+    memory,
+    scale,
+    steps,
+    sums,
+    values,
+    workers,
+)
 
 STUDIES = {
     "calls": {"held-out": calls.HELD_OUT, "yardstick": calls.YARDSTICK, "wide": calls.WIDE},
@@ -16,5 +28,6 @@ STUDIES = {
     "values": {"peers": values.PART},
     "sums": {"two-stage": sums.TWO_STAGE, "many": sums.SCALE},
     "digits": {"calls": digits.CALLS, "effect": digits.EFFECT},
+    "workers": {"slopes": workers.PART},
     "growth": {"table": growth.PART},
 }

@@ -27,6 +27,8 @@ def different_points(
     domain, seen = box.domain, {tuple(point) for point in taken}
     points, repeats = [] if tuple(first) in seen else [first], 0
     seen.add(tuple(first))
+    # The same suggestions may have been made before, and be taken for that reason.
+    excused = set(seen)
     while len(points) < count and repeats < ATTEMPTS:
         y = next(suggestions)
         if repeats > 3:
@@ -34,7 +36,9 @@ def different_points(
             reach = (box.upper - box.lower) * 2.0 ** min(2 * repeats - 60, 0)
             y = domain.space.point(first) + reach * domain.arithmetic.array(rng.uniform(-1, 1, len(y)))
         point = domain.admit(np.clip(y, box.lower, box.upper))
-        if tuple(point) in seen:
+        if tuple(point) in excused:
+            excused.remove(tuple(point))
+        elif tuple(point) in seen:
             repeats += 1
         else:
             points.append(point)

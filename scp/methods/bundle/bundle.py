@@ -106,9 +106,17 @@ class Bundle:
     def propose(self, known: Known, count: int, pending: Sequence[Array]) -> list[Array]:
         if count == 1 and not pending:
             return [self.question]
-        is_open, rng = self.outcome is Finding.OPEN, known.rng(1)
+        is_open, rng = self.outcome is Finding.OPEN, known.rng(1 + len(pending))
         return detours.several(
-            self.relaxation, self.steering, self.failures, self.question, count, pending, is_open, rng
+            self.relaxation,
+            self.steering,
+            self.rules,
+            self.failures,
+            self.question,
+            count,
+            pending,
+            is_open,
+            rng,
         )
 
     def worth_asking(self, known: Known, workers: int | None) -> int:
@@ -178,7 +186,7 @@ class Bundle:
         fun, volume = store.fun, self.localizer.log_volume
 
         # 1. Compare the answer with what the model predicted, and store it.
-        informative = self.is_closed or self._teach_steering(cuts, asked and is_own)
+        informative = self.is_closed or self._teach_steering(cuts, asked, is_own)
         if evidence.repeats and asked and is_own and not safeguard.at_center:
             self.rounded_to = store.space.point(cuts[0].x), abs(store.space.point(self.proposal - cuts[0].x))
         fresh = [self._store(known, accuracy, cut) for cut in cuts]
@@ -199,7 +207,9 @@ class Bundle:
         # 3. Shrink the localizer, or without convexity, let the trust region follow.
         if known.settings.convex or store.best is None:
             safeguard.take(fresh, store, relaxation.box)
-            safeguard.count_answer(volume, self._has_improved_on(known, fun), asked)
+            safeguard.count_answer(
+                volume, self._has_improved_on(known, fun), asked and self.steering.backlog.ends_turn
+            )
         elif is_own:
             self.trust.learn(store, self.steering, store.points[-1], store.fun < fun)
 
@@ -226,11 +236,10 @@ class Bundle:
         if not self.relaxation.safeguard.at_center:
             self.steering.move_step_to(self.relaxation.domain.space.point(x))
 
-    def _teach_steering(self, cuts: list[Cut], asked: bool) -> bool:
+    def _teach_steering(self, cuts: list[Cut], asked: bool, is_own: bool) -> bool:
         """Return whether the answer gives the model a better idea than it had."""
         store, at_center = self.relaxation.store, self.relaxation.safeguard.at_center
-        if asked and not at_center:
-            self.steering.remember_question()
+        self.steering.count_answer(store.space.point(cuts[0].x), asked, is_own and not at_center)
         return self.steering.learn(store.space, cuts, store, aside=not at_center)
 
     def _store(self, known: Known, accuracy: Accuracy, cut: Cut) -> Cut:
@@ -287,7 +296,15 @@ class Bundle:
         if store.best is not None:
             step = self.steering.step
             view = View(
-                fresh, store, box, lookahead.accuracy, known.tolerance, lookahead.model, step, informative
+                fresh,
+                store,
+                box,
+                lookahead.accuracy,
+                known.tolerance,
+                lookahead.model,
+                step,
+                informative,
+                self.steering.backlog.workers,
             )
             for rule in self.rules:
                 rule.see(view)

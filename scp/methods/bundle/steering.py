@@ -3,9 +3,7 @@
 The next point is best + F·u, for the u that minimises model + |u|²/2. None of this affects the bound.
 """
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,18 +11,15 @@ import numpy as np
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.arithmetic.elimination import solve
 from scp.geometry.warm_start import WarmStart
+from scp.methods.bundle import constants, sum_clearance, sum_metric
 from scp.methods.bundle import metric as metrics
-from scp.methods.bundle import sum_clearance, sum_metric
+from scp.methods.bundle.backlog import Backlog, Step
 from scp.model.programs import Model, Solution
 from scp.model.store import CutStore
 from scp.problem.cuts import Cut
 from scp.problem.subspace import Subspace
 from scp.state import stored
 
-#: The model's minimum is sought this many times as far down as the last step went.
-_HEADROOM = 30
-#: Answers may come late, so this many questions are remembered.
-_REMEMBERED = 8
 #: The share of its promise that a step gives up to stay clear of the separators.
 _CLEARANCE = 0.3
 #: The first step goes this share of the way across the region.
@@ -32,26 +27,6 @@ _FIRST_STEP = 0.1
 _LONGEST_STEP = 2**30
 #: The level set that shapes the metric lies this many promised decreases above the best value.
 _LEVEL_HEIGHT = 8
-#: Further points of a batch take turns at these centres: so many steps ahead, and so many to a random side.
-_DISPLACEMENTS = ((2, 0.05), (0, 1), (0, 1))
-#: The weight of their answers in the metric's shape.
-_SIDE_WEIGHT = 0.7
-
-
-@stored
-@dataclass(frozen=True, eq=False)
-class Step:
-    """A proposal, and what the model predicted for it."""
-
-    origin: Array
-    value: Scalar
-    point: Array
-    decrease: Scalar
-    #: The weighted mean of the slopes that determined the step.
-    slope: Array
-
-    def is_at(self, y: Array) -> bool:
-        return bool(abs(y - self.point).max() <= abs(self.point - self.origin).max() / 64)
 
 
 @stored
@@ -66,7 +41,7 @@ class Steering:
     #: What the last proximal step has left for the next. It follows every change of the metric.
     start: WarmStart | None = None
     step: Step | None = None
-    asked: list[Step] = field(default_factory=list)
+    backlog: Backlog = field(default_factory=Backlog)
     clearance: float = _CLEARANCE
 
     @classmethod
@@ -128,13 +103,13 @@ class Steering:
         self.metric, self.start = metric, self.start_in(metric)
 
     def proximal_step(self, model: Model) -> Solution:
-        scale = self.decrease * _HEADROOM
+        scale = self.decrease * constants.HEADROOM
         for _ in range(8):
             solution = model.proximal(scale)
             decrease = model.decrease(solution.step)
             if not solution.found or decrease < scale / 2:
                 break
-            scale = decrease * _HEADROOM
+            scale = decrease * constants.HEADROOM
         self.step, self.start = None, model.start
         if solution.found and decrease > 0:
             self._set_step(model, self._clear_of_separators(model, solution, scale, decrease), decrease)
@@ -169,25 +144,19 @@ class Steering:
         self.step = Step(model.origin, model.top, model.point(solution.step), decrease, slope)
         self.scaled, self.decrease = solution.step, decrease
 
-    def alternatives(self, model: Model, rng: np.random.Generator) -> Iterator[Array]:
-        """Proximal steps about displaced centres. They differ, yet stay where the model is low."""
-        arithmetic, size = self.arithmetic, len(self.scaled)
-        length = arithmetic.norm(self.scaled)
-        for ahead, aside in itertools.islice(itertools.cycle(_DISPLACEMENTS), 4 * size):
-            noise = arithmetic.array(rng.normal(size=size))
-            center = self.scaled * ahead + noise * (length * aside / arithmetic.norm(noise))
-            solution = model.proximal(self.decrease * _HEADROOM, center=center)
-            if not solution.found:
-                return
-            yield model.point(solution.step)
-
     def shorten(self, factor: float) -> None:
         self._scale(factor)
         self.scaled = self.scaled / factor
 
+    def count_answer(self, y: Array, asked: bool, is_step: bool) -> None:
+        """`is_step` says that the open question was the step, or a rule's point in its place."""
+        if asked and is_step:
+            self.remember_question()
+        self.backlog = self.backlog.after_answer(y, asked, is_step and self.step is not None)
+
     def remember_question(self) -> None:
         if self.step is not None:
-            self.asked = [*self.asked[1 - _REMEMBERED :], self.step]
+            self.backlog = self.backlog.with_step(self.step)
 
     def learn(self, space: Subspace, cuts: list[Cut], store: CutStore, aside: bool) -> bool:
         """Update the metric. Return False if the answer gives the model no better idea than it had.
@@ -199,8 +168,8 @@ class Steering:
             self.clearance = _CLEARANCE
             return sum_clearance.step_beats_centre(cuts, store)
         y, slope = space.point(cut.x), space.slopes(cut.normal)
-        answered = next((step for step in reversed(self.asked) if step.is_at(y)), None)
-        step = answered or (self.asked[-1] if aside and self.asked else None)
+        answered, steps = self.backlog.step_to(y), self.backlog.steps
+        step = answered or (steps[-1] if aside and steps else None)
         if step is None:
             return True
         move, gained = y - step.origin, step.value - cut.level
@@ -212,15 +181,23 @@ class Steering:
         own_error, turn = gained + slope @ move, (slope - step.slope) @ self.metric
         if answered:
             self.clearance = sum_clearance.after_value(self.clearance, store, step.decrease, gained)
-        is_news = bool(cut.level < store.fun or cut.floor > step.value - step.decrease * 0.9)
+        is_late = self.backlog.delay > 1 and step is not self.step
+        is_news = is_late or bool(cut.level < store.fun or cut.floor > step.value - step.decrease * 0.9)
         if (bend := sum_metric.bend_to(cut, store)) is not None:
-            growth = math.exp(sum_metric.growth(u, step.decrease, gained) / 2) if answered else 1
+            growth = self._shared(sum_metric.growth(u, step.decrease, gained)) if answered else 1
             self._reshape(sum_metric.reshaping(u, bend.turn @ self.metric, bend), growth)
             return is_news or answered is None
         if answered is None:
             errors = own_error, -gained - step.slope @ move
-            self._reshape(metrics.reshaping(u, turn, errors, _SIDE_WEIGHT))
+            self._reshape(metrics.reshaping(u, turn, errors, constants.SIDE_WEIGHT))
             return True
-        growth = math.exp(metrics.growth(u, step.decrease, gained, own_error) / 2)
+        growth = self._shared(metrics.growth(u, step.decrease, gained, own_error))
         self._reshape(metrics.reshaping(u, turn, (own_error, step.decrease - gained)), growth)
         return is_news
+
+    def _shared(self, growth: float) -> float:
+        """The factor on the metric. Steps that are out together all report on the same length."""
+        delay = self.backlog.delay
+        return math.exp(
+            growth / 2 * delay**-constants.LATE_GROWTH_POWER - constants.LATE_CAUTION * min(delay - 1, 1)
+        )

@@ -1,8 +1,7 @@
 """Points other than the proposal: after a failure, and for several simulators at once."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,8 +11,9 @@ from scp.methods.bundle.edges import questions
 from scp.methods.bundle.edges.fence import Fence
 from scp.methods.bundle.edges.log import FailureLog
 from scp.methods.bundle.relaxation import Relaxation
+from scp.methods.bundle.rules import Rule
+from scp.methods.bundle.side_steps import SideSteps
 from scp.methods.bundle.steering import Steering
-from scp.model.programs import Model
 
 #: The factor on the model's metric, when its steps overreach.
 _CAUTION = 0.8
@@ -67,6 +67,7 @@ def _wanted(
 def several(
     relaxation: Relaxation,
     steering: Steering,
+    rules: list[Rule],
     log: FailureLog,
     first: Array,
     count: int,
@@ -74,32 +75,31 @@ def several(
     is_open: bool,
     rng: np.random.Generator,
 ) -> list[Array]:
-    """`count` different points, beginning with `first` unless that is pending."""
-    if not is_open:
-        suggestions = around_center(relaxation.safeguard.localizer, rng)
-    elif (fence := log.fence(relaxation)) is None:
-        suggestions = _alternatives(relaxation, steering, partial(relaxation.model, steering), rng)
-    else:
-        suggestions = _within(fence, steering, log.detour is not None and not fence.explains_latest, rng)
+    """`count` different points, beginning with `first` unless it adds little to those that are pending."""
+    domain, box = relaxation.domain, relaxation.box
     taken = [*pending, *(point for point in log.points if not (point == first).all())]
-    return different_points(first, suggestions, count, taken, relaxation.box, rng)
-
-
-def _alternatives(
-    relaxation: Relaxation, steering: Steering, model: Callable[[], Model], rng: np.random.Generator
-) -> Iterator[Array]:
-    """Endless further points worth asking, in the free variables."""
-    if relaxation.steers and steering.step is not None:
-        yield from steering.alternatives(model(), rng)
-    yield from around_center(relaxation.safeguard.localizer, rng)
+    suggestions = around_center(relaxation.safeguard.localizer, rng)
+    if not (is_open and relaxation.steers):
+        return different_points(first, suggestions, count, taken, box, rng)
+    fence, step, y = log.fence(relaxation), steering.step, domain.space.point(first)
+    busy = list(map(domain.space.point, pending))
+    if step is not None:
+        sides = SideSteps(steering, (fence or relaxation).model(steering), busy)
+        suggestions = itertools.chain(sides.points(rng), suggestions)
+    if fence is not None:
+        suggestions = _within(fence, suggestions, log.detour is not None and not fence.explains_latest, rng)
+        return different_points(first, suggestions, count, taken, box, rng)
+    offered = itertools.chain(*(rule.in_parallel(relaxation.store, box, y, busy) for rule in rules))
+    if (leading := next(offered, None)) is not None:
+        first = first if leading is y else domain.admit(leading)
+    elif step is not None and step.is_at(y) and sides.step_adds_little():
+        taken.append(first)
+    return different_points(first, itertools.chain(offered, suggestions), count, taken, box, rng)
 
 
 def _within(
-    fence: Fence, steering: Steering, is_on_a_guess: bool, rng: np.random.Generator
+    fence: Fence, suggestions: Iterator[Array], is_on_a_guess: bool, rng: np.random.Generator
 ) -> Iterator[Array]:
     """Beside a question that may well fail, most others are the retreats that its failure would bring."""
-    alternatives = map(
-        fence.pulled_in, _alternatives(fence.relaxation, steering, partial(fence.model, steering), rng)
-    )
-    for y, retreats in zip(alternatives, itertools.cycle((1, 2, 0))):
+    for y, retreats in zip(map(fence.pulled_in, suggestions), itertools.cycle((1, 2, 0))):
         yield questions.retreat(fence, y, retreats, rng) if is_on_a_guess and retreats else y

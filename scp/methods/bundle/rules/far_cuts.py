@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scp.arithmetic import Array
-from scp.methods.bundle.rules.rule import View
-from scp.model.store import CutStore
+from scp.evidence.repeats import repeats_a_cut
+from scp.methods.bundle.rules.rule import Rule, View
 from scp.problem.cuts import Cut
 from scp.state import stored
 
@@ -21,8 +21,8 @@ from scp.state import stored
 _FAR, _STEPS_AWAY = 1e-3, 300
 #: It is then lowered by this many promised decreases.
 _DEPTH = 4
-#: A repeated cut vouches for its slope if it has risen by this many times the rounding.
-_TELLING_RISE = 1e9
+#: A repeated cut must rule out this relative error in its slope.
+_SLOPE_ERROR = 1e-6
 
 
 def _may_tilt(cut: Cut, noise_is_a_guess: bool) -> bool:
@@ -30,27 +30,10 @@ def _may_tilt(cut: Cut, noise_is_a_guess: bool) -> bool:
     return (cut.slope_noise is None or noise_is_a_guess) and bool((cut.normal % 1).any())
 
 
-def _repeats_a_cut(store: CutStore) -> bool:
-    """Whether the newest cut is an earlier one, from another point. A wrong slope would not allow it."""
-    cut = store.cuts[-1]
-    if not (cut.is_value and (cut.normal % 1).any()):
-        return False
-    twins = (store.cuts[row] for row in np.flatnonzero((store.slopes[:-1] == store.slopes[-1]).all(axis=1)))
-    for twin in twins:
-        move, rounding = cut.x - twin.x, 4 * (cut.rounding + twin.rounding)
-        is_predicted = abs(twin.level + twin.normal @ move - cut.level) <= rounding
-        if twin.mix is None and is_predicted and abs(twin.normal) @ abs(move) > _TELLING_RISE * rounding:
-            return True
-    return False
-
-
 @stored
 @dataclass(eq=False)
-class FarCutRule:
+class FarCutRule(Rule):
     slopes_are_exact: bool = False
-
-    def see(self, view: View) -> None:
-        pass
 
     def propose(self, view: View) -> Array | None:
         store, step = view.store, view.step
@@ -74,7 +57,9 @@ class FarCutRule:
         ]
         if not far:
             return None
-        if not store.estimated and _repeats_a_cut(store):
+        cut = store.cuts[-1]
+        may_vouch = cut.is_value and not store.estimated and (cut.normal % 1).any()
+        if may_vouch and repeats_a_cut(cut, store.cuts[:-1], abs(cut.normal) * _SLOPE_ERROR):
             self.slopes_are_exact = True
             return None
         margins, model = store.arithmetic.zeros(len(store.cuts)), view.model()

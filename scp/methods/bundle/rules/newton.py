@@ -4,7 +4,7 @@ It starts once answers in a row have joined pieces, and hands back when the esti
 When that gap is within the tolerance, it asks the few points that the proof still needs.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,11 +12,12 @@ from scp.arithmetic import Array, Scalar
 from scp.methods.bundle.rules.newton_pieces import Pieces
 from scp.methods.bundle.rules.newton_step import NewtonStep, PieceModel
 from scp.methods.bundle.rules.newton_watch import Watch
-from scp.methods.bundle.rules.rule import View
+from scp.methods.bundle.rules.rule import Rule, View
 from scp.methods.bundle.sum_metric import acts_as_one_part, is_smooth
 from scp.model.programs import Model
 from scp.model.store import CutStore
 from scp.problem.cuts import Cut
+from scp.problem.region import SearchBox
 from scp.state import stored
 
 #: A step costs O(n³), and the Hessians O(n²) each, so larger problems do without.
@@ -43,15 +44,17 @@ class Round(NamedTuple):
     #: Those that joined no piece.
     strays: int = 0
 
-    def is_overdue(self, step: NewtonStep) -> bool:
+    def is_overdue(self, step: NewtonStep, workers: float) -> bool:
         """A round visits each active piece, and may last as long as the proximal steps would need."""
-        is_slow = self.answers > max(step.active, len(step.point) / 2) + _PATIENCE
-        return is_slow or 2 * self.strays > step.active + _PATIENCE
+        # The answers that are out when a round begins say nothing of it, and each question waits for as many.
+        wait = 2 * workers - 1
+        is_slow = self.answers > (max(step.active, len(step.point) / 2) + _PATIENCE) * wait
+        return is_slow or 2 * self.strays > (step.active + _PATIENCE) * wait
 
 
 @stored
 @dataclass(eq=False)
-class NewtonRule:
+class NewtonRule(Rule):
     pieces: Pieces = field(default_factory=Pieces)
     #: Answers in a row that joined a piece.
     evidence: int = 0
@@ -101,7 +104,8 @@ class NewtonRule:
         model = PieceModel(self.pieces, store, view.box, self._estimate(store))
         was_outside = not any(cut.is_candidate for cut in view.fresh)
         self.step = step = model.step(last, inside=was_outside)
-        if step is None:
+        # With a Hessian that is all but zero, rounding can carry the step far beyond the box.
+        if step is None or view.box.beyond(step.point, 1 + 2**-10):
             return self._hand_back()
         tolerance = max(view.tolerance.allowed(best), view.tolerance.floor(best.level))
         if abs(step.gap) <= tolerance * _CONVERGED:
@@ -109,13 +113,32 @@ class NewtonRule:
         if step.gap * _FALL < self.round.gap and step.gap > 0:
             self.round = Round(step.gap)
         # A minimum above the best value shows that the pieces are wrong.
-        if not step.gap > 0 or self.round.is_overdue(step):
+        if not step.gap > 0 or self.round.is_overdue(step, view.workers):
             return self._hand_back()
         if abs(best.level) > 2 * step.gap:
             return step.point
         # The minimum may be 0, where the tolerance shrinks with the slope. A leap to where the slopes are
         # mere rounding would leave a tolerance that they cannot prove, so the step stops just short.
         return step.point + (store.space.point(best.x) - step.point) * store.arithmetic.eps_to(0.2)
+
+    def in_parallel(
+        self, store: CutStore, box: SearchBox, question: Array, pending: list[Array]
+    ) -> Iterator[Array]:
+        """The steps that would follow if the pieces answered as predicted. So they are revealed at once."""
+        if (step := self.step) is None or self.probes or store.best is None:
+            return
+        if abs(question - step.point).max() * 64 > abs(question - store.space.point(store.best.x)).max():
+            return  # The question is another's.
+        model = PieceModel(self.pieces, store, box, step.point)
+        expected = sum(map(model.expect_answer_at, pending))
+        if not expected:
+            yield question
+            expected = model.expect_answer_at(question)
+        for _ in range(2 * step.active + 1):
+            if not expected or (further := model.step(step, inside=False)) is None:
+                return
+            yield further.point
+            expected = model.expect_answer_at(further.point)
 
     def _may_start(self, view: View, best: Cut) -> bool:
         if self.evidence < _EVIDENCE:

@@ -71,6 +71,20 @@ class PieceModel:
             point = solved[0]
         return NewtonStep(point, -minimum, int((weights > 0).sum()), hessian, metric)
 
+    def expect_answer_at(self, y: Array) -> bool:
+        """Move the cut of the piece that will answer at y, and return True, if that brings it nearer."""
+        heights = self.intercepts + self.slopes @ y
+        for index, hessian in enumerate(self.hessians):
+            if hessian is not None:
+                heights[index] += _rise(hessian, y - self.points[index])
+        top = int(heights[: self.values].argmax())
+        hessian, anchor = self.hessians[top], self.points[top]
+        if hessian is None or not _rise(hessian, y - self.center) < _rise(hessian, anchor - self.center):
+            return False
+        self.slopes[top] += hessian @ (y - anchor)
+        self.points[top], self.intercepts[top] = y, heights[top] - self.slopes[top] @ y
+        return True
+
     def _lagrangian(self, weights: Array) -> Array:
         hessian, in_shape = self.arithmetic.zeros(self.shape.hessian.shape), self.arithmetic.eps_to(0.5)
         for index in np.flatnonzero(weights > 0):
@@ -109,6 +123,10 @@ class PieceModel:
         step, weights = solved
         minimum = (rows[:values] @ step + heights[:values]).max() + step @ step / 2
         return center + metric @ step, minimum, weights[: len(heights)]
+
+
+def _rise(hessian: Array, move: Array) -> Scalar:
+    return move @ hessian @ move / 2
 
 
 def minimise_maximum(

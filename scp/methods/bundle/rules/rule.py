@@ -1,13 +1,12 @@
 """What a way to choose questions is given, and what it must do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 from scp.arithmetic import Array
 from scp.evidence.accuracy import Accuracy
 from scp.evidence.tolerance import Tolerance
-from scp.methods.bundle.steering import Step
+from scp.methods.bundle.backlog import Step
 from scp.model.programs import Model
 from scp.model.store import CutStore
 from scp.problem.cuts import Cut
@@ -29,9 +28,11 @@ class View:
     #: The model's proximal step, and whether the answer has told the model anything new.
     step: Step | None
     informative: bool
+    #: How many questions seem to be out at once.
+    workers: float
 
 
-class Rule(Protocol):
+class Rule:
     """A rule changes only itself, and replaces its arrays rather than writing into them.
 
     It can neither end a run nor touch the bound, and the safeguard may overrule it. So a bad rule costs
@@ -43,3 +44,10 @@ class Rule(Protocol):
 
     def propose(self, view: View) -> Array | None:
         """The next point in the free variables, or None to leave the choice to the next rule."""
+        raise NotImplementedError
+
+    def in_parallel(
+        self, store: CutStore, box: SearchBox, question: Array, pending: list[Array]
+    ) -> Iterator[Array]:
+        """If the question is its own: the points for several workers, in its place. Nothing changes."""
+        return iter(())

@@ -1,0 +1,75 @@
+"""The steps that have been asked, and what the order of their answers says about the number of workers.
+
+Asking changes no state, so this is all that the method knows of the workers when an answer comes.
+"""
+
+from dataclasses import dataclass, replace
+
+from scp.arithmetic import Array, Scalar
+from scp.state import stored
+
+#: An answer counts for a step if it lies within this share of its length, and the step is among the latest.
+_NEAR, _LATEST = 1 / 64, 8
+#: Older steps are kept for answers at the very point, since the search may pass close to them by chance.
+_SAME, _REMEMBERED = 2**-20, 128
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A proposal, and what the model predicted for it."""
+
+    origin: Array
+    value: Scalar
+    point: Array
+    decrease: Scalar
+    #: The weighted mean of the slopes that determined the step.
+    slope: Array
+
+    def is_at(self, y: Array, share: float = _NEAR) -> bool:
+        return bool(abs(y - self.point).max() <= abs(self.point - self.origin).max() * share)
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class Backlog:
+    #: Oldest first.
+    steps: tuple[Step, ...] = ()
+    #: How many answers come while one question is out, its own included. It is 1 for a single worker.
+    delay: float = 1
+    #: The answers since a question was last asked, and the length of the round before.
+    in_round: int = 0
+    last_round: int = 1
+    #: The asked answers since every worker last had its turn.
+    in_turn: int = 0
+
+    @property
+    def workers(self) -> float:
+        return max(self.delay, self.in_round, self.last_round)
+
+    @property
+    def ends_turn(self) -> bool:
+        """The worst-case bound counts one call for each worker as one."""
+        return self.in_turn == 0
+
+    def with_step(self, step: Step) -> "Backlog":
+        return replace(self, steps=(*self.steps[1 - _REMEMBERED :], step))
+
+    def step_to(self, y: Array) -> Step | None:
+        """The step that an answer at y belongs to."""
+        age = self._age(y, _NEAR, _LATEST) or self._age(y, _SAME, _REMEMBERED)
+        return self.steps[-age] if age else None
+
+    def after_answer(self, y: Array, asked: bool, is_step: bool) -> "Backlog":
+        """`is_step` says that the latest question was the latest of the steps."""
+        if not asked:
+            return replace(self, in_round=self.in_round + 1)
+        age = self._age(y, _SAME, _REMEMBERED) if is_step else 0
+        delay = (self.delay + age) / 2 if age else self.delay
+        steps = self.steps[-_LATEST:] if age == 1 and delay == 1 else self.steps
+        return Backlog(steps, delay, 1, max(self.in_round, 1), (self.in_turn + 1) % round(delay))
+
+    def _age(self, y: Array, share: float, oldest: int) -> int:
+        """1 for the latest step, and 0 for none."""
+        ages = range(1, min(oldest, len(self.steps)) + 1)
+        return next((age for age in ages if self.steps[-age].is_at(y, share)), 0)
