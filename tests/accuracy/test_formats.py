@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from decimal import ROUND_DOWN, Context
+from fractions import Fraction
 
 import mpmath
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.sparse import csr_array
 from scp.arithmetic import FLOAT64, arithmetic_for
 from scp.evidence.accuracy.digits import as_printed, digits_of, last_bit
 from scp.evidence.accuracy.formats import Format, FormatTest, evidence
-from scp.evidence.accuracy.lattice import LatticeWatch
+from scp.evidence.accuracy.lattice import LatticeWatch, is_long
 from scp.evidence.accuracy.noise_fit import Noise
 from scp.evidence.accuracy.number_types import PrecisionWatch, of_each_type
 from scp.evidence.accuracy.printing import text_rounding
@@ -107,6 +108,12 @@ def test_float32_is_told_from_numbers_that_fit_it_by_chance():
         assert not shown_by(other).narrowest.is_single
 
 
+def test_a_long_number_beside_a_float32_is_none():
+    with (arithmetic := arithmetic_for(400)).context():
+        assert not digits_of(1 + Fraction(1, 10**350), arithmetic).single
+        assert digits_of(Fraction(float(np.float32(np.pi))), arithmetic).single
+
+
 def test_the_dust_of_arithmetic_on_printed_numbers_is_dropped():
     assert (as_printed(2.5 - 2.49873), as_printed(1.23456 * 1000)) == (0.00127, 1234.56)
     assert all(as_printed(number) == number for number in NUMBERS)
@@ -133,6 +140,11 @@ def test_a_short_factor_hides_the_step_behind_a_finer_format():
     told = printed(183.2354 + 40 * np.random.default_rng(3).random(8), "g") * 4.184
     assert lattice_after(told, Format(9, 6, False)).sightings[-1].excess == pytest.approx(4.184e-3)
     assert not lattice_after(printed(told, ".9g") + np.arange(8) * 1e-6, Format(9, 6, False)).sightings
+
+
+def test_a_lattice_is_sought_only_at_long_points():
+    assert is_long(np.array([1, np.pi]))
+    assert not is_long(np.array([0.1 + 0.2, 12.25])) and not is_long(np.zeros(2))
 
 
 def test_exact_values_and_steps_in_simple_ratios_show_no_lattice():

@@ -67,11 +67,11 @@ def test_wrong_curvature_is_no_noise_however_small_beside_the_values(inferred, e
         x = base.x[0] + move
         return 100 + x - excess * x * x, 1 - 2 * excess * x
 
-    assert len(answer_checks(inferred, concave)) == 3
+    assert len(answer_checks(inferred, concave)) == 4
     assert inferred.mistake and not any(inferred.noise)
 
 
-def test_curvature_that_changes_sign_shows_between_the_points(inferred):
+def test_curvature_that_changes_sign_is_no_noise(inferred):
     def wave(base, move):
         x = base.x[0] + move
         return 100 + x - 0.01 * x * x * (3 - 2 * x), 1 - 0.06 * x * (1 - x)
@@ -109,14 +109,14 @@ def test_a_slope_that_jumps_beside_a_point_is_noise_in_the_slopes(inferred):
 @pytest.mark.parametrize("slope", [-1, 0.5, 2])
 def test_a_wrong_slope_is_a_mistake(inferred, slope):
     inferred.explain(contradiction(0.1), is_harmless=False)
-    assert len(answer_checks(inferred, rising_by(slope))) == 3
+    assert len(answer_checks(inferred, rising_by(slope))) == 4
     assert inferred.mistake and not any(inferred.noise)
 
 
-def test_the_last_near_check_is_far_enough_to_show_the_slope(inferred):
+def test_the_last_check_is_far_enough_to_show_the_slope(inferred):
     found = contradiction(0.5)
-    inferred.explain(replace(found, witness=replace(found.witness, noise=1e-3)), is_harmless=False)
-    assert answer_checks(inferred, rising_by(0.5)) == pytest.approx([-1e-4, 2e-4, -0.03])
+    inferred.explain(replace(found, cut=replace(found.cut, noise=1e-3)), is_harmless=False)
+    assert answer_checks(inferred, rising_by(0.5)) == pytest.approx([-1e-7, 1e-6, -2e-7, 0.03])
 
 
 def test_a_check_on_the_same_rounding_step_moves_further_out(inferred):
@@ -125,11 +125,10 @@ def test_a_check_on_the_same_rounding_step_moves_further_out(inferred):
     assert abs(second) > 100 * abs(first) and any(inferred.noise) and not inferred.mistake
 
 
-@pytest.mark.parametrize(("excess", "is_noise"), [(0.1, True), (0.5, False)])
-def test_a_step_in_the_values_between_right_slopes_is_noise_if_it_is_small(inferred, excess, is_noise):
-    inferred.explain(contradiction(excess), is_harmless=False)
-    answer_checks(inferred, rising_by(1))
-    assert (any(inferred.noise), inferred.mistake is None) == (is_noise, is_noise)
+def test_a_slope_that_is_slightly_off_all_along_is_noise_in_the_slopes(inferred):
+    inferred.explain(contradiction(0.01), is_harmless=False)
+    answer_checks(inferred, rising_by(0.99))
+    assert inferred.noise == pytest.approx((0, 0, 0.02))
 
 
 def test_a_jump_that_shows_only_at_the_third_check_is_noise(inferred):

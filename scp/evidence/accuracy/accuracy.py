@@ -113,7 +113,7 @@ class Accuracy:
             cut, given, () if self.estimated else earlier
         )
         if cut.is_value:
-            self.inferred.seek_lattice(cut.level, self.values.levels, self.arithmetic)
+            self.inferred.seek_lattice(cut.level, cut.x, self.values.levels, self.arithmetic)
             self.inferred.see(self.judge(cut) if self.inferred.suspect else cut)
 
     def judge(self, cut: Cut) -> Cut:

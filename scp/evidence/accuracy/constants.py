@@ -18,14 +18,14 @@ MOST_SHARE = 0.03
 #: The price of each term of the noise, in digits of likelihood.
 ABSOLUTE_PRICE, RELATIVE_PRICE = 0.6, 0.3
 
-#: A contradiction below the first share is noise without a check. Below the second, it is noise if the checks
-#: find neither a wrong slope nor wrong curvature. Above the third, it is a mistake without a check.
-SLIGHT, SMALL, GROSS = 1e-5, 1e-3, 0.1
-#: A check lies this share of the way from one point to the other, and the last one this share.
-NEAR, BETWEEN = 1e-4, 1 / 3
+#: A contradiction below the first share is noise without a check, and below the second if no check comes.
+#: Above the third, it is a mistake without a check.
+SLIGHT, SMALL, GROSS = 2e-6, 1e-3, 0.1
+#: The checks lie these shares of the way from one point to the other. Each waits for so many other answers.
+CHECK_SHARES, PATIENCE = (1e-7, 1e-6, 2e-7, 3e-4), 8
 #: Noise that a check has measured accounts for contradictions up to this many times as large.
 REACH = 50
-#: The checks that are made near a point, and the other answers that a check waits for.
-NEAR_CHECKS, PATIENCE = 3, 8
+#: An exact oracle may lose this factor to rounding, and its slope may turn so many times between the points.
+SHARPEST = 300
 #: A stencil bears noise out if it shows one part in this many of it. Noise is forgotten at most so often.
 FAINT, MOST_FORGOTTEN = 16, 2

@@ -46,7 +46,8 @@ def digits_of(number: Any, arithmetic: Arithmetic) -> Digits:
     size, leading = abs(float(decimal)), decimal.adjusted()
     last = int(decimal.normalize(context).as_tuple().exponent)
     single = 1e-37 < size < 1e38 and abs(float(np.float32(size)) - size) <= 10.0**last / 2
-    return Digits(size, leading, last, leading + 1 - full, single)
+    is_float = leading - last <= FLOAT_DIGITS or Decimal(size) == decimal.copy_abs()
+    return Digits(size, leading, last, leading + 1 - full, single and is_float)
 
 
 def last_bit(number: Scalar) -> Scalar:

@@ -10,12 +10,13 @@ from dataclasses import dataclass, field, replace
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.evidence.accuracy import constants as tuned
 from scp.evidence.accuracy.formats import Format
-from scp.evidence.accuracy.lattice import LatticeWatch
+from scp.evidence.accuracy.lattice import LatticeWatch, is_long
 from scp.evidence.accuracy.noise_fit import Noise, Sighting, least_noise
 from scp.problem.cuts import Cut
 from scp.state import stored
 
 _KEPT_SIGHTINGS = 16
+_FARTHEST = 0.1
 
 
 @stored
@@ -30,7 +31,7 @@ class Contradiction:
     checks: int = 0
     age: int = 0
     #: The next check lies this share of the way from one of the two points.
-    share: Scalar = tuned.NEAR
+    share: Scalar = 0
     is_beside_cut: bool = False
 
     @property
@@ -46,11 +47,6 @@ class Contradiction:
         return Sighting(self.excess, abs(self.cut.level) + abs(self.witness.level), self.variation)
 
     @property
-    def is_concave(self) -> bool:
-        """Whether the slope falls along the way, by enough to be the cause."""
-        return bool((self.cut.normal - self.witness.normal) @ self.move > self.excess)
-
-    @property
     def base(self) -> Cut:
         return self.cut if self.is_beside_cut else self.witness
 
@@ -60,16 +56,12 @@ class Contradiction:
     def with_check(self, number: int, after_flat: bool = False) -> "Contradiction":
         """Checks begin at the larger value, where noise is likelier to show, and then change sides."""
         larger_is_cut = abs(self.cut.level) >= abs(self.witness.level)
-        beside_cut = self.is_beside_cut == after_flat if number else larger_is_cut
+        beside_cut = after_flat or (not self.is_beside_cut if number else larger_is_cut)
         base = self.cut if beside_cut and self.cut.feasible else self.witness
-        rise = abs(base.normal) @ abs(self.move) or self.excess
-        # So near, the slope cannot pass for a jump that would matter.
-        share = min(self.excess / (4 * tuned.REACH * rise), tuned.NEAR) * (1 + number)
-        if after_flat:
-            share = max(self.excess / (16 * rise), 2 * self.share)  # It must leave the rounding step.
-        elif number == tuned.NEAR_CHECKS - 1:
-            share = max(30 * (base.noise + base.rounding) / rise, 3 * tuned.NEAR)  # It must show the slope.
-        share = tuned.BETWEEN if number == tuned.NEAR_CHECKS else min(share, 0.1 + tuned.NEAR * number)
+        # It must leave a rounding step, and the last must show the slope beside the values' known errors.
+        least_rise = self.excess / 16 if after_flat else 30 * (base.noise + base.rounding) * (number > 2)
+        share = least_rise / (abs(base.normal @ self.move) or self.excess)
+        share = min(max(share, tuned.CHECK_SHARES[number]), _FARTHEST * (1 + number / 4))
         return replace(self, checks=number, share=share, is_beside_cut=base is self.cut)
 
 
@@ -111,9 +103,11 @@ class InferredNoise:
     def _refit(self) -> None:
         self.noise = Noise(*map(max, least_noise([*self.sightings, *self.lattice.sightings]), self.assumed))
 
-    def seek_lattice(self, value: Scalar, form: Format | None, arithmetic: Arithmetic) -> None:
+    def seek_lattice(
+        self, value: Scalar, x: Array | None, form: Format | None, arithmetic: Arithmetic
+    ) -> None:
         """Its step at other sizes, and the slopes' rounding, are guesses. So it counts as inferred noise."""
-        if arithmetic.digits is None:
+        if arithmetic.digits is None and (x is None or is_long(x)):
             before, self.lattice = self.lattice, self.lattice.seeing(float(value), form, self.noise)
             if self.lattice.sightings != before.sightings:
                 self._refit()
@@ -142,8 +136,10 @@ class InferredNoise:
             self._read_check(suspect, cut.of_part(suspect.cut.part))
         elif suspect.age < tuned.PATIENCE:
             self.suspect = replace(suspect, age=suspect.age + 1)
+        elif self._is_below(tuned.SMALL, suspect):
+            self.add(suspect.sighting)
         else:
-            self._decide_by_size(suspect)
+            self.mistake = suspect
 
     def explain(self, found: Contradiction, is_harmless: bool) -> bool:
         """Raise the noise if it may be the cause. Otherwise keep the contradiction, and return False."""
@@ -179,13 +175,9 @@ class InferredNoise:
     def _is_below(self, share: float, found: Contradiction) -> bool:
         """Beside the values and their fall. A constant or a huge first value must not make it look small."""
         seen = found.sighting
-        if found.is_concave:
-            return bool(seen.excess <= tuned.SLIGHT * seen.variation)
-        # An oracle that rounds x is off by a share of |g|·|x|.
-        terms = max(abs(cut.normal) @ abs(cut.x) for cut in (found.cut, found.witness))
-        fall = self.range[2] - self.range[0] if share == tuned.SLIGHT else self.spread
-        size = max(seen.levels + seen.variation + terms, min(self.spread, 1))
-        return bool(seen.excess <= share * min(max(fall, seen.variation), size))
+        size = min(max(self.range[2] - self.range[0], seen.variation), seen.levels + seen.variation)
+        is_concave = (found.cut.normal - found.witness.normal) @ found.move > seen.excess
+        return bool(seen.excess <= share * (seen.variation if is_concave else size))
 
     def _accept_as_measured(self, found: Contradiction) -> bool:
         seen, known = found.sighting, least_noise(self.measured)
@@ -199,49 +191,30 @@ class InferredNoise:
         return True
 
     def _read_check(self, suspect: Contradiction, check: Cut) -> None:
-        if suspect.checks == tuned.NEAR_CHECKS:
-            self._decide_by_size(suspect, check)
+        self.measured = (*self.measured, *self._noise_shown(suspect, check))[-_KEPT_SIGHTINGS:]
+        if self._accept_as_measured(suspect):
             return
+        if suspect.checks + 1 < len(tuned.CHECK_SHARES):
+            self.suspect = suspect.with_check(suspect.checks + 1, check.level == suspect.base.level)
+        else:
+            self.mistake = suspect
+
+    def _noise_shown(self, suspect: Contradiction, check: Cut) -> list[Sighting]:
+        """What so short a move cannot account for, nor the errors that were visible or declared."""
         base = suspect.base
-        move = check.x - base.x
+        move, levels = check.x - base.x, abs(base.level) + abs(check.level)
+        steepest = max(abs(base.normal) @ abs(move), abs(check.normal) @ abs(move))
         # Whatever its curvature, a function rises by an amount between these two.
         least, most = sorted((base.normal @ move, check.normal @ move))
         misfit = max(least - (check.ceiling - base.floor), check.floor - base.ceiling - most)
         misfit += self.noise.in_value(base.level) + self.noise.in_value(check.level)
-        self.measured = (*self.measured, *self._noise_shown(suspect, check, misfit))[-_KEPT_SIGHTINGS:]
-        if self._accept_as_measured(suspect):
-            return
-        is_flat = check.level == base.level
-        has_right_slope = is_flat or misfit <= max(-least, most) / 4
-        if suspect.checks + 1 < tuned.NEAR_CHECKS or (
-            has_right_slope and self._is_below(tuned.SMALL, suspect)
-        ):
-            self.suspect = suspect.with_check(suspect.checks + 1, is_flat)
-        else:
-            self.mistake = suspect
-
-    def _noise_shown(self, suspect: Contradiction, check: Cut, misfit: Scalar) -> list[Sighting]:
-        """The noise in a value or a slope that so short a move cannot account for."""
-        base = suspect.base
-        move, levels = abs(check.x - base.x), abs(base.level) + abs(check.level)
-        steepest = max(abs(base.normal) @ move, abs(check.normal) @ move)
-        if misfit > 4 * steepest or (misfit > 0 and check.level == base.level):
-            return [Sighting(misfit, levels)]
-        visible = base.drift(move) + check.drift(move) - 2 * self.noise.in_slopes * steepest
-        turn = abs(check.normal - base.normal) @ move - max(visible, 0)
+        if misfit > 0 and check.level == base.level:
+            return [Sighting(suspect.excess if suspect.share >= _FARTHEST else misfit, levels)]
+        jumps = [Sighting(misfit, levels)] if misfit > 4 * steepest else []
+        visible = base.drift(abs(move)) + check.drift(abs(move)) - 2 * self.noise.in_slopes * steepest
+        turn = abs(check.normal - base.normal) @ abs(move) - max(visible, 0)
         # Curvature turns the slope in proportion to the distance, and a kink by a large share.
-        by_curvature = tuned.REACH * suspect.share * abs(suspect.cut.normal - suspect.witness.normal) @ move
-        tilt = max(misfit, turn if turn > by_curvature else 0)
-        return [Sighting(tilt, levels, steepest, True)] if 0 < tilt <= 4 * tuned.MOST_SHARE * steepest else []
-
-    def _decide_by_size(self, suspect: Contradiction, between: Cut | None = None) -> None:
-        """A jump in the values, as from an inner solver, is small and leaves the slopes in order."""
-        pairs = [suspect]
-        if between is not None:
-            excess = suspect.cut.floor + suspect.cut.normal @ (between.x - suspect.cut.x) - between.ceiling
-            pairs.append(Contradiction(suspect.cut, between, max(excess, suspect.excess / 4)))
-            pairs.append(Contradiction(between, suspect.witness, suspect.excess / 4))
-        if all(self._is_below(tuned.SMALL, pair) for pair in pairs):
-            self.add(suspect.sighting)
-        else:
-            self.mistake = suspect
+        tilt = turn - tuned.SHARPEST * suspect.share * steepest
+        tilt = tilt if jumps else max(tilt, misfit - tuned.SHARPEST * check.rounding)
+        is_noise = 0 < tilt <= 4 * tuned.MOST_SHARE * steepest
+        return [*jumps, Sighting(tilt, levels, steepest, True)] if is_noise else jumps

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scp.arithmetic import FLOAT64
+from scp.arithmetic import FLOAT64, Array
 from scp.evidence.accuracy.constants import LATTICE_EVIDENCE, MARGIN, WINDOW
 from scp.evidence.accuracy.digits import last_bit
 from scp.evidence.accuracy.formats import SINGLE, Format
@@ -34,6 +34,12 @@ class LatticeWatch:
         if evidence >= LATTICE_EVIDENCE and believed.in_value(value) < step / 2:
             sightings = (*sightings[-WINDOW:], Sighting(2 * step / MARGIN, 2 * abs(value)))
         return LatticeWatch(values, sightings, self.is_sure or evidence >= 2 * LATTICE_EVIDENCE)
+
+
+def is_long(x: Array) -> bool:
+    """At points with few digits, exact values lie on a lattice too."""
+    size = float(abs(x).sum())
+    return abs(float(f"{size:.10g}") - size) > 1e-14 * size
 
 
 def lattice_of(values: list[float], unit: float = 0) -> tuple[float, float]:

@@ -37,7 +37,7 @@ class ValueNoise:
         """The entries of one answer."""
         if self.declared != 0:
             self.visible.see_values(as_given, x)
-            self.inferred.seek_lattice(total, self.visible.levels, self.visible.arithmetic)
+            self.inferred.seek_lattice(total, x, self.visible.levels, self.visible.arithmetic)
 
     def of(self, value: Scalar, terms: Scalar = 0) -> Scalar:
         """How far this value may be off."""
