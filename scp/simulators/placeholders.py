@@ -14,7 +14,8 @@ from scp.problem.options import Options
 from scp.problem.settings import read_settings
 from scp.runs.questions import Question
 from scp.runs.text import portable
-from scp.simulators.number_formats import Format, Rounding, full_text, whole_variables
+from scp.simulators.number_formats import Format, full_text, whole_variables
+from scp.simulators.rounding import Rounding
 
 _TEMPLATE_SUFFIXES = (".tpl", ".tmpl", ".template")
 _WORD_IN_BRACES = re.compile(r"\{([^{}\n]{1,200})\}")
@@ -47,14 +48,11 @@ class Placeholders:
         for (name, _), each in self._formats.items():
             for index in self._variables_of(name):
                 formats_of.setdefault(index, []).append(each)
-        self._roundings = {index: Rounding(formats, index, settings) for index, formats in formats_of.items()}
+        self._rounding = Rounding(formats_of, settings) if formats_of else None
 
     def as_written(self, question: Question) -> Question:
         """The question at the point that the formats can write. Every placeholder gets that same point."""
-        if not self._roundings:
-            return question
-        rounded = {index: rounding(question.x[index]) for index, rounding in self._roundings.items()}
-        return Question(question.id, [rounded.get(index, entry) for index, entry in enumerate(question.x)])
+        return Question(question.id, self._rounding.point(question.x)) if self._rounding else question
 
     def fill(self, text: str, question: Question) -> str:
         return self._pattern.sub(lambda match: " ".join(self._words(match, question)), text)

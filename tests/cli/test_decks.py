@@ -6,6 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import pytest
+from scipy.optimize import LinearConstraint
 
 from scp.problem.options import Options
 from scp.runs.questions import Question
@@ -46,6 +47,18 @@ def test_every_placeholder_gets_the_point_as_it_is_written(text, x, options, exp
 def test_a_format_that_is_too_coarse_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         filled("{a:.1f}", [0.25], **options)
+
+
+def written(x, row, lower, upper):
+    options = Options(x, constraints=LinearConstraint([row], lower, upper))
+    return Placeholders(options, ["{x:.1f}"]).as_written(Question(1, x)).x
+
+
+def test_the_written_point_keeps_the_linear_constraints():
+    assert written([0.36, 0.28, 0.36], [1, 1, 1], 1, 1) in ([0.3, 0.3, 0.4], [0.4, 0.3, 0.3])
+    assert written([0.29, 0.355], [1, 2], -9, 1) == [0.3, 0.3]
+    with pytest.warns(UserWarning, match="more digits"):
+        written([0.11, 0.22], [1, 1], 0.33, 0.33)
 
 
 def test_a_number_that_overflows_its_field_is_pointed_out():
