@@ -25,6 +25,13 @@ def _rounding_in(kind: type) -> float:
     return _ROUNDING if kind is float else _COARSE_ROUNDING
 
 
+@contextlib.contextmanager
+def _if_defined() -> Iterator[None]:
+    """A function need not have a value at a probe. If the fault is real, it shows again in the run."""
+    with np.errstate(all="ignore"), contextlib.suppress(Exception):
+        yield
+
+
 @dataclass(frozen=True)
 class LinearRows:
     """These `rows` of a function have so far agreed with matrix @ x + offset."""
@@ -90,28 +97,20 @@ class Prober:
         self, inequalities: Sequence[FunctionConstraint], known: list[Any]
     ) -> list[LinearRows]:
         """Linear inequalities that leave no room between them, such as the two sides of an equality."""
-        domain, at_start = self._domain(known), {}
-        start = domain.start
+        domain, at_start = self._domain(known), []
         for constraint in inequalities:
-            # A function need not have a value at a probe. If the fault is real, it shows again in the run.
-            with np.errstate(all="ignore"), contextlib.suppress(Exception):
-                at_start[constraint.name] = constraint.typed_values(start)
-        inequalities = [each for each in inequalities if each.name in at_start]
-        if all(_has_room(each, at_start[each.name]) for each in inequalities):
+            with _if_defined():
+                at_start.append((constraint, constraint.typed_values(domain.start)))
+        if all(_has_room(*each) for each in at_start) or self._tangents_leave_room(at_start, known, domain):
             return []
-        with np.errstate(all="ignore"), contextlib.suppress(Exception):  # as when a jac is missing
-            tangents = [self._inside_tangents(each, start, at_start[each.name]) for each in inequalities]
-            narrower = self._domain(known + tangents)
-            if narrower.contradiction is None and narrower.space.dim == domain.space.dim:
-                return []
         candidates = []
-        for constraint in inequalities:
-            with np.errstate(all="ignore"), contextlib.suppress(Exception):
-                if (straight := self._straight_rows(constraint, start, at_start[constraint.name])).any():
+        for constraint, values in at_start:
+            with _if_defined():
+                if (straight := self._straight_rows(constraint, domain.start, values)).any():
                     candidates.append(self._narrowed(self._read_off(constraint, straight), [1.0]))
         candidates = [each for each in candidates if each.rows.any()]
         pinned = []
-        with np.errstate(all="ignore"), contextlib.suppress(Exception):
+        with _if_defined():
             if candidates:
                 space = self._domain(known + [each.as_linear_constraint() for each in candidates]).space
             for each in candidates:
@@ -125,8 +124,19 @@ class Prober:
     def _domain(self, rows: list[Any]) -> Domain:
         return Domain(read_settings(Options(self.x0, self.bounds, rows)))
 
+    def _tangents_leave_room(
+        self, at_start: list[tuple[FunctionConstraint, Typed]], known: list[Any], domain: Domain
+    ) -> bool:
+        """A linear row is its own tangent, so then no point need be probed."""
+        if all(constraint.jac is not None for constraint, _ in at_start):
+            with _if_defined():
+                tangents = [self._inside_tangents(each, domain.start, values) for each, values in at_start]
+                narrower = self._domain(known + tangents)
+                return narrower.contradiction is None and narrower.space.dim == domain.space.dim
+        return False
+
     def _inside_tangents(self, constraint: FunctionConstraint, x: Array, values: Typed) -> Any:
-        """The rows linearised at x, and a little tightened. If these leave room, no point need be probed."""
+        """The rows linearised at x, and a little tightened."""
         from scipy.optimize import LinearConstraint
 
         matrix = constraint.jacobian(x, len(values.numbers)).numbers
