@@ -210,6 +210,8 @@ class Optimizer:
         It takes `objective`, `limits` and `convex`. A recorded run keeps every answer, and can also change
         `bounds`, `constraints`, `radius`, `rtol`, `atol`, `noise` and `max_calls`.
         """
+        if self._run is None and (unknown := options.keys() - Amendments.__optional_keys__):
+            raise ValueError(f"set cannot change {min(unknown)!r}")
         if self._run is None and options and options.keys() <= {"objective", "limits", "convex"}:
             if lost := self.nfev - len(self._own.evidence.answers):
                 warnings.warn(

@@ -1,5 +1,6 @@
 """The work of `minimize`: an optimizer's points, answered by a Python function."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -14,6 +15,9 @@ from scp.problem.settings import MAX_BATCH
 from scp.problem.status import Status
 from scp.search import Result
 
+DEFAULT_WORKERS = 4
+#: With this width, a round has all the points that are sure to be needed, or the default number.
+OPEN_WIDTH = MAX_BATCH
 _ROUGH_ROWS = "{verdict} An equality was read off from few digits, so the bound is an estimate."
 
 
@@ -35,6 +39,8 @@ class FunctionWork(Work):
         settings = optimizer._search.settings
         self._values_only = settings.values_only
         self._calls_per_point = len(settings.x0) + 2 if settings.values_only else 1
+        # Callers who name no outputs tell by a missing x that nothing is feasible.
+        self._hides_infeasible_points = settings.convex and not simulation.own_names
         self._reported = 0
         self._pending: list[Array] = []
         # The simulator of a resumed run may have been mended since it last failed, so it gets one more round.
@@ -54,6 +60,8 @@ class FunctionWork(Work):
 
     def result(self) -> Result:
         result = self.optimizer.result()
+        if self._hides_infeasible_points and abs(result.fun) == math.inf:
+            result = replace(result, x=None)
         if self._values_only or not any(rows.is_rough for rows in self._linear_rows):
             return result
         message = Message(_ROUGH_ROWS, verdict=result.message)
@@ -75,9 +83,11 @@ class FunctionWork(Work):
 
     def _calls_wanted(self, workers: int) -> int:
         """How many calls should be under way, within the budgets."""
-        calls = workers
-        if workers > 1 and self.in_rounds:
-            calls = self.optimizer._search.worth_asking(None if workers == MAX_BATCH else workers)
+        calls, worth_asking = workers, self.optimizer._search.worth_asking
+        if workers == OPEN_WIDTH:
+            calls = max(worth_asking(None), worth_asking(DEFAULT_WORKERS))
+        elif workers > 1 and self.in_rounds:
+            calls = worth_asking(workers)
         if self.max_points is not None:
             calls = min(calls, (self.max_points - self.points) * self._calls_per_point)
         budget = self.optimizer.max_calls

@@ -13,7 +13,7 @@ import numpy as np
 from scp.drivers.numbers import Array
 from scp.drivers.solving import Callback, check_callback, drive, prepare, read_pace
 from scp.drivers.undefined import with_failures
-from scp.drivers.workers import scipy_workers
+from scp.drivers.workers import processes_for, scipy_workers
 from scp.optimizer import Optimizer
 from scp.problem.answers import Failure
 from scp.problem.inputs import LARGEST_VALUE, as_numpy
@@ -103,9 +103,10 @@ def scipy_method(
     oracle = _Objective(fun, jac if callable(jac) or jac is True else None, args)
     values_only = oracle.jac is None
     if executor is None and workers is not None:
-        # As in SciPy, these serve only the finite differences.
+        # As in SciPy, these serve only runs without a jac.
         spread = scipy_workers(workers)
-        executor, workers = spread if values_only else None, None
+        executor = spread if values_only and spread.parallel else None
+        workers = None if executor is None or callable(workers) else processes_for(workers)
     pace = read_pace(executor, workers, asynchronous, values_only)
     search = prepare(Optimizer, oracle, x0, executor, values_only, options)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from scp.drivers.constraints import sort_constraints
 from scp.drivers.equalities import separate_linear_rows
-from scp.drivers.function_work import FunctionWork
+from scp.drivers.function_work import DEFAULT_WORKERS, OPEN_WIDTH, FunctionWork
 from scp.drivers.numbers import Array
 from scp.drivers.outputs import Simulation, as_outputs
 from scp.drivers.pools import size_of
@@ -21,11 +21,9 @@ from scp.drivers.workers import Workers, workers_for
 from scp.optimizer import Optimizer, holding_questions
 from scp.problem.inputs import read_flag
 from scp.problem.options import read_once
-from scp.problem.settings import MAX_BATCH, read_arithmetic
+from scp.problem.settings import read_arithmetic
 from scp.problem.status import Status
 from scp.search import Result
-
-DEFAULT_WORKERS = 4
 
 Callback = Callable[[Result], object]
 
@@ -80,8 +78,8 @@ def read_pace(executor: Any, workers: int | None, asynchronous: bool, values_onl
         return Pace(int(workers), in_rounds)
     if not in_rounds:
         return Pace(size_of(executor) or DEFAULT_WORKERS, in_rounds)
-    # A repeatable run must not depend on the executor's size. From values, the search sizes its rounds.
-    return Pace(MAX_BATCH if values_only else DEFAULT_WORKERS, in_rounds)
+    # A repeatable run must not depend on the executor's size.
+    return Pace(OPEN_WIDTH if values_only else DEFAULT_WORKERS, in_rounds)
 
 
 def prepare(

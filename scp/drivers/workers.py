@@ -145,7 +145,11 @@ def scipy_workers(workers: Any) -> Workers:
         return Workers()
     from concurrent.futures import ProcessPoolExecutor
 
-    return ExecutorWorkers(ProcessPoolExecutor(os.cpu_count() if workers == -1 else int(workers)), owned=True)
+    return ExecutorWorkers(ProcessPoolExecutor(processes_for(workers)), owned=True)
+
+
+def processes_for(workers: Any) -> int:
+    return (os.cpu_count() or 1) if workers == -1 else int(workers)
 
 
 def timed(function: Function, argument: Any) -> Timed:

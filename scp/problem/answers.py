@@ -74,7 +74,7 @@ class Sum(ExactPickle):
         def __init__(
             self,
             values: VectorLike,
-            subgradients: _Slopes | None,
+            subgradients: _Slopes,
             errors: _Numbers = 0,
             payloads: object = None,
         ) -> None: ...

@@ -76,7 +76,7 @@ def test_constraints_that_exclude_each_other():
     far_disc = NonlinearConstraint(lambda x: squared_norm(x - 3), -np.inf, 1, jac=lambda x: 2 * (x - 3))
     oracle = Counted(total)
     result = scp.minimize(oracle, [0, 0], constraints=[UNIT_DISC["dict"], far_disc])
-    assert result.status == "infeasible" and not oracle.points
+    assert result.status == "infeasible" and result.x is None and not oracle.points
 
 
 def test_a_constraint_that_is_infinite_on_a_bound():

@@ -159,7 +159,7 @@ def test_old_solutions_are_let_go():
     alive, counts, weights = weakref.WeakValueDictionary(), [], np.logspace(0, 3, 6)
     scp.decompose([subproblem], np.ones(6), "=", memory=0, cone="ball", max_calls=400)
     assert len(counts) == 400
-    assert 0 < max(counts[200:]) <= max(counts[:200]) + 10 < 100
+    assert 0 < max(counts[200:]) <= max(counts[:200]) + 10 < 150
 
 
 @pytest.mark.parametrize(

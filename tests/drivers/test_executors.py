@@ -170,3 +170,13 @@ def test_asynchronous_calls_on_dask(dask_client, tmp_path):
     result = scp.minimize(oracle, np.zeros(3), bounds=BOX, executor=executor, asynchronous=True)
     assert result.success and result.fun == pytest.approx(1, rel=1e-6)
     assert result.nfev == len(list(tmp_path.glob("call*")))
+
+
+def test_a_smooth_function_from_values_keeps_the_workers_busy(threads):
+    meeting = threading.Barrier(4, timeout=30)
+
+    def oracle(x):
+        meeting.wait()
+        return 1 + x @ x
+
+    assert scp.minimize(oracle, [1, 2, 3], values_only=True, executor=threads, max_calls=8).nfev == 8

@@ -215,10 +215,10 @@ def test_linear_and_nonlinear_constraints():
     assert_solved(result, 0.6 - 0.8 * 2**0.5)
 
 
-def test_an_executor_changes_nothing_but_where_the_probes_run():
+def test_the_size_of_an_executor_changes_nothing():
     options = {"oracle": lambda x: kinked(x)[0], "x0": np.zeros(3), "values_only": True}
-    alone = scp.minimize(**options)
-    with ThreadPoolExecutor(2) as pool:
+    with ThreadPoolExecutor(1) as single, ThreadPoolExecutor(2) as pool:
+        alone = scp.minimize(executor=single, **options)
         shared = scp.minimize(executor=pool, **options)
         assert_solved(scp.minimize(executor=pool, workers=3, **options), 1)
     assert (shared.nfev, shared.fun) == (alone.nfev, alone.fun)
