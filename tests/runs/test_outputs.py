@@ -1,7 +1,9 @@
 """Named outputs in a run file. The least x1 + x2 with 1/x1 + 4/x2 <= s is 9/s."""
 
 import re
+import shutil
 from fractions import Fraction
+from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -90,3 +92,18 @@ def test_new_points_are_chosen_knowing_those_that_are_held(path):
     in_memory.tell([4, 4], beam([4, 4]))
     expected = in_memory.ask(3, pending=[*held, [5, 5]])
     assert np.array_equal([each.x for each in Run.open(path).ask(3, pending=[[5, 5]])], expected)
+
+
+def test_the_format_3_file_opens_and_continues(tmp_path):
+    """Written once, with every kind of output, a step, a log scale and amendments. Never regenerate it."""
+    copy = shutil.copy(Path(__file__).with_name("format-3.scp"), tmp_path)
+    run = Run.open(copy)
+    result, options = run.result(), run.options
+    assert (options.resolution, options.log, options.convex) == ([1, 0], [False, True], True)
+    assert (result.nfev, result.fun, result.outputs["sides"].tolist()) == (5, 7, [3, 4])
+    optimizer = scp.resume(copy)
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer.tell(x, beam(x) | {"mass": scp.Sum(x, np.eye(2))})
+    # With stress <= 2, a whole x1 of 1, 2 or 3 needs an x2 of 4, 8/3 or 12/5.
+    assert (optimizer.result().status, optimizer.result().fun) == ("optimal", pytest.approx(14 / 3, rel=1e-5))
