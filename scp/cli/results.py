@@ -71,7 +71,7 @@ def why_estimated(options: Options) -> str:
             "The bound rests on slopes from differences of values. A proof needs the simulator's own slopes."
         )
     return (
-        "The bound rests on noise that was inferred from contradictions between answers. For a proof, say "
+        "The bound rests on noise or rounding that was inferred from the answers. For a proof, say "
         "how far a value may be off: `scp-solver set RUN --noise E`."
     )
 

@@ -184,10 +184,13 @@ class Run:
             if unless_done and replica.search.status is not Status.running:
                 return []
             held = [question.x for question in self._pending(connection, holder if repeat else None)]
-            if not (points := replica.search.ask(count, pending=[*held, *pending])):
-                raise NoFreePointError(_ALL_ASKED)
             digits, calls = self.options.digits, replica.position.number
-            return [questions.issue(connection, x, fingerprint(x, [], digits), calls, holder) for x in points]
+            offered = {fingerprint(x, [], digits): x for x in replica.search.ask(count, [*held, *pending])}
+            for x in held:  # A method that has nothing new may offer one again, but it stays its holder's.
+                offered.pop(fingerprint(x, [], digits), None)
+            if not offered:
+                raise NoFreePointError(_ALL_ASKED)
+            return [questions.issue(connection, x, mark, calls, holder) for mark, x in offered.items()]
 
     def tell(
         self,

@@ -141,6 +141,19 @@ def test_a_local_optimum_is_a_success_without_a_bound(cli):
     assert "local_optimum" in Page("run.html").texts
 
 
+def test_a_grid_is_proved_and_no_point_of_it_is_given_out_twice(cli):
+    cli("init run --x0 2,2 --lower 2 --upper 3 --resolution 1 --objective mass --limit stress<=2.2 --noise 0")
+    points = [question["x"] for question in cli.ask("-n 9")]
+    assert sorted(points) == [[2, 2], [2, 3], [3, 2], [3, 3]]
+    assert "asked already" in cli("ask run", code=1).err
+    for x in points:
+        scp.resume("run").tell(x, beam(x))
+    assert (cli.status()["status"], cli.status()["x"]) == ("optimal", [2, 3])
+    output = cli("check run --save proof").out
+    assert all(words in output for words in ("no feasible point of the grid", " box"))
+    assert scp.Certificate.load("proof").check() == pytest.approx(5)
+
+
 def test_not_convex_gives_the_command_that_goes_on(cli):
     cli("init run --x0 0 --lower -1 --upper 2 --noise 0")
     cli.tell(*({"x": [x], "value": -x * x, "subgradient": [-2 * x]} for x in (0.5, 1)))
