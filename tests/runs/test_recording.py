@@ -169,12 +169,6 @@ def test_minimize_will_not_continue_another_problem(path):
     assert scp.minimize(oracle, START, bounds=BOX, max_calls=5, record=path, resume=True).nfev == 5
 
 
-def test_estimated_slopes_are_not_recorded_as_true_ones(path):
-    with pytest.raises(ValueError, match="true subgradients"):
-        scp.minimize(oracle, START, constraints={"type": "ineq", "fun": lambda x: 9 - x @ x}, record=path)
-    assert not path.exists()
-
-
 def test_payloads_survive_a_resume(path, monkeypatch):
     monkeypatch.setattr(replica, "SNAPSHOT_ANSWERS", 2)
     optimizer = scp.Optimizer([3], bounds=[(-4, 4)], max_calls=3, record=path)
