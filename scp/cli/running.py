@@ -154,7 +154,7 @@ def _say_how_it_ended(run: Run, work: ProgramWork, stops: Stops, again: str) -> 
     elif result.status == Status.running and work.is_out_of_time:
         code, message = ExitCode.UNFINISHED, f"The {stops.max_seconds:g} s of --max-time are over. {resume}"
     else:
-        say_result(result, options)
+        say_result(result, options, path=run.path)
         return ExitCode.of(result.status)
     say_result(replace(result, status=Status.stopped), options, message=message)
     return code

@@ -86,7 +86,9 @@ def _outputs(entries: dict[str, Any], options: Options) -> Named:
     outputs: Named = {}
     for name, item in entries.items():
         try:
-            output = _output(item, options, needs_slopes=name in needed and not options.values_only)
+            output = _output(
+                item, options, needs_slopes=name == options.objective and not options.values_only
+            )
         except NotFiniteError as error:
             output = Failure(f"{name}: {error}")
         except ValueError as error:

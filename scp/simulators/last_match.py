@@ -108,10 +108,8 @@ def _lead_from_line(match: re.Match[str], group: int) -> re.Pattern[str] | None:
 
 def _has_skipped_no_value(match: re.Match[str], group: int, place: re.Match[str]) -> bool:
     """A wildcard may pass over a NaN, on its way to some later number."""
-    is_on_the_way = place.start() == match.start() < place.start("next_word") and place.end() <= match.start(
-        group
-    )
-    return is_on_the_way and means_no_value(place["next_word"])
+    has_same_start = place.start() == match.start() < place.start("next_word")
+    return has_same_start and place.end() <= match.start(group) and means_no_value(place["next_word"])
 
 
 def _tail(match: re.Match[str], group: int) -> str:

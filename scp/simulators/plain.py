@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+from scp.problem.answers import Failure
 from scp.problem.options import Options
 from scp.runs.evaluations import Part
 from scp.runs.questions import Question
@@ -13,7 +14,7 @@ from scp.simulators.folders import Folders, read_file
 from scp.simulators.placeholders import Placeholders, Template
 from scp.simulators.printout import NamedPrintout, Printout, SinglePrintout
 from scp.simulators.process import Limits, find_program, run_once
-from scp.simulators.protocol import Protocol, Traces
+from scp.simulators.protocol import Protocol, Traces, UnreadableError
 
 
 class PlainProtocol(Protocol):
@@ -58,10 +59,28 @@ class PlainProtocol(Protocol):
                 (traces.folder / output).unlink(missing_ok=True)  # an old answer in a linked folder
         command = [self._program, *self._placeholders.fill_arguments(self._arguments, question)]
         printout = self._new_printout()
-        run_once(command, self._limits, traces, on_line=printout.offer if output is None else None)
-        if output is not None:
-            read_file(output, traces, printout.offer)
-        return [printout.answer()]
+        on_line = printout.offer if output is None else None
+        code = run_once(command, self._limits, traces, on_line=on_line, good_codes=range(256))
+        try:
+            if output is not None:
+                read_file(output, traces, printout.offer)
+            answer = printout.answer()
+        except ValueError:
+            if code:
+                raise self._limits.error(code) from None
+            raise
+        if (
+            code
+            and isinstance(answer, dict)
+            and not any(isinstance(each, Failure) for each in answer.values())
+        ):
+            raise UnreadableError(
+                f"gave every output, but ended with exit code {code}. If that means no harm, make it end "
+                "with 0, as `quit` does at the end of a .control block in ngspice"
+            )
+        if code:
+            raise self._limits.error(code)
+        return [answer]
 
     def close(self) -> None:
         if self._folders is not None:

@@ -17,7 +17,7 @@ from scp.runs.evaluations import Part
 from scp.simulators.last_line import LastLineOfNumbers
 from scp.simulators.last_match import LastMatch, NoMatchError
 from scp.simulators.named_lines import NamedLines
-from scp.simulators.printed_numbers import read_numbers
+from scp.simulators.printed_numbers import Number, is_number, is_number_like, read_numbers, split_numbers
 from scp.simulators.protocol import AbsentOutput, UnreadableOutput
 
 Patterns = Sequence[re.Pattern[str]]
@@ -41,8 +41,17 @@ class Printout(ABC):
     @abstractmethod
     def answer(self) -> Part: ...
 
+    def _read(self, text: str, count: int | None = None) -> list[Number]:
+        words = split_numbers(text)
+        if len(words) > 1 and is_number(words[0]) and not all(map(is_number_like, words)):
+            raise ValueError(
+                f"{quoted(text.strip())} is not only numbers. "
+                r"A --pattern can spell out a unit, or pass over a log, as in 'mass = (\S+) kg'"
+            )
+        return read_numbers(text, self._options.digits, count)
+
     def _value(self, text: str) -> Value:
-        numbers = read_numbers(text, self._options.digits, self._count)
+        numbers = self._read(text, self._count)
         if len(numbers) != self._count:
             hint = "--pattern picks the right ones"
             if len(numbers) == 1:
@@ -117,10 +126,10 @@ class NamedPrintout(Printout):
             return UnreadableOutput(f"the output {quoted(name)} cannot be read: {error}")
 
     def _output(self, name: str) -> Value:
-        text, digits = self._text(name), self._options.digits
+        text = self._text(name)
         if name == self._needed[0] or (name in self._needed and not self._options.values_only):
             return self._value(text)
-        numbers = read_numbers(text, digits)
+        numbers = self._read(text)
         if not numbers:
             raise ValueError("no number follows its name; a --pattern can take one from a later line")
         if len(numbers) == self._count > 1:

@@ -142,6 +142,13 @@ def test_dakota_s_responses_must_be_those_asked_for(cli, results, cause):
     assert cause in cli("run run --protocol dakota -- sh -c", f'echo "{results}" >$1', code=1).err
 
 
+def test_every_output_with_a_bad_exit_code_stops_the_run_early(cli):
+    start(cli)
+    script = "echo cost = 1; echo disc = 1; exit 1"
+    assert "exit code 1" in cli("run run --protocol plain -- sh -c", script, "{x}", code=1).err
+    assert [bool(told.failure) for told in recorded()] == [True, True]
+
+
 def test_a_log_line_whose_length_changes_does_not_stop_the_run(cli):
     start(cli)
     script = "echo cost = 1; echo disc = 1; echo residuals: $(seq {id}); echo large = 1e300"
