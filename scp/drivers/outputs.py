@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from scp.drivers.undefined import with_failures
 from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.inputs import LARGEST_VALUE
 from scp.problem.reading import Named, Part, answer_parts, portable
+from scp.problem.settings import Settings
 
 #: The name of the oracle's value, unless it names its own outputs.
 OBJECTIVE = "objective"
@@ -73,11 +74,10 @@ class Simulation:
         if first is None:
             first = next((part for part in parts if isinstance(part, Value | Sum)), None)
         if first is None:
-            # Beside a missing objective, a separator through the point would count as a failure.
+            if len(parts) == 1 and isinstance(parts[0], Failure):
+                return [self._missing(parts[0]) | outputs]
             return (
-                [self._missing(parts[0]) | outputs]
-                if isinstance(parts[0], Failure) and len(parts) == 1
-                else parts
+                parts  # Beside a missing objective, a separator through the point would count as a failure.
             )
         own: dict[str, Any] = first if isinstance(first, dict) else {OBJECTIVE: first}
         if clash := own.keys() & outputs.keys():
@@ -93,6 +93,14 @@ def as_outputs(constraints: Sequence[FunctionConstraint], options: Mapping[str, 
     limits = {each.name: (each.lower.tolist(), each.upper.tolist()) for each in constraints}
     changed = {"objective": options.get("objective") or OBJECTIVE, "limits": {**own, **limits}}
     return changed | ({"values_only": True} if any(each.jac is None for each in constraints) else {})
+
+
+def as_limited_in(settings: Settings, constraint: FunctionConstraint) -> FunctionConstraint:
+    """A resumed run may have been amended. The oracle must then be called wherever its own limits allow."""
+    if (limit := settings.limits.get(constraint.name)) is None:
+        return constraint.without(constraint.is_limited)
+    lower, upper = map(settings.arithmetic.export, limit)
+    return replace(constraint, lower=lower, upper=upper)
 
 
 def _measure(constraint: FunctionConstraint, x: Array, convex: bool) -> _Measured:

@@ -12,7 +12,7 @@ from scp.drivers.constraints import sort_constraints
 from scp.drivers.equalities import separate_linear_rows
 from scp.drivers.function_work import DEFAULT_WORKERS, OPEN_WIDTH, FunctionWork
 from scp.drivers.numbers import Array
-from scp.drivers.outputs import Simulation, as_outputs
+from scp.drivers.outputs import Simulation, as_limited_in, as_outputs
 from scp.drivers.pools import size_of
 from scp.drivers.precision import working_digits
 from scp.drivers.progress import ProgressBar
@@ -111,6 +111,7 @@ def prepare(
     workers.digits = optimizer.digits
     settings = optimizer._search.settings
     own_names = [settings.objective, *settings.limits] if names_outputs and settings.objective else []
+    functions = [as_limited_in(settings, each) for each in functions]
     simulation = Simulation(oracle, functions, settings.maximize, settings.convex, own_names)
     return FunctionWork(optimizer, simulation, linear_rows, Scheduler(workers))
 

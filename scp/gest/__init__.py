@@ -16,10 +16,9 @@ except ModuleNotFoundError as error:
     raise ModuleNotFoundError("scp.gest needs its extra: pip install 'scp-solver[gest]'") from error
 
 from scp.drivers.numbers import Array
-from scp.drivers.undefined import with_failures
-from scp.gest.vocs import check, limits_of, numbers_in, variables_of
+from scp.gest.vocs import check, limits_of, output_of, variables_of
 from scp.optimizer import Optimizer
-from scp.problem.answers import Failure, Value
+from scp.problem.answers import Failure
 from scp.problem.inputs import read_integer
 from scp.problem.public_types import Flags, LinearConstraints, NumberLike, TuningOptions, VectorLike
 from scp.search import Result
@@ -62,7 +61,7 @@ class Generator(gest_api.Generator):
         self.vocs = vocs
         self._variables = variables_of(vocs)
         self._coordinates = [each for each in self._variables for _ in range(each.size)]
-        self._maximize = isinstance(next(iter(vocs.objectives.values())), fields.MaximizeObjective)
+        [(objective, sense)] = vocs.objectives.items()
         self._suggested = 0
         #: By id, the suggested points that have not come back.
         self._pending: dict[int, Array] = {}
@@ -70,8 +69,8 @@ class Generator(gest_api.Generator):
             [each.start for each in self._coordinates],
             bounds=[each.bounds for each in self._coordinates],
             values_only=True,
-            objective=vocs.objective_names[0],
-            maximize=self._maximize,
+            objective=objective,
+            maximize=isinstance(sense, fields.MaximizeObjective),
             limits=limits_of(vocs),
             convex=convex,
             **self._fitted(dict(options)),
@@ -154,13 +153,8 @@ class Generator(gest_api.Generator):
     def _answer_of(self, result: Mapping[str, Any]) -> Any:
         if result.get("xopt_error") is True:  # Xopt then leaves the outputs out.
             return Failure(result.get("xopt_error_str", ""))
-        outputs = {}
-        for name in [*self.vocs.objectives, *self.vocs.constraints]:
-            value = _entry(result, name)
-            if value is not None and numbers_in(name, value).size != 1 and name in self.vocs.objectives:
-                raise ValueError(f"the objective {name!r} must be one number")
-            outputs[name] = Failure(f"{name} is None") if value is None else Value(value, None)
-        return with_failures(outputs, self._maximize)
+        outputs = self.vocs.objectives | self.vocs.constraints
+        return {name: output_of(name, field, _entry(result, name)) for name, field in outputs.items()}
 
 
 def _entry(result: Mapping[str, Any], name: str) -> Any:

@@ -8,6 +8,8 @@ import numpy as np
 from gest_api import vocs as fields
 
 from scp.drivers.numbers import Array, as_array
+from scp.problem.answers import Failure, Value
+from scp.problem.inputs import LARGEST_VALUE
 
 #: The steps between discrete values may differ by this share of one.
 _UNEVENNESS = 1e-9
@@ -38,6 +40,18 @@ def check(vocs: fields.VOCS) -> None:
 
 def limits_of(vocs: fields.VOCS) -> dict[str, tuple[float | None, float | None]]:
     return {name: _limits_of(name, constraint) for name, constraint in vocs.constraints.items()}
+
+
+def output_of(name: str, field: Any, value: Any) -> Value | Failure:
+    """The value keeps its type, which shows how accurate it is."""
+    if value is None:
+        return Failure(f"{name} is None")
+    entries, size = _numbers_in(name, value), math.prod(_dtype_of(name, field).shape)
+    if not (abs(entries) <= LARGEST_VALUE).all():
+        return Failure(f"{name} is {value}")
+    if entries.size != size:
+        raise ValueError(f"by its dtype, the output {name!r} has {size} number(s), not {entries.size}")
+    return Value(np.ravel(value) if np.ndim(value) else value, None)
 
 
 class Variable:
@@ -72,7 +86,7 @@ class Variable:
         return np.reshape(entries, self.dtype.shape) if self.dtype.shape else entries[0]
 
     def coordinates_of(self, value: Any) -> Array:
-        entries = numbers_in(self.name, value)
+        entries = _numbers_in(self.name, value)
         if entries.size != self.size or not np.isfinite(entries).all():
             raise ValueError(
                 f"the variable {self.name!r} must be {self.size} finite number(s), not {value!r}"
@@ -119,7 +133,7 @@ def _dtype_of(name: str, field: Any) -> np.dtype[Any]:
     return dtype
 
 
-def numbers_in(name: str, value: Any) -> Array:
+def _numbers_in(name: str, value: Any) -> Array:
     try:
         return as_array(value, None, repr(name)).ravel()
     except TypeError as error:

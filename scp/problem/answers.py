@@ -74,7 +74,7 @@ class Sum(ExactPickle):
         def __init__(
             self,
             values: VectorLike,
-            subgradients: _Slopes,
+            subgradients: _Slopes | None,
             errors: _Numbers = 0,
             payloads: object = None,
         ) -> None: ...

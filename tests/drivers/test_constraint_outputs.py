@@ -159,6 +159,14 @@ def test_a_run_with_constraints_is_recorded_and_resumed(disc, tmp_path):
     assert scp.resume(tmp_path / "run").result().estimated == whole.estimated == (disc is DISC_WITHOUT_JAC)
 
 
+def test_the_limit_of_an_amended_run_decides_where_the_oracle_is_called(tmp_path):
+    scp.minimize(total, [3, 4], constraints=DISC, record=tmp_path / "run")
+    scp.resume(tmp_path / "run").set(limits={"constraints[0]": (None, 8)})
+    with pytest.warns(UserWarning, match="amended"):
+        result = scp.minimize(total, [3, 4], constraints=DISC, record=tmp_path / "run", resume=True)
+    assert result.success and result.fun == pytest.approx(-4)
+
+
 def test_a_recorded_run_with_constraints_keeps_its_digits(tmp_path):
     def height(x):
         return x[0], [1]

@@ -102,7 +102,9 @@ def test_more_points_than_a_grid_has_are_refused():
     assert {point["x"] for point in generator.suggest(3)} == {1, 2, 3}
 
 
-@pytest.mark.parametrize("failed", [{"f": np.nan}, {"f": None}, {"f": -np.inf}, {"xopt_error": True}])
+@pytest.mark.parametrize(
+    "failed", [{"f": np.nan}, {"f": None}, {"f": -np.inf}, {"f": 1e308}, {"xopt_error": True}]
+)
 def test_failed_points(failed):
     result = finish(generator_for(), lambda point: failed if point["_id"] in (0, 5, 6) else bowl(point))
     assert result.fun == pytest.approx(1, rel=1e-4)
@@ -142,7 +144,7 @@ def test_points_still_come_after_the_end():
         ({"x": 0, "y": 0}, "lacks 'f'"),
         ({"x": np.nan, "y": 0, "f": 1}, "variable 'x'"),
         ({"x": 0, "y": 0, "f": "low"}, "'f' must consist of real numbers"),
-        ({"x": 0, "y": 0, "f": [1, 2]}, "one number"),
+        ({"x": 0, "y": 0, "f": [1, 2]}, "has 1 number"),
         ({"x": 0, "y": 0, "f": 1, "alpha": 0.6}, "constant 'alpha'"),
     ],
 )
