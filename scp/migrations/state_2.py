@@ -8,9 +8,12 @@ import numpy as np
 
 from scp.arithmetic import Arithmetic, arithmetic_for
 from scp.cones import parse
+from scp.evidence.answer import Answer
 from scp.methods.bundle.bundle import Bundle
 from scp.methods.bundle.edges.log import FailureLog
 from scp.methods.differences import Differences
+from scp.methods.differences.entries import OBJECTIVE
+from scp.methods.differences.measurement import Surprise
 from scp.methods.differences.plane import Plane
 from scp.methods.differences.stencil import Request, Stencil
 from scp.migrations import rebuilding
@@ -70,23 +73,23 @@ def _with_values(search: Search, old: State) -> None:
     inner, planner = survey["estimates"]["search"], survey["planner"]
     search.method = method = Differences.start(known)
     estimates, parts = method.estimates, inner["parts"]
-    estimates.planes = {(call, True): Plane(**plane) for call, plane in survey["estimates"]["planes"]}
+    estimates.planes = {(call, True): _plane(plane, call) for call, plane in survey["estimates"]["planes"]}
     estimates.bundle = Bundle.start(known, parts["reuse"], _box(parts["region"]["box"], known.domain))
     _restore_bundle(estimates.bundle, estimates.accuracy, _told_cuts(parts["store"]), inner)
     _restore_tolerance(search, parts["tolerance"])
     goal = survey["estimates"]["goal"]
-    estimates.doublings, search.tolerance.resolution = goal["doublings"], survey["estimates"]["atol"]
-    estimates.is_unsettled = survey["estimates"]["is_unsettled"]
+    estimates.aim.doublings, search.tolerance.resolution = goal["doublings"], survey["estimates"]["atol"]
+    method.planner.is_unsettled = survey["estimates"]["is_unsettled"]
     vars(method.planner.placement).update(planner["placement"])
     vars(method.planner.probes).update(planner["probes"])
-    method.planner.lead, method.planner.opened = planner["lead"], planner["opened"]
+    method.planner.lead, method.planner.opened = planner["lead"] and tuple(planner["lead"]), planner["opened"]
     agenda = method.planner.agenda
     agenda.open, agenda.shelved = (
-        list(map(_stencil, planner["agenda"][name])) for name in ("open", "shelved")
+        [_stencil(each, old["nfev"]) for each in planner["agenda"][name]] for name in ("open", "shelved")
     )
 
     values = [(cut.x, cut.level) for cut in estimates.cuts if cut.is_value]
-    values += [pair for each in agenda.open for pair in zip(each.points, each.values, strict=True)]
+    values += [(answer.x, answer.value) for each in agenda.open for answer in each.told]
     strays = list(zip(survey["strays"]["points"], survey["strays"]["values"], strict=True))
     values = [pair for pair in (*values, *strays) if pair[1] is not None and not pair[1] < old["fun"]]
     if goal["first"] < known.settings.arithmetic.inf:
@@ -150,8 +153,20 @@ def _box(old: State, domain: Domain) -> SearchBox:
     return SearchBox(domain, old["center"], old["half"], old["growths"])
 
 
-def _stencil(old: State) -> Stencil:
-    return Stencil(**{**old, "request": Request(**old["request"])})
+def _plane(old: State, call: int) -> Plane:
+    return Plane(old["base"], old["value"], old["slope"], old["slack"], old["tilts"], old["error"], call=call)
+
+
+def _stencil(old: State, call: int) -> Stencil:
+    def answer(x: Any, value: Any) -> Answer | None:
+        objective = Cut(True, x, x * 0, value, old["error"], True, call)
+        return None if value is None else Answer(call, x, x, [], objective, True)
+
+    bend_and_ratio = old["request"]["surprise"]
+    surprise = bend_and_ratio and Surprise({OBJECTIVE: bend_and_ratio[0]}, bend_and_ratio[1])
+    kept = {name: old[name] for name in ("frame", "height", "noise", "ratio", "points", "moves", "rounding")}
+    answers = list(map(answer, old["points"], old["values"]))
+    return Stencil(Request(**old["request"] | {"surprise": surprise}), answers=answers, **kept)
 
 
 def _message(old: State) -> Message:

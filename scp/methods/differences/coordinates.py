@@ -21,7 +21,7 @@ class Halfspaces(NamedTuple):
     rows: Array
     limits: Array
 
-    def spare(self, y: Array) -> Array:
+    def slack(self, y: Array) -> Array:
         return self.limits - self.rows @ y
 
     def joined(self, other: "Halfspaces") -> "Halfspaces":
@@ -56,6 +56,10 @@ class Coordinates:
 
     def lift(self, y: Array) -> Array:
         return np.clip(self.space.lift(self._among(y, self.start)), self.domain.lower, self.domain.upper)
+
+    def admit(self, y: Array) -> Array:
+        """The same for a point that may break the linear constraints."""
+        return self.domain.admit(self._among(y, self.start))
 
     def reaches(self, x: Array) -> bool:
         """Whether x meets the equalities. Elsewhere, a value is not that of `point(x)`."""

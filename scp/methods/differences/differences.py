@@ -3,29 +3,29 @@
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import Arithmetic, Array, Scalar
+from scp.arithmetic import Array, Scalar
 from scp.evidence.answer import Answer
 from scp.evidence.evidence import News
 from scp.geometry import Localizer
+from scp.methods.differences import constants as tuned
 from scp.methods.differences.coordinates import Coordinates
+from scp.methods.differences.entries import OBJECTIVE, has_values
 from scp.methods.differences.estimates import Estimates
+from scp.methods.differences.flats import Look
+from scp.methods.differences.matching import question_of
+from scp.methods.differences.measurement import Measurement, Surprise, measure
 from scp.methods.differences.placement import Placement
-from scp.methods.differences.plane import Plane, fit_plane
+from scp.methods.differences.plane import Plane
 from scp.methods.differences.planner import Planner
+from scp.methods.differences.review import report_on
 from scp.methods.differences.stencil import Request, Stencil
 from scp.methods.differences.strays import Strays
 from scp.methods.method import Finding, Known, Report
 from scp.problem.cuts import Cut
 from scp.state import Transient, stored
-
-#: A stencil is given up when one of its points has no value this many times, and a request after this many.
-_MOST_MOVES, _MOST_ATTEMPTS = 3, 6
-#: The factors on a stencil's size after its points were too close to tell apart, and after they had no value.
-_AFTER_COLLAPSE, _AFTER_FAILURE = 100, 1 / 16
 
 
 @stored
@@ -50,17 +50,19 @@ class Differences:
     def taking_over(cls, known: Known) -> "Differences":
         """Go on from the table's answers, the latest included, with steps like those that led to them."""
         evidence, coordinates = known.evidence, Coordinates(known.domain)
-        if (origin := evidence.best or evidence.nearest) is None:
+        if (origin := evidence.best or evidence.nearest) is None or not coordinates.size:
             method = cls.start(known)
             for answer in evidence.answers:
                 method.see(known, News(answer, evidence.belief))
             return method
         placement = Placement.among(coordinates, evidence.answers, origin)
-        estimates = Estimates.start(known, placement.frame).beside(known)
+        estimates = Estimates.start(known, placement.frame.diagonal()).beside(known)
+        if any(answer.violation and answer.value is None for answer in evidence.answers):
+            estimates.note_hidden_objective()
         if separators := [cut for answer in evidence.answers for cut in answer.separators]:
             estimates.take(separators, asked=False)
         method = cls(estimates, Planner(placement), best=evidence.best and evidence.best.objective)
-        method.planner.follow(coordinates.point(origin.x), origin.level)
+        method._follow(origin)
         method.planner.plan(estimates, with_spare=False)
         return method
 
@@ -69,22 +71,23 @@ class Differences:
         return self.estimates.coordinates
 
     @property
-    def arithmetic(self) -> Arithmetic:
-        return self.coordinates.arithmetic
-
-    @property
     def localizer(self) -> Localizer:
         return self.estimates.bundle.localizer
 
     @property
     def finding(self) -> Finding:
-        finding = self.estimates.finding
-        return (
-            Finding.OPEN if self.planner.has_loose_ends and finding is not Finding.CONTRADICTED else finding
-        )
+        finding, flats = self.estimates.finding, self.planner.flats
+        if finding is Finding.CONTRADICTED:
+            return finding
+        if self.planner.has_loose_ends:
+            return Finding.OPEN
+        # What is made of flat patches is no ground for a verdict, nor the oracle's failure.
+        is_due_to_flats = flats.patch is not None and finding in (Finding.BLOCKED, Finding.EMPTY)
+        is_stuck = flats.is_stuck and self.best is None
+        return Finding.EXHAUSTED if is_due_to_flats or is_stuck else finding
 
     def propose(self, known: Known, count: int, pending: Sequence[Array]) -> list[Array]:
-        questions = self.planner.questions(self.estimates.beside(known), count + len(pending))
+        questions = self.planner.questions(self.estimates.beside(known), count, pending)
         points = list(itertools.islice(_different(questions, pending), count))
         return points or [self.estimates.bundle.question]
 
@@ -94,145 +97,226 @@ class Differences:
 
     def report(self, known: Known, is_cut_short: bool = False) -> Report:
         estimates, frame = self.estimates.beside(known), self.planner.placement.frame
-        if self.finding not in (Finding.OPEN, Finding.BLOCKED):
-            return replace(estimates.report(frame, is_reviewed=True), finding=self.finding, best=self.best)
-        basis = estimates.changes, estimates.tolerance, estimates.best and estimates.noise_at(estimates.best)
-        if self.unfinished is None or self.unfinished[0] != basis:
-            self.unfinished = basis, estimates.report(frame, is_reviewed=False)
-        return replace(self.unfinished[1], finding=self.finding, best=self.best)
+        if self.finding in (Finding.OPEN, Finding.BLOCKED) or self.finding is not estimates.finding:
+            basis = estimates.changes, estimates.gap_aimed_at, estimates.noise
+            if self.unfinished is None or self.unfinished[0] != basis:
+                self.unfinished = basis, report_on(estimates, frame, is_reviewed=False)
+            report = self.unfinished[1]
+        else:
+            report = report_on(estimates, frame, is_reviewed=True)
+        is_final, flats = report.is_final and not self.planner.is_unsettled, self.planner.flats
+        if is_final and flats.rounding is not None and self.best is not None:
+            size = max(abs(self.best.level), known.tolerance.fall)
+            is_final = bool(self.best.level - report.bound <= tuned.COARSE_GAP * size)
+        reason = None if is_final else flats.reason(known.evidence)
+        return replace(report, finding=self.finding, best=self.best, is_final=is_final, reason=reason)
 
     def see(self, known: Known, news: News) -> None:
         self.estimates = estimates = self.estimates.beside(known)
-        answer, planner = news.answer, self.planner
+        answer, planner, scales = news.answer, self.planner, known.evidence.scales
         changes, lead = estimates.changes, planner.lead
         if news.is_mended:
             estimates.forget_failures()
-        found = planner.agenda.find(answer.x, self.arithmetic)
-        is_probe = found is None and planner.probes.is_at(answer.x, self.arithmetic)
-        margin = estimates.tolerance if is_probe else 0
-        if answer.is_feasible and (self.best is None or answer.value < self.best.level - margin):
+        if answer.violation and answer.value is None and answer.failure is None:
+            estimates.note_hidden_objective()
+
+        places, single = planner.agenda.places(), planner.single_question
+        questions = [stencil.points[place] for stencil, place in places] + [single] * (single is not None)
+        row = question_of(answer, np.array(questions), scales, news.asked)
+        found = places[row] if row is not None and row < len(places) else None
+        is_probe = row == len(places) and planner.flats.look is None
+        margin = estimates.gap_aimed_at if is_probe else 0
+        if answer.is_feasible and (self.best is None or answer.level < self.best.level - margin):
             self.best = answer.objective
         if separators := answer.separators:
             is_vertex = found is not None and found[1] > 0
             estimates.take(separators, asked=answer.value is None and not is_vertex)
+        flat = None
         if is_probe:
-            planner.probes.see(answer.value, estimates)
+            planner.probes.see(answer.value if answer.is_feasible else None, estimates)
+        elif row == len(places):
+            flat = planner.flats.see(answer, estimates)
 
-        if found and answer.value is not None:
+        is_penalty = planner.flats.is_penalty(answer, known.evidence)
+        is_usable, has_failed = (
+            has_values(answer) and not is_penalty,
+            is_penalty or answer.failure is not None,
+        )
+        if found and is_usable:
             self._fill(*found, answer)
         elif found:
-            self._step_aside(*found, answer)
-        elif answer.value is not None:
-            self._keep_stray(answer, known)
-        elif answer.failure is not None and not is_probe:
+            self._step_aside(*found, answer, has_failed)
+        elif row is not None:
+            if is_usable and answer.is_feasible:
+                self._follow(answer)
+        elif is_usable:
+            self._keep_stray(answer)
+        elif has_failed:
             estimates.take_failure(answer.x)
+        if flat is not None:
+            self._after_look(flat, answer)
 
         is_busy = any(stencil.is_worth_finishing for stencil in planner.agenda.open)
         has_news = estimates.changes != changes or (planner.lead is not lead and not is_busy)
-        if has_news or is_probe or not planner.agenda.open:
+        if has_news or row == len(places) or not planner.agenda.open:
             # Strays other than x0 suggest that several workers are busy.
             planner.plan(estimates, with_spare=self.strays.count > 1)
 
+    def _follow(self, answer: Answer) -> None:
+        """Ask for planes at an answer that is better than all that have them, or that none is feasible."""
+        estimates, y = self.estimates, self.coordinates.point(answer.x)
+        if answer.is_feasible and estimates.is_improved_by(answer.level):
+            self.planner.follow(y, answer.level)
+        elif answer.violation and estimates.best is None and estimates.evidence.domain.holds(answer.x):
+            self.planner.follow(y, estimates.arithmetic.inf)
+
     def _fill(self, stencil: Stencil, place: int, answer: Answer) -> None:
-        filled = stencil.answered(place, answer.x, answer.value, answer.error)
-        self.planner.agenda.update(stencil, filled if filled.waiting else None)
+        planner, estimates, filled = self.planner, self.estimates, stencil.answered(place, answer)
         self.has_recovered = self.has_recovered or stencil.moves[place] > 0
+        if not filled.waiting and (outlier := _outlier(filled)) is not None:
+            filled = filled.asking_again(outlier)
+        planner.agenda.update(stencil, filled if filled.waiting else None)
+        planner.placement.note_rounding(filled)
         if not filled.waiting:
             self._finish(filled, answer.call)
+        elif filled in planner.agenda.open and not planner.correct(filled, estimates):
+            planner.enlarge_if_rounded(filled, estimates)
 
     def _finish(self, stencil: Stencil, call: int) -> None:
-        """Tell the stencil's plane, or measure it again."""
+        """Tell the stencil's planes, or measure them again."""
         estimates, planner, request = self.estimates, self.planner, stencil.request
-        planner.placement.note_rounding(stencil)
-        plane = self._fit(stencil.points, stencil.values, stencil.error)
-        factor: float | None = _AFTER_COLLAPSE
-        if plane is not None:
-            plane = plane.with_rounding(self.coordinates.point(stencil.rounding))
-            if self._needs_confirming(stencil, plane):
-                planner.open(replace(request, surprise=[plane.slack, stencil.ratio]), estimates)
+        measurement = self._measure(stencil.told, stencil.frame, self.coordinates.point(stencil.rounding))
+        factor: float | None = tuned.AFTER_COLLAPSE if measurement is None else tuned.AFTER_FAILURE
+        if measurement is not None and measurement.planes:
+            if flat := self._unproven_flat(stencil, measurement):
+                planner.close(request)
+                planner.flats.begin(stencil, flat, estimates)
                 return
-            planner.placement.learn(stencil, plane.slack, estimates.noise_at(plane))
-            factor = planner.placement.second_try(stencil, plane, estimates)
-        if factor is not None and request.attempt < _MOST_ATTEMPTS:
+            if request.surprise is None and (bends := measurement.surprises(estimates.evidence)):
+                planner.open(replace(request, surprise=Surprise(bends, stencil.ratio)), estimates)
+                return
+            measurement.teach_noise(estimates.evidence, request.surprise, stencil.ratio)
+            if not estimates.known.settings.convex:
+                measurement = measurement.with_bends_as_errors()
+            leading = estimates.merit(measurement) or measurement.limits[0]
+            planner.placement.learn(stencil, leading.bend, estimates.noise_at(leading))
+            factor = planner.placement.second_try(stencil, measurement, estimates)
+        may_retry = request.attempt < tuned.MOST_ATTEMPTS
+        if factor is not None and may_retry:
             planner.open(request.again(factor), estimates)
-        elif plane is None:
+        elif measurement is None or not measurement.planes:
             planner.close(request)
             estimates.take_failure(stencil.points[0])
         else:
-            self._tell_plane(plane, stencil.points[0], stencil.frame, stencil.height, request, call)
+            self._tell(measurement, stencil.frame, stencil.height, request, call)
+            # The limits' new planes now keep the stencil where the objective is computed.
+            if measurement.objective is None and stencil.told[0].is_feasible and may_retry:
+                planner.open(request.again(1), estimates)
 
-    def _step_aside(self, stencil: Stencil, place: int, answer: Answer) -> None:
+    def _unproven_flat(self, stencil: Stencil, measurement: Measurement) -> Plane | None:
+        """A flat plane that noise does not account for, and that could end the run."""
+        estimates, broken = self.estimates, measurement.broken(self.estimates.evidence)
+        for plane in (*broken, measurement.objective):
+            if plane is None or not plane.is_flat or self.planner.flats.is_bottom(plane):
+                continue
+            rise = stencil.height * stencil.ratio
+            if plane.entry != OBJECTIVE or rise > tuned.TELLING_RISE * estimates.noise_at(plane):
+                return plane
+        return None
+
+    def _after_look(self, look: Look, latest: Answer) -> None:
+        estimates, planner, flats = self.estimates, self.planner, self.planner.flats
+        stencil, base, best = look.stencil, look.stencil.told[0], estimates.evidence.best
+        if flats.is_penalty(base, estimates.evidence):
+            estimates.take_failure(base.x)
+            if has_values(latest) and not flats.is_penalty(latest, estimates.evidence):
+                self._follow(latest)
+        elif flats.is_bottom(look.plane):
+            self._finish(stencil, latest.call)
+        elif stencil.request.attempt < tuned.MOST_ATTEMPTS:
+            planner.open(stencil.request.again(1), estimates)
+        else:
+            estimates.take_failure(base.x)
+        if best is not None and not flats.is_penalty(best, estimates.evidence) and not planner.agenda.open:
+            self._follow(best)
+
+    def _step_aside(self, stencil: Stencil, place: int, answer: Answer, has_failed: bool) -> None:
         """A point has no value. A nearby one will do, unless the bundle had better learn of it."""
         planner, request = self.planner, stencil.request
-        may_be_chance = (
-            self.has_recovered and answer.failure is not None and not self.estimates.bundle.failures.in_a_row
-        )
-        may_move = (place or stencil.is_started or may_be_chance) and stencil.moves[place] + 1 < _MOST_MOVES
+        may_be_chance = self.has_recovered and has_failed and not self.estimates.bundle.failures.in_a_row
+        may_move = (place or stencil.is_started or may_be_chance) and stencil.moves[
+            place
+        ] + 1 < tuned.MOST_MOVES
         planner.agenda.update(stencil, stencil.avoiding(place) if may_move else None)
         if may_move:
             return
-        if request.purpose in ("lead", "check") and request.attempt < _MOST_ATTEMPTS:
-            planner.open(request.again(_AFTER_FAILURE), self.estimates)
+        if request.purpose in ("lead", "check") and request.attempt < tuned.MOST_ATTEMPTS:
+            planner.open(request.again(tuned.AFTER_FAILURE), self.estimates)
             return
         planner.close(request)
-        if answer.failure is not None:
+        if has_failed:
             self.estimates.take_failure(answer.x)
 
-    def _keep_stray(self, answer: Answer, known: Known) -> None:
-        estimates, planner, y = self.estimates, self.planner, self.coordinates.point(answer.x)
+    def _keep_stray(self, answer: Answer) -> None:
+        evidence, frame = self.estimates.evidence, self.planner.placement.frame
         self.strays.count_one()
         if not self.coordinates.reaches(answer.x):
             return
         if not self.coordinates.size:
-            zeros = self.arithmetic.zeros
-            level = Plane(y, answer.value, y, self.arithmetic.scalar(0), zeros((1, 0)), answer.error)
-            self._tell_plane(level, answer.x, planner.placement.frame, 0, Request(y), answer.call)
+            if (only := self._measure([answer, answer], frame, 0)) and only.planes:
+                self._tell(only, frame, 0, Request(self.coordinates.point(answer.x)), answer.call)
             return
-        if estimates.is_improved_by(answer.value) and answer.is_feasible:
-            planner.follow(y, answer.value)
-        if not known.evidence.repeats:
-            self.strays.add(answer, known.evidence.capacity)
+        self._follow(answer)
+        if not evidence.repeats:
+            self.strays.add(answer, evidence.capacity)
             self._look_for_stencil(answer.call)
 
     def _look_for_stencil(self, call: int) -> None:
         estimates, placement = self.estimates, self.planner.placement
         if (answers := self.strays.around_latest(self.coordinates, estimates.box)) is None:
             return
-        points, values = np.array([each.x for each in answers]), [each.value for each in answers]
-        plane = self._fit(points, values, max(each.error for each in answers))
-        if plane is None or not placement.is_local(plane, values, estimates):
+        measurement = self._measure(answers, placement.frame, 0)
+        if measurement is None or not measurement.planes:
+            return
+        if not all(self._is_local(plane, answers) for plane in measurement.planes):
             return
         self.strays.remove(answers)
-        if estimates.noise.is_surprised_by(plane.value, plane.slack, plane.terms):
-            estimates.noise.see_stencil(self.arithmetic.array(values), plane.slack, plane.terms)
-        self.planner.drop_lead_among(values)
-        height, _ = placement.fit_frame(plane.base, self.coordinates.allowed(estimates.cuts), estimates)
-        self._tell_plane(plane, points[0], placement.frame, height, Request(plane.base, "stray"), call)
+        if estimates.known.settings.convex and measurement.surprises(estimates.evidence):
+            measurement.teach_noise(estimates.evidence, None, 0)
+        self.planner.drop_lead_among([answer.value for answer in answers])
+        base = measurement.planes[0].base
+        height, _ = placement.fit_frame(base, estimates)
+        self._tell(measurement, placement.frame, height, Request(base, "stray"), call)
 
-    def _fit(self, points: Array, values: list[Any], error: Scalar) -> Plane | None:
-        inner = np.array([self.coordinates.point(x) for x in points])
-        return fit_plane(inner, self.arithmetic.array(values), error, self.arithmetic)
+    def _is_local(self, plane: Plane, answers: list[Answer]) -> bool:
+        """Whether points that happen to surround one another are close enough to show a slope."""
+        values = np.array([plane.entry.value_in(answer, self.estimates.evidence) for answer in answers])
+        allowed = max((values.max() - values.min()) / 16, 3 * self.estimates.noise_at(plane))
+        return not plane.is_flat and bool(abs(plane.bend) <= allowed)
 
-    def _needs_confirming(self, stencil: Stencil, plane: Plane) -> bool:
-        """Learn the noise from a stencil. A negative slack that follows the stencil's size is no noise."""
-        noise, slack = self.estimates.noise, plane.slack
-        if stencil.request.surprise is not None:
-            earlier, earlier_ratio = stencil.request.surprise
-            if 1 / 4 < slack / (earlier * (stencil.ratio / earlier_ratio) ** 2) < 4:
-                return False
-            slack = min(slack, earlier)
-        elif noise.is_surprised_by(plane.value, slack, plane.terms):
-            return True
-        noise.see_stencil(self.arithmetic.array(stencil.values), slack, plane.terms)
-        return False
+    def _measure(self, answers: list[Answer], frame: Array, rounding: Array | int) -> Measurement | None:
+        estimates, unseen = self.estimates, self.planner.flats.rounding
+        total = estimates.arithmetic.zeros(len(frame)) + rounding + (0 if unseen is None else unseen)
+        in_use = {plane.entry for plane in estimates.planes.values()}
+        return measure(answers, estimates.evidence, self.coordinates, frame, total, in_use)
 
-    def _tell_plane(
-        self, plane: Plane, x: Array, frame: Array, height: Scalar, request: Request, call: int
+    def _tell(
+        self, measurement: Measurement, frame: Array, height: Scalar, request: Request, call: int
     ) -> None:
         self.planner.close(request)
-        suspect = self.estimates.add(plane, x, frame, height, call, request.purpose)
-        if suspect is not None and not self.planner.agenda.has("check"):
-            self.planner.open(Request(suspect, "check"), self.estimates)
+        suspect = self.estimates.add(measurement, frame, height, call, request.purpose)
+        self.planner.check(suspect, self.estimates)
+
+
+def _outlier(stencil: Stencil) -> int | None:
+    """The place of a value that stands far above the others, unless it has been asked again already."""
+    if any(answer.value is None for answer in stencil.told):
+        return None
+    values = [answer.level for answer in stencil.told]
+    lowest, *_, second, highest = sorted(values)
+    place = values.index(highest)
+    stands_out = highest - second > tuned.OUTLIER * max(stencil.height, second - lowest)
+    return place if stands_out and not stencil.moves[place] else None
 
 
 def _different(points: Iterator[Array], taken: Iterable[Array]) -> Iterator[Array]:

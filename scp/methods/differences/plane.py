@@ -3,7 +3,7 @@
 Let the base y lie inside the simplex p_0, ..., p_n, with y = Σ λ_j p_j. For a subgradient g at y, convexity
 gives e_j = f(p_j) − f(y) − g·(p_j − y) ≥ 0, and these sum to
 
-    Σ λ_j e_j = Σ λ_j f(p_j) − f(y) = slack.
+    Σ λ_j e_j = Σ λ_j f(p_j) − f(y) = bend.
 
 The slope through the vertices is off by Σ e_j ∇β_j, where β are the barycentric coordinates. So the value at
 the base measures the harm done by curvature and by kinks alike. Noise in the values adds to the e_j.
@@ -12,43 +12,55 @@ the base measures the harm done by curvature and by kinks alike. Noise in the va
 import contextlib
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.arithmetic.elimination import eliminate
+from scp.methods.differences.constants import LEAST_WEIGHT, MOST_TILTS, NOISE_MARGIN
+from scp.methods.differences.entries import OBJECTIVE, Entry
 from scp.state import stored
-
-#: Each (n + 1)·λ_j must be at least this, or the slack says too little about vertex j.
-_LEAST_WEIGHT = 1 / 8
-#: Beyond this many rows, random combinations of them stand in for the ∇β_j.
-_MOST_TILTS = 16
-#: Independent errors of at most 1 seldom add up to more than this many times their root sum of squares.
-_NOISE_MARGIN = 2
 
 
 @stored
 @dataclass(frozen=True, eq=False)
 class Plane:
+    """Of the objective, or of a limited entry in the sign that makes its limit an upper one."""
+
     base: Array
     value: Scalar
     slope: Array
-    slack: Scalar
+    bend: Scalar
     #: The rows ∇β_j: how the slope changes with each vertex's value.
     tilts: Array
     #: The largest error declared with a value, or caused by the rounding of a point.
     error: Scalar
+    entry: Entry = OBJECTIVE
+    #: The number of the answer at the base.
+    call: int = 0
+    #: It has been moved to another point, and is this much too high there.
+    lift: Scalar = 0
 
     @property
     def terms(self) -> Scalar:
         return abs(self.slope) @ abs(self.base)
 
+    @property
+    def slack(self) -> Scalar:
+        return self.bend
+
+    @property
+    def is_flat(self) -> bool:
+        return not (self.bend or self.slope.any())
+
     def at(self, y: Array) -> Scalar:
         return self.value + (y - self.base) @ self.slope
 
-    def with_rounding(self, rounding: Array) -> "Plane":
-        """Points that come back rounded by this much cannot resolve the function any better."""
-        return replace(self, error=self.error + abs(self.slope) @ rounding)
+    def moved_to(self, y: Array, value: Scalar, call: int, overshoot: Scalar) -> "Plane":
+        """The slope as an ε-subgradient at a point that has only a value, where it may overshoot so much."""
+        lift = max(value - self.at(y), value * 0) + overshoot
+        return replace(self, base=y, value=value, call=call, lift=lift)
 
     def overshoot(
         self, noise: Scalar, center: Array, axes: Array, arithmetic: Arithmetic, wary: bool = False
@@ -59,29 +71,47 @@ class Plane:
         """
         leverage = arithmetic.norm((self.tilts @ np.column_stack([center - self.base, axes])).ravel())
         # The worst case is a kink that cuts off a single vertex.
-        bent = max(self.slack + (noise if wary else -noise), noise * 0) * math.sqrt(len(self.base) + 1)
-        return (_NOISE_MARGIN * noise + bent) * (1 + leverage)
+        bent = max(self.bend + (noise if wary else -noise), noise * 0) * math.sqrt(len(self.base) + 1)
+        return (NOISE_MARGIN * noise + bent) * (1 + leverage) + self.lift
+
+
+class Simplex(NamedTuple):
+    """The one factorisation of a stencil's points, which serves every output."""
+
+    base: Array
+    inverse: Array
+    tilts: Array
+
+    @classmethod
+    def around_first(cls, points: Array, arithmetic: Arithmetic) -> "Simplex | None":
+        """None unless the first point lies well inside the others."""
+        count = len(points) - 1
+        inverse = inverse_of(np.column_stack([points[1:] - points[0], arithmetic.full(count, 1)]), arithmetic)
+        if inverse is None or not (inverse[-1] * count >= LEAST_WEIGHT).all():
+            return None
+        tilts = inverse[:-1].T
+        if count > MOST_TILTS:
+            signs = np.random.default_rng(count - 1).choice([-1, 1], (MOST_TILTS, count))
+            tilts = arithmetic.array(signs / math.sqrt(MOST_TILTS)) @ tilts
+        return cls(points[0], inverse, np.ascontiguousarray(tilts))
+
+    def fit(self, values: Array) -> tuple[Array, Array]:
+        """The slopes, as rows, and the bends, for values with a row a point and a column an entry."""
+        coefficients = self.inverse @ (values[1:] - values[0])
+        return coefficients[:-1].T, coefficients[-1]
+
+
+def fit_plane(points: Array, values: Array, error: Scalar, arithmetic: Arithmetic) -> Plane | None:
+    if (simplex := Simplex.around_first(points, arithmetic)) is None:
+        return None
+    slopes, bends = simplex.fit(values[:, None])
+    return Plane(points[0], values[0], slopes[0], bends[0], simplex.tilts, error)
 
 
 def regular_simplex(size: int, rng: np.random.Generator) -> Array:
     """Rows are size + 1 unit vectors that add up to zero, turned at random."""
     spanning = np.column_stack([np.ones(size + 1), rng.normal(size=(size + 1, size))])
     return np.linalg.qr(spanning)[0][:, 1:] * math.sqrt(1 + 1 / size)
-
-
-def fit_plane(points: Array, values: Array, error: Scalar, arithmetic: Arithmetic) -> Plane | None:
-    """The first point is the base. Return None unless it lies well inside the others."""
-    size = points.shape[1]
-    inverse = inverse_of(np.column_stack([points[1:] - points[0], arithmetic.full(size + 1, 1)]), arithmetic)
-    if inverse is None or not (inverse[-1] * (size + 1) >= _LEAST_WEIGHT).all():
-        return None
-    coefficients, tilts = inverse @ (values[1:] - values[0]), inverse[:-1].T
-    if len(tilts) > _MOST_TILTS:
-        signs = np.random.default_rng(size).choice([-1, 1], (_MOST_TILTS, len(tilts)))
-        tilts = arithmetic.array(signs / math.sqrt(_MOST_TILTS)) @ tilts
-    return Plane(
-        points[0], values[0], coefficients[:-1], coefficients[-1], np.ascontiguousarray(tilts), error
-    )
 
 
 def inverse_of(matrix: Array, arithmetic: Arithmetic) -> Array | None:

@@ -8,17 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from scp.arithmetic import Arithmetic, Array, Scalar
-from scp.evidence.accuracy.value_noise import may_be_rounded_from
+from scp.arithmetic import Array, Scalar
+from scp.methods.differences.constants import CLEAR_RISE, LEVEL_SHARE, MOST_PROBE_GROWTH, REAL_CHANGE
 from scp.methods.differences.estimates import Estimates
 from scp.problem.region import GROWTH, MAX_GROWTHS, SearchBox
 from scp.state import stored
-
-#: A change of this many times the noise is real. A rise of this many tolerances shows the variable's size.
-_CHANGE, _RISE = 4, 16
-#: A variable is in doubt if the model is level along it for this share of the way across the region.
-_LEVEL_SHARE = 1 / 32
-_MOST_GROWTH = 10_000
 
 
 @stored
@@ -38,9 +32,9 @@ class Probes:
         if best is None or self.question is not None or box.domain.settings.radius is not None:
             return
         model = estimates.model()
-        spare = model.spare(best.base) + best.value + estimates.tolerance
-        rises = model.rows * (box.half[axes] * _LEVEL_SHARE)
-        is_level = (rises <= spare[:, None]).all(axis=0) | (-rises <= spare[:, None]).all(axis=0)
+        slack = model.slack(best.base) + best.value + estimates.gap_aimed_at
+        rises = model.rows * (box.half[axes] * LEVEL_SHARE)
+        is_level = (rises <= slack[:, None]).all(axis=0) | (-rises <= slack[:, None]).all(axis=0)
         for axis in map(int, np.flatnonzero(is_level)):
             for side, is_open in ((1, box.open_upper), (-1, box.open_lower)):
                 if is_open[axes[axis]] and [axis, side] not in self.tried:
@@ -53,20 +47,17 @@ class Probes:
         """Go farther until the value has clearly risen. Then widen the region to where it has changed."""
         best, box, self.question = estimates.best, estimates.box, None
         assert best is not None
-        change, tolerance = _CHANGE * estimates.noise_at(best), estimates.tolerance
+        change, tolerance = REAL_CHANGE * estimates.noise, estimates.gap_aimed_at
         if value is not None and abs(value - best.value) > change:
             self.changed_at = self.distance
-        if value is not None and value <= best.value + _RISE * tolerance:
+        if value is not None and value <= best.value + CLEAR_RISE * tolerance:
             # Between two equal values, a convex function dips by at most their noise times this factor.
-            factor = GROWTH if self.changed_at else tolerance / change if change else _MOST_GROWTH
-            self._go_to(self.distance * min(max(factor, GROWTH), _MOST_GROWTH), estimates)
+            factor = GROWTH if self.changed_at else tolerance / change if change else MOST_PROBE_GROWTH
+            self._go_to(self.distance * min(max(factor, GROWTH), MOST_PROBE_GROWTH), estimates)
         half, axis = box.half.copy(), estimates.coordinates.axes[self.tried[-1][0]]
         if self.question is None and self.changed_at > half[axis]:
             half[axis] = self.changed_at
             estimates.widen(SearchBox(box.domain, box.center, half, box.growths))
-
-    def is_at(self, x: Array, arithmetic: Arithmetic) -> bool:
-        return self.question is not None and bool(may_be_rounded_from(x, self.question[None], arithmetic)[0])
 
     def drop(self) -> None:
         """The search goes on after all, so the open side is taken up again at its next verdict."""
@@ -76,11 +67,11 @@ class Probes:
     def _go_to(self, distance: Scalar, estimates: Estimates) -> None:
         best, coordinates, (axis, side) = estimates.best, estimates.coordinates, self.tried[-1]
         assert best is not None
-        allowed = coordinates.allowed(estimates.cuts)
+        allowed = estimates.askable()
         rates = allowed.rows[:, axis] * side
         size = max(abs(estimates.box.center[coordinates.axes[axis]]), 1)
         farthest = min(
-            [size * GROWTH**MAX_GROWTHS, *(allowed.spare(best.base)[rates > 0] / rates[rates > 0])]
+            [size * GROWTH**MAX_GROWTHS, *(allowed.slack(best.base)[rates > 0] / rates[rates > 0])]
         )
         if self.distance * 2 < farthest:
             self.distance = min(distance, farthest)

@@ -28,11 +28,11 @@ def dikin_axes(rows: Array, guess: Array, arithmetic: Arithmetic) -> Array:
     return axes
 
 
-def analytic_center(rows: Array, spare: Array, guess: Array, arithmetic: Arithmetic) -> tuple[Array, Array]:
-    """The centre of {d : rows @ d ≤ spare}, where spare > 0, and the axes of Dikin's ellipsoid about it."""
+def analytic_center(rows: Array, slack: Array, guess: Array, arithmetic: Arithmetic) -> tuple[Array, Array]:
+    """The centre of {d : rows @ d ≤ slack}, where slack > 0, and the axes of Dikin's ellipsoid about it."""
     center, axes = arithmetic.zeros(rows.shape[1]), guess
     for _ in range(_NEWTON_STEPS):
-        scaled = rows / spare[:, None]
+        scaled = rows / slack[:, None]
         axes = dikin_axes(scaled, axes, arithmetic)
         seen = (scaled @ axes).astype(float)
         direction = -seen.sum(axis=0)
@@ -42,5 +42,5 @@ def analytic_center(rows: Array, spare: Array, guess: Array, arithmetic: Arithme
         lengths = _SHARES / rates.max()
         length = lengths[np.log1p(-np.outer(lengths, rates)).sum(axis=1).argmax()]
         center = center + axes @ arithmetic.array(direction * length)
-        spare = spare * arithmetic.array(1 - length * rates)
+        slack = slack * arithmetic.array(1 - length * rates)
     return center, axes

@@ -1,0 +1,78 @@
+"""The tuned constants of the differences. None affects what a bound allows for, unless it says so.
+
+Those marked *fitted* were chosen by the calls that `benchmarks/values_only.py` counts. The others follow from
+the reason given, and results hardly depend on them.
+"""
+
+# The error of a plane. These do affect the bound.
+
+#: Independent errors of at most 1 seldom add up to more than this many times their root sum of squares.
+NOISE_MARGIN = 2
+#: Each (n + 1)·λ_j must be at least this, or the bend says too little about vertex j.
+LEAST_WEIGHT = 1 / 8
+#: Beyond this many rows, random combinations of them stand in for the ∇β_j, good to about a fifth.
+MOST_TILTS = 16
+#: A plane that is lowered before a verdict gets this many times what it needs, so that it seldom recurs.
+HEADROOM = 1.5
+#: An overshoot of this many times the expected one is not the fault of differences.
+UNEXPLAINED = 5
+
+# The search.
+
+#: The share of its error by which a plane is lowered while it only guides the search. Fitted.
+LOCAL_SHARE = 0.5
+#: The least gap that is tried, in units of (n + 1)·noise. Fitted.
+FIRST_MULTIPLE = 4
+#: The gap aimed at doubles after so many planes without gain, and so many more for each variable. Fitted.
+PATIENCE, PATIENCE_PER_VARIABLE = 2, 0.3
+#: A limit matters to a stencil if its edge lies within this many frames.
+LIMIT_REACH = 4
+#: A base that breaks a limit moves back so often, each time beyond the edge by this share. Fitted.
+MOST_CORRECTIONS, OVERCORRECTION = 2, 0.2
+#: With a feasible point at hand, it moves by at most this many frames. Fitted.
+LONGEST_CORRECTION = 1.5
+#: Without one, so many stencils follow Newton's method on the limits. The localizer's centre is surer.
+MOST_RESTORATIONS = 6
+
+# The size and the place of a stencil.
+
+#: The first frame's share of the region, and its height as a share of the first value. Fitted.
+FIRST_REACH, FIRST_HEIGHT = 0.05, 0.1
+#: The largest share of the frame that a stencil takes. Fitted.
+LONGEST_RATIO = 0.25
+#: The search likes to ask right on a kink, so the base lies this many stencils a variable to one side,
+#: but no more than this share of the frame. Fitted.
+SIDESTEP, LONGEST_SIDESTEP = 10, 0.15
+#: The factors on a stencil's size after one that was straight and one that was bent, and their range. Fitted.
+AFTER_STRAIGHT, AFTER_BENT, LEAST_STRETCH, MOST_STRETCH = 1.3, 0.5, 0.3, 10.0
+#: The same after its points were too close to tell apart, and after they had no value.
+AFTER_COLLAPSE, AFTER_FAILURE = 100, 1 / 16
+#: A stencil is at least this many times as wide as the rounding of its points.
+LEAST_ROUNDINGS = 8
+#: A stencil that is to confirm noise differs in size by this factor. Curvature then shows as its square.
+CONTRAST = 8
+#: The share of the promised fall that a plane may leave standing. Fitted.
+USEFUL = 0.7
+#: A stencil is given up when one of its points has no value this many times, and a request after this many.
+MOST_MOVES, MOST_ATTEMPTS = 3, 6
+
+# Flat and stray values.
+
+#: Equal values call for a wider look, if they were expected to differ by this many times their noise.
+TELLING_RISE = 16
+#: That look goes this many times farther with each call, which is how well it measures a step.
+WIDENING = 4
+#: A patch wider than this share of the region is taken for a penalty, unless there is a second one.
+WIDE_PATCH = 1e-3
+#: If unseen steps leave a gap beyond this share of both the value and the progress, the run is no success.
+COARSE_GAP = 1e-3
+#: A value is asked again if it stands out by this many times what the values vary across the frame.
+OUTLIER = 1000
+
+# Probes beyond the region.
+
+#: A change of this many times the noise is real. A rise of this many tolerances shows a variable's size.
+REAL_CHANGE, CLEAR_RISE = 4, 16
+#: A variable is in doubt if the model is level along it for this share of the way across the region.
+LEVEL_SHARE = 1 / 32
+MOST_PROBE_GROWTH = 10_000

@@ -1,0 +1,38 @@
+"""Which question an answer belongs to, when its point may have been printed or stored in a shorter type."""
+
+from decimal import Decimal
+
+import numpy as np
+
+from scp.arithmetic import Array
+from scp.evidence.answer import Answer
+from scp.problem.scales import Scales
+
+#: A point that comes back keeps three digits or three decimals. If it was asked, two digits or its whole part.
+_COARSEST_UNASKED, _COARSEST_ASKED = (5e-3, 5e-4), (5e-2, 0.5)
+
+
+def question_of(answer: Answer, questions: Array, scales: Scales, asked: bool) -> int | None:
+    """The row that is the answer's point, or else the nearest of those that rounding turns into it."""
+    if not len(questions):
+        return None
+    if (equal := (questions == answer.x).all(axis=1)).any():
+        return int(equal.argmax())
+    told = answer.told_at
+    distances = abs(
+        (questions if scales.is_identity else np.array(list(map(scales.outward, questions)))) - told
+    )
+    share, place = _COARSEST_ASKED if asked else _COARSEST_UNASKED
+    near = (distances <= np.maximum(abs(told) * share, told * 0 + place)).all(axis=1)
+    if near.any():
+        near &= (distances <= np.array([_half_unit(float(entry)) for entry in told])).all(axis=1)
+    return int(np.flatnonzero(near)[distances[near].sum(axis=1).argmin()]) if near.any() else None
+
+
+def _half_unit(number: float) -> float:
+    """Of its last decimal, or of its last bit in float32 if it fits that."""
+    if not 1e-300 < abs(number) < 1e300:
+        return np.inf
+    last_place = 10.0 ** int(Decimal(repr(number)).normalize().as_tuple().exponent)
+    is_single = abs(number) < 1e38 and float(np.float32(number)) == number
+    return last_place * 0.505 + abs(number) * (2.0**-23 if is_single else 2.0**-51)
