@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint
 
 import scp
 from scp.arithmetic import arithmetic_for
-from scp.methods.differences.plane import fit_plane, regular_simplex
+from scp.methods.differences.plane import Plane, Simplex, regular_simplex
 
 TARGET = np.array([0.3, -1.7, 2.4])
 BOX = [(-5, 5)] * 3
@@ -51,7 +51,9 @@ def test_a_planes_overshoot_covers_kinks_inside_its_stencil():
     for _ in range(20):
         slopes = random.normal(size=(12, 4))
         points = 1e-4 * random.normal(size=4) + 1e-3 * np.vstack([np.zeros(4), regular_simplex(4, random)])
-        plane = fit_plane(points, (points @ slopes.T).max(axis=1), 0.0, arithmetic)
+        simplex, values = Simplex.around_first(points, arithmetic), (points @ slopes.T).max(axis=1)
+        (slope,), (bend,) = simplex.fit(values[:, None])
+        plane = Plane(points[0], values[0], slope, bend, simplex.tilts, 0.0)
         for y in random.normal(size=(30, 4)) * np.logspace(-5, 0, 30)[:, None]:
             allowed = plane.overshoot(0.0, y, np.zeros((4, 1)), arithmetic)
             largest = max(largest, (plane.at(y) - (slopes @ y).max()) / allowed)

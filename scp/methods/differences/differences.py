@@ -61,7 +61,7 @@ class Differences:
             estimates.note_hidden_objective()
         if separators := [cut for answer in evidence.answers for cut in answer.separators]:
             estimates.take(separators, asked=False)
-        method = cls(estimates, Planner(placement), best=evidence.best and evidence.best.objective)
+        method = cls(estimates, Planner(placement), best=origin.objective if origin.is_feasible else None)
         method._follow(origin)
         method.planner.plan(estimates, with_spare=False)
         return method
@@ -88,8 +88,7 @@ class Differences:
 
     def propose(self, known: Known, count: int, pending: Sequence[Array]) -> list[Array]:
         questions = self.planner.questions(self.estimates.beside(known), count, pending)
-        points = list(itertools.islice(_different(questions, pending), count))
-        return points or [self.estimates.bundle.question]
+        return list(itertools.islice(_different(questions, pending), count))
 
     def worth_asking(self, known: Known, workers: int | None) -> int:
         """The rest of the open stencils, and as many whole further ones as these workers can take at once."""

@@ -187,7 +187,8 @@ class Estimates:
         if (best := self.best) is not None and (merit := self.merit(measurement)) is not None:
             error = self.local_error(merit, frame)
             self.aim.count(self.known, self.gap_aimed_at, best.value - merit.value, error, height)
-        cuts, planes, errors, suspect = [], {}, {}, None
+        errors: dict[Any, Scalar] = {}
+        cuts, planes, suspect = [], {}, None
         for plane, answer in self._anchored(measurement, purpose):
             error = self._first_error(plane, frame)
             if self.known.settings.convex:

@@ -1,7 +1,7 @@
 """Equal values at nearby points, which prove nothing until a wider look has been taken.
 
-A convex function is flat only at its bottom. So the look goes ever farther until the value differs. If a lower
-value is known by then, or a higher one turns out to be flat too, the patch is not what it seemed: the program
+A convex function is flat only at its bottom. So the look goes ever farther until the value differs. If a
+lower value is known by then, or a higher one turns out to be flat too, the patch is no bottom: the program
 rounds its inputs, or the value stands for a crash.
 """
 

@@ -8,7 +8,7 @@ from scp.arithmetic import Array
 from scp.evidence.answer import Answer
 from scp.problem.scales import Scales
 
-#: A point that comes back keeps three digits or three decimals. If it was asked, two digits or its whole part.
+#: A point comes back with three digits or three decimals. If it was asked, two digits or its whole part do.
 _COARSEST_UNASKED, _COARSEST_ASKED = (5e-3, 5e-4), (5e-2, 0.5)
 
 

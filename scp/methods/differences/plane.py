@@ -47,10 +47,6 @@ class Plane:
         return abs(self.slope) @ abs(self.base)
 
     @property
-    def slack(self) -> Scalar:
-        return self.bend
-
-    @property
     def is_flat(self) -> bool:
         return not (self.bend or self.slope.any())
 
@@ -99,13 +95,6 @@ class Simplex(NamedTuple):
         """The slopes, as rows, and the bends, for values with a row a point and a column an entry."""
         coefficients = self.inverse @ (values[1:] - values[0])
         return coefficients[:-1].T, coefficients[-1]
-
-
-def fit_plane(points: Array, values: Array, error: Scalar, arithmetic: Arithmetic) -> Plane | None:
-    if (simplex := Simplex.around_first(points, arithmetic)) is None:
-        return None
-    slopes, bends = simplex.fit(values[:, None])
-    return Plane(points[0], values[0], slopes[0], bends[0], simplex.tilts, error)
 
 
 def regular_simplex(size: int, rng: np.random.Generator) -> Array:

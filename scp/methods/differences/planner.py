@@ -159,7 +159,7 @@ class Planner:
                 spare = Request(target, "spare")
                 yield from twin(self.placement).place(spare, estimates, self.flats.rounding, rng).points
         # Until there is a value, a point costs one call.
-        yield from estimates.targets(count, [])
+        yield from estimates.targets(min(count, MAX_BATCH), list(pending))
 
     def worth_asking(self, workers: int | None) -> int:
         needed = [s for s in self.agenda.open if s.is_worth_finishing or s.request.purpose != "spare"]
