@@ -50,9 +50,9 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
 
 
 def test_the_literature_has_what_the_code_cites():
-    """A citation ends in `Surname (year)`, or `Surname et al. (year)`."""
+    """A citation is a surname, perhaps with "et al.", and a year."""
     listed = re.findall(r"^\| (.*?\(\d{4}\)) \|", (ROOT / "docs" / "literature.md").read_text("utf-8"), re.M)
     for path in (ROOT / "scp").rglob("*.py"):
         text = " ".join(re.sub(r"^\s*#:?", "", path.read_text("utf-8"), flags=re.M).split())
-        for name, year in re.findall(r"([A-Z]\w+)(?:'s)?(?: et al\.)? \(((?:19|20)\d\d)\b", text):
+        for name, year in re.findall(r"([A-Z]\w+)(?:'s)?(?: et al\.)?,? \(?((?:19|20)\d\d)\)", text):
             assert any(name in entry and year in entry for entry in listed), f"{path}: {name} ({year})"
