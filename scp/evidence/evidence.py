@@ -13,6 +13,7 @@ from scp.evidence.limited import LimitedOutputs, Violation
 from scp.problem.cuts import Cut
 from scp.problem.domain import Domain
 from scp.problem.grid import Grid
+from scp.problem.messages import Message
 from scp.problem.reading import Reading
 from scp.problem.scales import Scales
 from scp.problem.settings import Settings
@@ -138,6 +139,7 @@ class Evidence:
         if outputs is not None:
             warning = self.limited.see(self.calls, reading.x, stretch, outputs, reading.given_outputs)
             violation = self.limited.violation(outputs)
+            self._require_a_cut(reading, violation)
         is_on_grid = self.grid is None or self.grid.holds(told_at)
         is_within = violation.is_met and is_on_grid and not reading.reason_for_gap
         cuts, objective, due = self._assess(reading, is_within)
@@ -185,6 +187,18 @@ class Evidence:
     def _holds_point(self, answer: Answer) -> bool:
         first, x = answer.x[0], answer.x
         return any(other.x[0] == first and (other.x == x).all() for other in self.answers[-_RECENT:])
+
+    def _require_a_cut(self, reading: Reading, violation: Violation) -> None:
+        """A run with slopes can do without a limited output's, unless nothing else shuts the point out."""
+        if violation.is_met or self.settings.values_only or any(not cut.is_value for cut in reading.cuts):
+            return
+        outputs = (reading.outputs or {}).items()
+        broken = [
+            (name, output) for name, output in outputs if self.limited.violation({name: output}).absolute
+        ]
+        if all(output.slopes is None for _, output in broken):
+            template = "output {name} breaks its limit, but has no slopes. Give them, or use {values_only}"
+            raise TypeError(Message(template, name=repr(broken[0][0])))
 
     def _check_lengths(self, reading: Reading) -> None:
         lengths = dict(self.lengths)

@@ -16,6 +16,7 @@ PYTHON_TERMS = {
     "radius": "radius",
     "separators": "scp.Separator",
     "equalities": "a LinearConstraint",
+    "values_only": "values_only=True",
     "objective": "objective",
     "limits": "limits",
     "resolution": "resolution",

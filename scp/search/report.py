@@ -1,5 +1,6 @@
 """From a method's report to the `Result`, in the user's sign, units and numbers."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,7 +17,9 @@ from scp.proof.certificate import Certificate
 from scp.search.result import Result
 from scp.search.verdict import MARK_THE_EDGE, Verdict
 
-_CAVEAT = "Slopes came from finite differences, so the bound is an estimate and there is no certificate."
+_CAVEAT = (
+    "Slopes came from models or finite differences, so the bound is an estimate and there is no certificate."
+)
 
 
 def result_of(known: Known, verdict: Verdict, report: Report) -> Result:
@@ -60,7 +63,8 @@ def result_of(known: Known, verdict: Verdict, report: Report) -> Result:
 
 
 def as_estimate(result: Result) -> Result:
-    message = Message("{verdict} " + _CAVEAT, verdict=result.message)
+    has_bound = abs(result.bound) < math.inf or result.status is Status.infeasible
+    message = Message("{verdict} " + _CAVEAT, verdict=result.message) if has_bound else result.message
     return replace(result, message=message, certificate=None, estimated=True)
 
 

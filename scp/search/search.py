@@ -14,9 +14,12 @@ from scp.evidence.tolerance import Tolerance
 from scp.methods.differences import Differences
 from scp.methods.method import Finding, Known, Method
 from scp.methods.published import Published
+from scp.methods.smooth import constants as smooth_constants
+from scp.methods.smooth.method import Smooth
 from scp.problem.domain import Domain
 from scp.problem.inputs import read_flag, read_integer, read_point
 from scp.problem.limits import read_limits, read_objective
+from scp.problem.messages import Message
 from scp.problem.options import Options
 from scp.problem.reading import read_told
 from scp.problem.scales import Scales
@@ -37,6 +40,18 @@ _FLOAT = np.dtype(float)
 def start(options: Options) -> "Search":
     budget = read_budget(options.max_calls)
     return Search.start(read_settings(options), budget)
+
+
+def _refuse_unsolvable_equalities(known: Known) -> None:
+    """Only the smooth models can follow them."""
+    names = [name for name, limit in known.settings.limits.items() if (limit.lower == limit.upper).any()]
+    is_trivial = known.domain.contradiction is not None or not len(known.domain.space.free)
+    if names and not (is_trivial or Smooth.suits(known)):
+        template = (
+            "the limits of {name} are equal, and a nonlinear equality is solved only without {digits}, in at "
+            "most {most} free variables. Give it a small range instead"
+        )
+        raise ValueError(Message(template, name=repr(names[0]), most=smooth_constants.MOST_VARIABLES))
 
 
 @stored
@@ -63,6 +78,7 @@ class Search:
             inner = Scales.of(settings).inner_settings(settings)
             domain = Domain(inner)
             known = Known(inner, domain, Evidence.empty(settings, domain), Tolerance.of(inner, domain.start))
+            _refuse_unsolvable_equalities(known)
             method = (stepped if known.evidence.grid else lineup).first_method(known)
             search = cls(settings, known.evidence, known.tolerance, method, max_calls)
             search.judge()
@@ -138,6 +154,15 @@ class Search:
             successor._take(x, answer)
         return successor
 
+    def recalled(self, x: Any, answer: Any) -> "Search":
+        """`told`, for an answer given under other limits. If it lacks a needed output, it is set aside."""
+        successor = self.told(x, answer)
+        latest = successor.evidence.answers[-1]
+        if latest.failure is None or not latest.outputs:
+            return successor
+        self.skip_call()
+        return self
+
     def _take(self, x: Any, told: Any) -> None:
         evidence, known, belief = self.evidence, self.known, self.evidence.belief
         answer, warning = evidence.add(read_told(x, told, self.settings, evidence.calls + 1))
@@ -201,6 +226,6 @@ class Search:
         with warnings.catch_warnings(action="ignore", category=PrecisionWarning):  # once is enough
             for answer, parts in told:
                 search.evidence.skip(answer.call - 1 - search.nfev)
-                search = search.told(answer.told_at, parts)
+                search = search.recalled(answer.told_at, parts)
         search.evidence.skip(self.nfev - search.nfev)
         return search

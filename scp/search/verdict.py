@@ -43,8 +43,8 @@ _NONE_NEARBY = Message(
     "or relax the limits."
 )
 _SAME_POINT = Message(
-    "The same points keep coming back in place of those asked. Tell each x with more of its digits, or "
-    "declare its steps with {resolution}."
+    "The same points keep coming back. If x is told rounded, give it more digits, or declare its steps with "
+    "{resolution}. Otherwise loosen {rtol} or {atol}."
 )
 _TOO_COARSE = Message(
     "The problem is too ill-conditioned, or the values too coarse, for differences to close the gap. "
@@ -72,8 +72,11 @@ def verdict_on(known: Known, method: Method, failures: Failures, can_check: bool
             if report.reason and not failures.is_hopeless:
                 return Verdict(Status.oracle_failed, report.reason)
             return _oracle_failed(failures, report.is_at_edge and not failures.is_hopeless)
-        is_stuck = can_check and evidence.wasted >= _MOST_REPEATS
-        return Verdict(Status.precision_limit, _SAME_POINT) if is_stuck else RUNNING
+        if not can_check or evidence.wasted < _MOST_REPEATS:
+            return RUNNING
+        if evidence.nearest:
+            return _without_feasible_point(known, Report(Finding.EXHAUSTED))
+        return Verdict(Status.precision_limit, _SAME_POINT)
     if finding is Finding.BEYOND_RADIUS:
         return Verdict.plain(Status.radius_too_small)
     if finding is Finding.ENDLESS:
@@ -121,6 +124,12 @@ def _without_feasible_point(known: Known, report: Report) -> Verdict:
         return Verdict.plain(Status.infeasible)
     if evidence.answers and any(cut.level == 0 for cut in evidence.answers[-1].separators):
         return Verdict(Status.infeasible, _NO_INTERIOR)
+    if evidence.nearest:
+        template = (
+            "No point was found that meets the limits, and none is proved impossible: the nearest misses by "
+            "{least}. They may leave no room between them. Relax them slightly."
+        )
+        return Verdict(Status.precision_limit, Message(template, least=brief(evidence.nearest.violation)))
     return Verdict(Status.precision_limit, _NO_FEASIBLE_POINT)
 
 

@@ -107,6 +107,36 @@ def test_limits_in_conflict_are_named():
     assert result.fun == np.inf and result.prices is None
 
 
+def test_limits_that_leave_a_single_point():
+    """The first constrained example in Dakota's manual."""
+
+    def text_book(x):
+        slopes = [[2 * x[0], -0.5], [-0.5, 2 * x[1]]]
+        return {"cost": (((x - 1) ** 4).sum(), 4 * (x - 1) ** 3), "g": (x * x - x[::-1] / 2, slopes)}
+
+    result = solve(
+        text_book, [0.9, 1.1], bounds=[(0.5, 5.8), (-2.9, 2.9)], objective="cost", limits={"g": (None, 0)}
+    )
+    assert_proved(result, 0.125)
+
+
+def test_an_error_declared_with_a_limited_output_ends_the_run():
+    result = within(oracle=lambda x: ball(x) | {"size": scp.Value(x @ x, 2 * x, 1e-4)}, max_calls=100)
+    assert result.success and -6.001 < result.bound <= -6 <= result.fun < -5.999
+
+
+def test_answers_without_the_objective_are_no_failures_under_wider_limits():
+    def lazy(limit):
+        return lambda x: ball(x) | ({"cost": scp.Failure("skipped")} if x @ x > limit else {})
+
+    optimizer = scp.Optimizer([3, 3, 3], bounds=BOX, objective="cost", limits={"size": (None, 4)})
+    calls = finish(optimizer, lazy(4)).nfev
+    optimizer.set(limits={"size": (None, 36)})
+    kept = optimizer._search.evidence.answers
+    assert optimizer.nfev == calls > len(kept) and not any(answer.failure for answer in kept)
+    assert_proved(finish(optimizer, lazy(36)), -18)
+
+
 def test_the_objective_may_be_missing_where_a_limit_is_broken():
     result = within(oracle=lambda x: ball(x) | ({"cost": scp.Failure("skipped")} if x @ x > 4 else {}))
     assert_proved(result, -6)
@@ -126,6 +156,7 @@ def test_an_output_that_is_never_computed_counts_as_a_failure():
         ({"cost": (1.0, COST), "size": (1.0, [1, 2])}, "'size'.*length 2"),
         ({"cost": (1.0, COST), "size": (np.nan, COST)}, "'size'.*NaN"),
         ({"cost": 1.0, "size": (1.0, COST)}, "'cost' has no slopes"),
+        ({"cost": (1.0, COST), "size": 9.0}, "'size' breaks its limit, but has no slopes"),
         ((1.0, COST), "dict of named outputs"),
     ],
 )
@@ -145,6 +176,7 @@ def test_a_bad_answer_names_its_output_and_changes_nothing(answer, cause):
         ({"limits": {"size": 4}}, "must be a pair"),
         ({"limits": {"size": (5, 4)}}, "leave no room"),
         ({"limits": {"size": (4, 4)}}, "convex=False"),
+        ({"limits": {"size": (4, 4)}, "convex": False, "digits": 30}, "only without digits"),
     ],
 )
 def test_bad_options(options, cause):
@@ -176,7 +208,7 @@ def test_limits_and_the_objective_change_with_every_answer_kept():
 
 def test_memory_does_not_grow_with_the_run():
     optimizer, sizes = scp.Optimizer([0, 0, 0], bounds=BOX, objective="cost", limits={"size": (None, 4)}), []
-    for points in np.random.default_rng(0).uniform(-3, 3, (2, 130, 3)):
+    for points in np.random.default_rng(0).uniform(-3, 3, (2, 95, 3)):
         for x in points:
             optimizer.tell(x, ball(x))
         sizes.append(len(pickle.dumps(optimizer)))

@@ -280,6 +280,8 @@ class Bundle:
         relaxation, best = self.relaxation, self.relaxation.store.best
         if self.outcome is Finding.EMPTY:
             return self.crosscheck.of_emptiness(known, relaxation)
+        if best is None and self.outcome is not Finding.BEYOND_RADIUS and not known.settings.values_only:
+            return self.crosscheck.of_thin_set(known, relaxation)
         if not self.is_closed or best is None:
             return None
         allowed = max(

@@ -26,6 +26,7 @@ _POWER = 1 / 3
 _WORTHWHILE, _SHALLOWER = 8, 32
 #: A claim gets one check, and one more for every so many cuts, up to the most.
 _CUTS_A_CHECK, _MOST_CHECKS = 40, 3
+_ROUND_DIGITS = (10, 6)
 #: Flat answers get so many checks.
 _MOST_THROWS = 8
 #: A check is awaited for this many answers, since others may come first.
@@ -95,6 +96,20 @@ class Crosscheck:
             store.arithmetic.scalar(0), _ignoring([cut.call != nearest.call for cut in store.cuts], model)
         )
         return self._open(base, model.metric @ solution.step) if solution.found else None
+
+    def of_thin_set(self, known: Known, relaxation: Relaxation) -> Array | None:
+        """Where limits leave a single point, it mostly has few digits. So the nearest miss is rounded."""
+        nearest, space = known.evidence.nearest, relaxation.store.space
+        if not (
+            self.is_asked and nearest and nearest.relative_violation < relaxation.arithmetic.eps_to(0.75)
+        ):
+            return None
+        for digits in _ROUND_DIGITS[self.done :]:
+            short = relaxation.arithmetic.array([f"{float(entry):.{digits}g}" for entry in nearest.x])
+            if not any((short == answer.x).all() for answer in known.evidence.answers):
+                self.base, self.point = space.point(nearest.x), space.point(short)
+                return self.point
+        return None
 
     def _anywhere(self, known: Known, relaxation: Relaxation, flat: Cut) -> Array | None:
         """A flat answer shows no way, so the middle of the region is asked, and then random points."""

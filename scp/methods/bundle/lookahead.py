@@ -160,18 +160,17 @@ class Lookahead:
         if best.summands is not None:
             # So are terms that cancel between the parts.
             terms = max(terms, abs(best.summands.levels).sum() + best.terms @ abs(best.x))
-        if self.known.settings.limits:
-            # And the limits, at their prices.
-            weighted = _weighted_cuts(model, solution)
-            terms += (
-                sum(weight * cut.rounding for weight, cut in weighted if cut.owner) / store.arithmetic.eps
-            )
+        # So are the limits, which count at their prices. Their declared errors act as noise.
+        has_limits = self.known.settings.limits
+        priced = [pair for pair in _weighted_cuts(model, solution) if pair[1].owner] if has_limits else []
+        errors = 0 if self.known.settings.values_only else sum(weight * cut.error for weight, cut in priced)
+        terms += sum(weight * cut.rounding for weight, cut in priced) / store.arithmetic.eps
         self.tolerance.follow_terms(terms)
         if store.is_noisy:
             noise = accuracy.near_best(best, _weighted_cuts(model, solution))
-            self.tolerance.follow_noise(best, noise, accuracy.near_zero(best))
+            self.tolerance.follow_noise(best, noise + errors, accuracy.near_zero(best))
         else:
-            self.tolerance.follow_noise(best, best.noise)
+            self.tolerance.follow_noise(best, best.noise + errors)
 
     def _is_slope_noise(self, model: Model, solution: Solution | None, promised: Scalar, best: Cut) -> bool:
         """Whether noisy slopes explain the predicted decrease, which has failed to come so far."""
