@@ -52,6 +52,8 @@ def _suits_published(known: Known) -> bool:
 
 def successor(method: Method, known: Known) -> Method:
     """The method that goes on after an answer, which is mostly the same."""
+    if isinstance(method, Bundle | Differences) and _is_first_good_answer(known) and _suits_models(known):
+        return _after_failures(method, known)
     if isinstance(method, Guided) and method.smooth.gives_up:
         return method.bundle
     if isinstance(method, Smooth) and method.gives_up and not _has_equalities(known):
@@ -59,6 +61,25 @@ def successor(method: Method, known: Known) -> Method:
     if isinstance(method, Published) and method.needs_cuts:
         return _after_published(method, known)
     return method
+
+
+def _is_first_good_answer(known: Known) -> bool:
+    *earlier, latest = known.evidence.answers
+    return bool(earlier and latest.failure is None and all(answer.failure is not None for answer in earlier))
+
+
+def _after_failures(method: Bundle | Differences, known: Known) -> Method:
+    """This method has found a point at which the simulator works, and the models can start there."""
+    settings, evidence = known.settings, known.evidence
+    smooth = Smooth(localizer=method.localizer if settings.convex and settings.values_only else None)
+    smooth.see(known, News(evidence.answers[-1], evidence.belief, is_own=False))
+    if smooth.gives_up:
+        return method
+    return (
+        Guided(smooth, method, method.insists(known))
+        if settings.convex and isinstance(method, Bundle)
+        else smooth
+    )
 
 
 def _has_equalities(known: Known) -> bool:

@@ -26,8 +26,8 @@ from scp.state import stored
 
 #: The labels of probes that lie on no axis: the sum of the inward axes, and the rays from here downwards.
 _CORNER, _FIRST_RAY = -1, -2
-#: A ray's second probe lies this far along it.
-_NEAR = -0.25
+#: A ray's near probes lie this far along it.
+_NEAR = 0.25
 
 
 @stored
@@ -199,8 +199,6 @@ class Confirmation:
                 self.is_level = True
         elif rise >= tuned.LOWEST_RISE * height:
             self.rises = True
-            if self._is_sloped(samples) and axis < self.level_set.tangents:
-                self._judge_growth(rows[0], moves[0], rise, samples)
         if factor == 1 and not np.isnan(rise):
             self.measured = self.measured | (np.arange(len(self.measured)) == axis)
         elif self.retries[axis] >= tuned.MOST_RETRIES:
@@ -217,13 +215,6 @@ class Confirmation:
         """The axis's length, as a share of the longest that a local claim needs."""
         return length(self.level_set.axes[:, axis] / self.level_set.longest)
 
-    def _judge_growth(self, row: int, move: Array, rise: float, samples: Samples) -> None:
-        """The slope along the move grows by twice the rise above the tangent; at a kink, by once that."""
-        assert samples.slopes is not None
-        before, after = self._weighted(self.models.slopes @ move), self._weighted(samples.slopes[row] @ move)
-        if after - before < 1.5 * (rise - before) - 4 * self.noise:
-            self.holds, self.is_rough = False, True
-
     def _refit_holds(self, samples: Samples, task: Task) -> bool:
         row, limits, height = _row(samples, self.centre_call), limits_of(samples), self.level_set.height
         axes = self.level_set.axes
@@ -236,6 +227,10 @@ class Confirmation:
         self.step = replace(step, aims=self.step.aims)
         is_inside = step.length < 0.8 or self.is_level
         is_small = self.fall <= tuned.CONFIRMED_SHARE * self.tolerance
+        if self._is_sloped(samples):
+            # The slope at a kink is not small, however the probes happen to fall.
+            slopes = step.weights @ self.models.slopes @ axes[:, : self.level_set.tangents]
+            is_small = is_small and length(slopes) <= tuned.CONFIRMED_SHARE * self.tolerance
         return step.meets_limits and self.rises and is_inside and is_small
 
     def _open_rays(self, samples: Samples, task: Task) -> None:
@@ -246,7 +241,7 @@ class Confirmation:
         mixed = np.random.default_rng(self.centre_call).choice([-1.0, 1.0], count)
         for number, ray in enumerate([mixed, down][: min(count, 1 + bool(down.any()))]):
             line, move = _FIRST_RAY - number, axes[:, :count] @ ray / length(ray)
-            shares = (1, _NEAR) if count > 1 else (_NEAR,)
+            shares = (1,) * (count > 1) + (-_NEAR, _NEAR)[: 2 - number]
             self._open(line, [self._placed(share * move, line, samples, task) for share in shares])
 
     def _rays_are_smooth(self, samples: Samples) -> bool:
@@ -259,9 +254,14 @@ class Confirmation:
             if line == _CORNER:
                 excess = predicted[0] - actual[0] - height / 4 - 2 * len(moves[0]) ** 0.5 * self.noise
             else:
-                # The far probe corrects the models' curvature along the ray.
-                expected = predicted[-1] + (actual[0] - predicted[0]) * _NEAR**2 * (len(moves) - 1)
-                excess = actual[-1] - tuned.KINK_GROWTH * max(expected, 0) - height / 100 - 2 * self.noise
+                # The far probe corrects the models' curvature along the ray. Near ones on both sides cancel
+                # the error of the slope, and so allow a stricter test.
+                is_near = lengths(self.level_set.coordinates(moves)) < 2 * _NEAR
+                if not is_near.any():
+                    continue
+                expected = predicted[is_near].mean() + (actual - predicted)[~is_near].sum() * _NEAR**2
+                growth = 1 + tuned.KINK_EXCESS / is_near.sum()
+                excess = actual[is_near].mean() - growth * max(expected, 0) - height / 500 - 1.5 * self.noise
             if not excess <= 0:
                 return False
         return True

@@ -1,7 +1,7 @@
 """The trust-region iteration: judge the new answers, fit the models, and plan the next step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,10 +63,15 @@ class Descent:
     #: How far each output may be off near the centre, and its model's error at the last step.
     noise: Array
     errors: Array
-    #: The gap that is aimed at: the one allowed, or the least that the noise permits.
+    #: The gap that is aimed at: a share of the one allowed, or the least that the noise permits.
     tolerance: float = 0.0
+    strictness: float = 1.0
+    #: The gap that is claimed once a test holds.
+    gap: float = 0.0
     #: The fall that the last answer brought over the predicted one, if that answer was a step.
     ratio: float | None = None
+    #: Whether the objective was told at the centre.
+    has_objective: bool = True
     #: A point to ask before the next step, because the models know too little.
     lesson: Array | None = None
 
@@ -116,19 +121,33 @@ class Descent:
     def _judge_step(self, point: Array, values: Array, pace: tuned.Pace) -> None:
         """Any point in the region counts as a step if it promised about as much as the planned one."""
         step, models, rounding = self.step, self.models, 2 * self.lagrangian_noise + 1e-300
-        predicted = models.at(point)
+        predicted, is_blind = models.at(point), np.isnan(values[0]) and self.has_objective
         values = np.where(np.isfinite(values), values, predicted)
         before, promised, actual = step.merit(np.array([models.values, predicted, values]))
         distance = self.region.distance(point - models.centre)
         if distance <= 1.5 and before - promised >= step.fall - abs(step.fall) / 2 - rounding:
             self.ratio = float((before - actual + rounding) / (max(before - promised, 0) + rounding))
+            reach = self.region.radius * max(min(distance, 1), tuned.DECAY)
             self.region = self.region.after_step(min(distance, 1), self.ratio, pace)
             self.errors = abs(values - predicted)
+            if is_blind:
+                # The centre cannot move there, however well the limits were predicted.
+                self.region = replace(
+                    self.region, radius=min(self.region.radius, tuned.BLIND_SHRINKAGE * reach)
+                )
 
     def avoid(self, failed: Array) -> None:
         """Shrink the region until the point at which the simulator failed lies outside."""
         distance = self.region.distance(failed - self.models.centre)
         self.region = self.region.scaled(min(max(distance, 0.1) * tuned.FAILURE_SHRINKAGE, 1))
+
+    def tighten(self) -> None:
+        """Aim at a smaller share of the gap, which leaves more room for the error of a test."""
+        if self.strictness > tuned.LEAST_STRICTNESS:
+            self.strictness, self.tolerance = (
+                self.strictness * tuned.TIGHTENING,
+                self.tolerance * tuned.TIGHTENING,
+            )
 
     def rise_above_noise(self) -> None:
         """The region has shrunk into noise, and the Hessians have been fitted to it."""
@@ -141,9 +160,12 @@ class Descent:
     def plan(self, samples: Samples, task: Task, jitter: Array) -> None:
         row = self.row(samples)
         self._refit(samples, row, jitter)
+        self.has_objective = bool(np.isfinite(samples.values[row, 0]))
         models, last, is_sloped = self.models, self.step, has_slopes(samples, row)
         by_noise = tuned.NOISE_MULTIPLE * self.lagrangian_noise
-        self.tolerance = max(float(task.allowed_gap(float(models.values[0]))), by_noise)
+        allowed = float(task.allowed_gap(float(models.values[0])))
+        self.tolerance = max(allowed * self.strictness, by_noise)
+        self.gap = max(allowed, self.tolerance * (1 if self.strictness == 1 else tuned.SUSPECT_GAP))
         if self.ratio is not None:
             hessian, slope = models.hessian_of(last.weights), last.residual(models, task.domain)
             self.region = self.region.drawn_towards(
@@ -218,7 +240,7 @@ class Descent:
         candidates = exploration.candidates(
             -self.step.weights @ models.slopes, further, int(samples.calls[-1])
         )
-        if lacks_objective(samples) and np.isfinite(samples.values[self.row(samples), 0]):
+        if lacks_objective(samples) and self.has_objective:
             problem = Subproblem(models, axes, task.domain, limits_of(samples))
             aims = self.step.aims.narrowed(tuned.BLIND_DEPTH * problem.units)
             candidates = np.array([problem.bent(point, aims) for point in candidates])

@@ -64,6 +64,13 @@ class Headway:
     def refute(self, is_rough: bool) -> None:
         self.refutations += 2 if is_rough else 1
 
+    @property
+    def is_suspect(self) -> bool:
+        """Whether there are signs of kinks, though too few to give up on."""
+        return self.sharpening > tuned.SUSPECT.sharpening or (
+            self.steps > 3 and self.quality < tuned.SUSPECT.quality
+        )
+
     def shows_kinks(self, patience: tuned.Patience) -> bool:
         is_tried = self.rounds > tuned.LEARNING_ROUNDS and self.steps > 3
         is_poor = is_tried and self.quality + tuned.QUALITY_DOUBT / self.steps**0.5 < patience.quality

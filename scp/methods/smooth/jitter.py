@@ -33,6 +33,8 @@ def noise_along(values: Array) -> Array:
         np.sqrt((np.diff(values, k, axis=0) ** 2).mean(axis=0) / comb(2 * k, k)) for k in (3, 4, 5)
     )
     bends = np.diff(values, 2, axis=0)
+    # Between kinks, rounding alone decides the sign.
+    bends = np.where(abs(bends) > abs(bends).max(axis=0) / 20, bends, 0)
     is_noisy = ((bends[1:] * bends[:-1] < 0).sum(axis=0) >= 2) & (fifth > third / 2.5)
     return np.where(is_noisy, _DEVIATIONS * np.maximum(third, fourth), 0.0)
 

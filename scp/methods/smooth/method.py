@@ -117,6 +117,9 @@ class Smooth:
             if not known.settings.values_only and (best := known.evidence.best) and best.objective:
                 known.tolerance.follow_noise(best.objective, solver.descent.lagrangian_noise)
             self.finding = Finding.OPEN if self.chord else Finding.EXHAUSTED
+            # Doubt has widened the gap beyond the user's own tolerance, which another method may meet.
+            is_wide = solver.descent.gap > task.allowed_gap(solver.descent.models.values[0])
+            self.gives_up = is_wide and solver.descent.strictness < 1 and not known.tolerance.given.is_default
         elif _has_run_off(known, samples, task):
             self.finding = Finding.ENDLESS
         elif not task.convex and (reason := self._wrong_slope(known, samples)):
@@ -164,7 +167,7 @@ class Smooth:
     def report(self, known: Known, is_cut_short: bool = False) -> Report:
         if (solver := self.solver) is None:
             return Report(self.finding)
-        weights, is_confirmed = solver.descent.step.weights, solver.progress is Progress.CONFIRMED
+        weights, is_confirmed = solver.weights, solver.progress is Progress.CONFIRMED
         columns = zip(columns_of(known.evidence), weights[1:], strict=False)
         return Report(
             self.finding,

@@ -42,6 +42,7 @@ class SmoothSolver:
     #: From the last test that held: the estimated bound, and how far its probes reached in each variable.
     bound: float = -np.inf
     extents: Array | None = None
+    tested_weights: Array | None = None
 
     @classmethod
     def starting(cls, samples: Samples, row: int, task: Task, is_logarithm: Array) -> "SmoothSolver":
@@ -57,6 +58,12 @@ class SmoothSolver:
         """Of each output at the centre, in the free variables."""
         models = self.descent.models
         return models.slopes / self.chart.stretch(self.chart.lifted(models.centre))
+
+    @property
+    def weights(self) -> Array:
+        """Of the outputs in the Lagrangian. A test measures them best."""
+        is_tested = self.progress is Progress.CONFIRMED and self.tested_weights is not None
+        return self.tested_weights if is_tested else self.descent.step.weights
 
     def _charted(self, samples: Samples, task: Task) -> tuple[Samples, Task]:
         return self.chart.samples(samples), replace(task, domain=self.chart.domain(task.domain))
@@ -83,7 +90,9 @@ class SmoothSolver:
         self.judged, self.progress = self.seen, self._progress(samples, task, share * counts, gain)
         if self.progress is Progress.CONFIRMED:
             return
-        if not was_testing and self._is_ready_for_test(samples, task):
+        if descent.is_settled and descent.strictness == 1 and self.headway.is_suspect and not task.has_prover:
+            descent.tighten()
+        elif not was_testing and self._is_ready_for_test(samples, task):
             self.confirmation = Confirmation.around(descent, samples, task)
             self._waits_for_probes(samples, rows[:0], task)
         elif descent.ratio is not None and not task.has_prover and np.isfinite(samples.values[-1, 0]):
@@ -134,12 +143,15 @@ class SmoothSolver:
     def _end_test(self, check: Confirmation) -> None:
         self.confirmation = None
         if check.holds:
-            self.bound = check.level - tuned.BOUND_SHARE * check.tolerance
+            self.bound = check.level - tuned.BOUND_SHARE * self.descent.gap
+            self.tested_weights = check.step.weights
             self.extents = lengths(check.level_set.axes) * self.chart.stretch(
                 self.chart.lifted(check.models.centre)
             )
         else:
             self.headway.refute(check.is_rough)
+            if check.is_rough:
+                self.descent.tighten()
         self.descent.reach(check.level_set.axes[:, : check.level_set.tangents].T)
 
     def _progress(self, samples: Samples, task: Task, share: float, gain: float) -> Progress:
@@ -149,7 +161,7 @@ class SmoothSolver:
             gap = samples.values[samples.best, 0] - self.bound
             if gap < -self._leeway(samples):
                 self.bound = -np.inf
-            elif gap <= descent.tolerance:
+            elif gap <= descent.gap:
                 return Progress.CONFIRMED
         if headway.shows_kinks(task.patience):
             return Progress.KINKED
@@ -170,7 +182,11 @@ class SmoothSolver:
             or self.progress is not Progress.DESCENDING
         ):
             return False
-        difference = abs(descent.step.merit(descent.models.values) - samples.values[samples.best, 0])
+        models, step = descent.models, descent.step
+        tangent_fall = abs(step.residual(models, task.domain) @ (step.point - models.centre))
+        if has_slopes(samples, descent.row(samples)) and tangent_fall > tuned.SLOPE_SHARE * descent.tolerance:
+            return False
+        difference = abs(step.merit(models.values) - samples.values[samples.best, 0])
         return bool(difference <= tuned.CONFIRMED_SHARE * descent.tolerance + 2 * self._leeway(samples))
 
     def propose(self, samples: Samples, task: Task, count: int, pending: Array) -> list[Array]:
