@@ -14,7 +14,7 @@ class Patience(NamedTuple):
 
 
 BESIDE_DIFFERENCES = Patience(4, 0.4)
-BESIDE_CUTS = Patience(10, 0.3)
+BESIDE_CUTS = Patience(30, 0.25)
 SUSPECT = Patience(3, 0.4)
 SUSPECT_GAP = 3
 BLIND_SHRINKAGE = 0.8
