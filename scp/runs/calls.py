@@ -58,7 +58,7 @@ class Calls:
                 for number in told.get(name, [])[entry or 0 :][:1]:
                     outputs[name, entry][index] = np.clip(as_float(number), -_LARGEST, _LARGEST)
             values.append(value := feasible_value(evaluation, revision.options.objective))
-            if (reason := failure_of(evaluation, revision)) is not None:
+            if (reason := failure_of(evaluation, revision.as_of(row.number))) is not None:
                 reasons[row.number] = reason
             is_better = value is not None and sign * value < best and row.number not in revision.retracted
             if value is not None and is_better and candidates.include(evaluation):

@@ -1,4 +1,4 @@
-"""Which recorded calls failed, and which could be the best point, as plots and the report count them."""
+"""Which recorded calls failed, and which could be the best point, under a run's present terms."""
 
 from fractions import Fraction
 from typing import Any
@@ -64,6 +64,16 @@ def failure_of(evaluation: Evaluation, revision: Revision) -> str | None:
     if reasons and not has_separator and not _breaks_a_limit(evaluation, revision):
         return "\n".join(reasons)
     return evaluation.failure
+
+
+def is_moot(evaluation: Evaluation, call: int, revision: Revision) -> bool:
+    """Whether an earlier call would count as failed, though it shows no failure of the present problem.
+
+    That is so outside today's bounds, and where an output was left out that was not needed at the time.
+    """
+    if failure_of(evaluation, revision) is None:
+        return False
+    return not revision.allows(evaluation.x) or failure_of(evaluation, revision.as_of(call)) is None
 
 
 class Candidates:

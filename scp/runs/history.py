@@ -63,7 +63,7 @@ class History:
                         history.outside.append((row.number, value))
             if (
                 '"failure"' in row.answer
-                and (reason := failure_of(row.evaluation(), run.revision)) is not None
+                and (reason := failure_of(row.evaluation(), run.revision.as_of(row.number))) is not None
             ):
                 history.failures.append((row.number, reason))
         return history

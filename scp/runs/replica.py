@@ -12,6 +12,7 @@ from scp.evidence.accuracy import PrecisionWarning
 from scp.problem.status import Status
 from scp.runs import snapshot
 from scp.runs.answer_log import Page, Position, Row
+from scp.runs.candidates import is_moot
 from scp.runs.evaluations import Evaluation, fingerprint
 from scp.runs.naming import as_revised
 from scp.runs.revision import Revision
@@ -76,9 +77,7 @@ class Replica:
     def _recall(self, row: Row) -> None:
         """Take an answer that was given before the run was amended, or to an older release."""
         evaluation, digits = row.evaluation(), self.revision.options.digits
-        # A failure says nothing about a domain that no longer holds its point.
-        is_moot = evaluation.failure is not None and not self.revision.allows(evaluation.x)
-        is_set_aside = is_moot or row.number in self.revision.retracted
+        is_set_aside = row.number in self.revision.retracted or is_moot(evaluation, row.number, self.revision)
         if is_set_aside or (parts := as_revised(evaluation, self.revision)) is None:
             self.search.skip_call()  # the call was paid for, and later ones keep their numbers
             return

@@ -72,6 +72,15 @@ class Revision:
     inherited: int = 0
     #: Whether the answers without names are known to meet the present limits.
     vouched: bool = False
+    #: The revision before the last amendment.
+    previous: Revision | None = field(default=None, repr=False, compare=False)
+
+    def as_of(self, call: int) -> Revision:
+        """The revision under which this call was told."""
+        revision = self
+        while revision.previous is not None and revision.amendments[-1].after >= call:
+            revision = revision.previous
+        return revision
 
     @property
     def recalled(self) -> int:
@@ -92,6 +101,7 @@ class Revision:
                 amendment if change.restarts_search else revision.restart,
                 revision.inherited,
                 change.vouches if "limits" in change.options else revision.vouched,
+                revision,
             )
             yield revision
 

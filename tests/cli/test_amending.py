@@ -89,7 +89,7 @@ def test_set_changes_the_budget_and_the_radius(cli):
     cli("init run --x0 0,0 --radius 0.5 --max-calls 1")
     cli(SOLVE, code=3)
     cli("set run --max-calls none")
-    assert "set RUN --radius" in cli(SOLVE, code=3).out
+    assert "set run --radius" in cli(SOLVE, code=3).out
     assert "Changed radius from 0.5 to none." in cli("set run --radius none").out
     assert "Nothing has changed" in cli("set run --radius none --noise auto --max-calls none").out
     cli(SOLVE)

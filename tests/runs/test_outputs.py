@@ -11,6 +11,7 @@ import pytest
 
 import scp
 from scp.problem.options import Options
+from scp.runs.calls import Calls
 from scp.runs.resuming import open_or_create
 from scp.runs.run import Run
 from tests.cli.test_outputs import beam
@@ -74,6 +75,18 @@ def test_an_answer_that_lacks_a_newly_limited_output_is_never_the_best(path):
     assert (optimizer.result().fun, optimizer.nfev) == (8, 2)
     optimizer.set(limits={})
     assert scp.resume(path).result().fun == 2
+
+
+def test_an_objective_left_out_beyond_a_limit_is_no_failure_once_the_limit_is_relaxed(path):
+    optimizer = scp.Optimizer([4, 4], **BEAM, record=path)
+    for step in range(40):
+        x = [1, 1 + step / 100]
+        optimizer.tell(x, beam(x) | {"mass": scp.Failure("not computed")})
+    optimizer.set(limits={"stress": (None, 6)})
+    assert (optimizer.result().status, optimizer.nfev) == ("running", 40)
+    assert Calls.of(Run.open(path), 40).reasons == {}
+    result = scp.minimize(beam, [4, 4], **BEAM | {"limits": {"stress": (None, 6)}}, record=path, resume=True)
+    assert (result.status, result.fun) == ("optimal", pytest.approx(1.5, rel=1e-5))
 
 
 def test_bare_values_that_were_told_only_within_the_limits_count_until_those_move(path):
