@@ -40,7 +40,7 @@ class Replica:
     def take(self, evaluation: Evaluation, asked: bool) -> None:
         started = time.perf_counter()
         if asked:
-            self.search.ask(1)
+            self.search.note_question()
         self.search = self.search.told(*evaluation.arguments())
         if self.unsaved_answers:  # the first one pays for loading the compiled code
             self._unsaved_seconds += time.perf_counter() - started

@@ -131,6 +131,10 @@ class Search:
         """How many of the next questions, open ones included, these workers should get; None for any."""
         return self.method.worth_asking(self.known, workers)
 
+    def note_question(self) -> None:
+        """Something was asked of this search, in another process or before a replay."""
+        self.asked = self.ever_asked = True
+
     def withdraw_question(self) -> None:
         """The next answer is not one to what was just asked."""
         self.asked = False
