@@ -7,15 +7,14 @@ import numpy as np
 
 from scp.arithmetic import Array, Scalar
 from scp.problem.domain import Domain
+from scp.problem.inputs import LARGEST_COORDINATE
 from scp.problem.pickling import ExactPickle
 from scp.problem.public_types import Number, Point
 from scp.state import stored_constant
 
 GROWTH = 8
-#: The region stops growing at GROWTH**MAX_GROWTHS, about 1e18, times its first size.
+#: The region stops growing at GROWTH**MAX_GROWTHS, about 1e18, times its first size, but for a bound ahead.
 MAX_GROWTHS = 20
-#: It does grow further, to reach a bound that is no larger than this.
-_FARTHEST_BOUND = 1e50
 _FIRST_SIZE = 10
 #: Bounds this many times wider than x0 is large stand for "no limit", and are approached by growth.
 _VAST = 1e10
@@ -82,13 +81,17 @@ class SearchBox:
     def can_grow(self) -> bool:
         if self.growths < MAX_GROWTHS:
             return self.has_open_sides
-        behind = np.concatenate(
-            [self.domain.free_lower[self.open_lower], self.domain.free_upper[self.open_upper]]
-        )
-        return bool((abs(behind) <= _FARTHEST_BOUND).any())
+        domain, inf = self.domain, self.domain.arithmetic.inf
+        ahead = (self.open_lower & (domain.free_lower > -inf)) | (self.open_upper & (domain.free_upper < inf))
+        return bool((ahead & (self.grown().half > self.half)).any())
 
     def grown(self, factor: int = GROWTH) -> "SearchBox":
-        return SearchBox(self.domain, self.center, self.half * factor, self.growths + 1)
+        domain, half = self.domain, self.half * factor
+        if self.growths >= MAX_GROWTHS:
+            # A side with no bound behind it must stay within the range of points.
+            is_endless = domain.free_upper - domain.free_lower == domain.arithmetic.inf
+            half = np.where(is_endless & (half > LARGEST_COORDINATE / 4), self.half, half)
+        return SearchBox(domain, self.center, half, self.growths + 1)
 
     def beyond(self, y: Array, share: float) -> bool:
         """Whether y is more than this share of the way to an open side."""

@@ -17,7 +17,7 @@ from scp.evidence.accuracy.lattice import LatticeWatch, is_long
 from scp.evidence.accuracy.noise_fit import Noise
 from scp.evidence.accuracy.number_types import PrecisionWatch, of_each_type
 from scp.evidence.accuracy.printing import text_rounding
-from scp.evidence.accuracy.value_noise import ValueNoise, may_be_rounded_from
+from scp.evidence.accuracy.value_noise import ValueNoise
 from scp.evidence.accuracy.visible import VisibleNoise
 from scp.evidence.repeats import repeats_a_cut
 from scp.problem.messages import brief
@@ -285,13 +285,6 @@ def test_a_value_computed_to_half_the_digits_is_trusted_that_far(kind):
     assert re.search(r"about (29|30) digits", warning)
 
 
-def test_a_printed_point_is_matched_only_to_the_question_it_came_from():
-    asked = NUMBERS[:3]
-    questions = np.array([asked, asked * (1 + 1e-4), asked + 1])
-    for told in (printed(asked, ".6g"), asked.astype(np.float32).astype(float)):
-        assert may_be_rounded_from(told, questions, FLOAT64).tolist() == [True, False, False]
-
-
 def test_float_slopes_limit_a_precise_run_unless_they_are_short():
     arithmetic = arithmetic_for(60)
     with arithmetic.context():
@@ -307,11 +300,6 @@ def test_one_float_among_the_precise_slopes_of_many_parts_is_looked_at():
     levels, slopes = np.full(100, mpmath.mpf(1)), np.full((100, 2), mpmath.mpf(1))
     slopes[38, 1] = np.pi
     assert 38 in of_each_type(levels, slopes)
-
-
-def test_a_point_is_matched_within_half_its_last_place_and_zeros_show_no_format():
-    questions = np.array([[123.4564, 0], [123.4566, 0]])
-    assert may_be_rounded_from(np.array([123.456, 0]), questions, FLOAT64).tolist() == [True, False]
 
 
 @pytest.mark.parametrize(("kind", "precision"), [(np.float16, 2.0**-10), (np.float32, 2.0**-23)])

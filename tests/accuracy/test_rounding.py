@@ -54,4 +54,5 @@ def test_a_very_coarse_type_excuses_only_a_small_overshoot():
 
 def test_only_values_that_tie_with_the_best_show_its_rounding():
     tied, higher = value(0, 1.0 + 1e-9, 1, rounding=1e-9), value(1, 2.0, 1, rounding=1e-6)
-    assert seen_rounding([tied, higher], 1.0, EPS) == 1e-9
+    assert seen_rounding([tied, higher], 1.0, EPS, lambda x: True) == 1e-9
+    assert seen_rounding([tied, higher], 1.0, EPS, lambda x: x[0] > 0) == 0

@@ -4,6 +4,7 @@ A quadratic written as x·Hx − c·x loses eps·|H||x| in its slope and eps·|H
 both are. With r = √diag(H), those terms are at most r·(r·|x|) and (r·|x|)². The cuts reveal r.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -101,16 +102,20 @@ def slope_doubt(slopes: Array, errors: Array, origin: Array, value: Scalar, arit
     root = (abs(slopes[nearest]) / arithmetic.sqrt(errors[nearest])[:, None]).max(axis=0)
     with np.errstate(over="ignore"):
         terms = root * min(root @ abs(origin), 1 / arithmetic.eps**8)
-    return np.minimum(terms, abs(slopes).max(axis=0)) * (_SLOPE_LOSS * arithmetic.eps)
+    # The nearest slopes may all have cancelled, from terms as large as the slopes around them.
+    around = abs(slopes[errors <= max(abs(value) / 16, errors[nearest[-1]])]).max(axis=0)
+    terms = np.minimum(terms, abs(slopes).max(axis=0))
+    return np.maximum(terms * _SLOPE_LOSS, around * _USUAL_LOSS) * arithmetic.eps
 
 
-def seen_rounding(cuts: list[Cut], fun: Scalar, eps: Scalar) -> Scalar:
-    """The rounding of the values that cannot be told from `fun`, beyond what their size explains."""
+def seen_rounding(cuts: list[Cut], fun: Scalar, eps: Scalar, holds: Callable[[Array], bool]) -> Scalar:
+    """The rounding of the domain's values that cannot be told from `fun`, beyond what their size explains."""
     roundings = (
         cut.rounding
         for cut in cuts
         if cut.level - fun <= 4 * cut.rounding
         and cut.is_candidate
         and cut.rounding > 4 * rounding_of(size_of(cut), eps)
+        and holds(cut.x)
     )
     return max(roundings, default=eps * 0)

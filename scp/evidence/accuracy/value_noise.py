@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import FLOAT64, Arithmetic, Array, Scalar
-from scp.evidence.accuracy.digits import FLOAT_DIGITS, digits_of, last_bit
-from scp.evidence.accuracy.formats import SINGLE, Format
+from scp.evidence.accuracy.digits import last_bit
+from scp.evidence.accuracy.formats import SINGLE
 from scp.evidence.accuracy.inference import InferredNoise
 from scp.evidence.accuracy.noise_fit import Sighting
 from scp.evidence.accuracy.visible import VisibleNoise
-
-#: A point that comes back keeps at least three digits, or three decimals.
-_COARSEST_SHARE, _COARSEST_PLACE = 5e-3, 5e-4
 
 
 @dataclass(frozen=True)
@@ -75,14 +72,3 @@ class ValueNoise:
         """Forget noise that counts for this value, but has shown only more than `reach` above it."""
         counts = self.inferred.noise.in_value(value) >= self._visible(value, terms)
         return bool(counts) and self.inferred.forget_unless_shown_below(value + reach)
-
-
-def may_be_rounded_from(x: Array, questions: Array, arithmetic: Arithmetic) -> Array:
-    """For each row of `questions`, whether printing it, or storing it in a shorter type, can give x."""
-    distances = abs(questions - x)
-    near: Array = np.all(distances <= np.maximum(abs(x) * _COARSEST_SHARE, _COARSEST_PLACE), axis=1)
-    if not near.any() or not x.any():
-        return near
-    shown = Format.of(digits_of(entry, arithmetic) for entry in x[x != 0])
-    precision = SINGLE if shown.is_single else FLOAT64.eps if shown.digits >= FLOAT_DIGITS else 0
-    return near & (distances <= shown.units(x, arithmetic) * 0.505 + abs(x) * precision).all(axis=1)

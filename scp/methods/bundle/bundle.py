@@ -312,7 +312,8 @@ class Bundle:
                 rule.see(view)
                 if question is None and safeguard.permits_rules:
                     question = rule.propose(view)
-            if question is None or self._comes_back_as_told(question):
+            # Where the slopes underflow, a step is mere rounding, and may lie anywhere.
+            if question is None or box.beyond(question, 2) or self._comes_back_as_told(question):
                 question = None
                 safeguard.move_center(store, box)
         safeguard.ask_center(question is None)

@@ -94,7 +94,9 @@ class Lookahead:
             return Finding.BEYOND_RADIUS
         while region.box.beyond(self.space.point(best.x), 1 + 2**-10):
             self.relaxation.grow_region()
-        tolerance.follow_rounding(seen_rounding(store.cuts, best.level, store.arithmetic.eps))
+        tolerance.follow_rounding(
+            seen_rounding(store.cuts, best.level, store.arithmetic.eps, store.domain.holds)
+        )
         steering.begin(self.space.slopes(best.normal))
         steering.keep_in_range(region.box.upper - region.box.lower)
         if store.clock % refit_period(self.space.dim) == 0 and acts_as_one_part(store):
