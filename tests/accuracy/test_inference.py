@@ -125,6 +125,12 @@ def test_a_check_on_the_same_rounding_step_moves_further_out(inferred):
     assert abs(second) > 100 * abs(first) and any(inferred.noise) and not inferred.mistake
 
 
+def test_after_a_flat_check_any_misfit_is_a_rounding_step(inferred):
+    inferred.explain(contradiction(0.5), is_harmless=False)
+    answer_checks(inferred, lambda base, move: (base.level + round(move / 0.05) * 0.05, 1))
+    assert any(inferred.noise) and not inferred.mistake
+
+
 def test_a_slope_that_is_slightly_off_all_along_is_noise_in_the_slopes(inferred):
     inferred.explain(contradiction(0.01), is_harmless=False)
     answer_checks(inferred, rising_by(0.99))

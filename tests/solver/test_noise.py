@@ -342,6 +342,10 @@ def test_a_share_of_the_stress_test(kind):
     assert set(outcomes) <= ({"optimal"} if kind in PROMISED else {"optimal", "unseen flaw"})
 
 
+def test_a_switch_of_format_that_shows_during_the_checks_is_no_mistake():
+    assert trial(1165, "switched in time", "slopes, limit").outcome == "optimal"
+
+
 def test_a_second_stage_solved_by_an_interior_point_method_without_crossover():
     rng = np.random.default_rng(4)
     build, ship, demand = rng.uniform(3, 8, 3), rng.uniform(1, 9, 12), rng.uniform(40, 160, 4)

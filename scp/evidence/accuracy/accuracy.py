@@ -114,7 +114,9 @@ class Accuracy:
         )
         if cut.is_value:
             self.inferred.seek_lattice(cut.level, cut.x, self.values.levels, self.arithmetic)
-            self.inferred.see(self.judge(cut) if self.inferred.suspect else cut)
+            if (found := self.suspect) and not _excess(self.judge(found.cut), self.judge(found.witness)) > 0:
+                self.inferred.acquit()  # A format that has shown since then explains it.
+            self.inferred.see(self.judge(cut) if self.suspect else cut)
 
     def judge(self, cut: Cut) -> Cut:
         """The cut with the noise that is now believed. A mixed cut is never judged, but made anew."""
@@ -184,11 +186,7 @@ class Accuracy:
         if not witness.feasible:
             return cut
         cut, witness = self.judge(cut), self.judge(witness)
-        move = witness.x - cut.x
-        excess = (
-            cut.floor + cut.normal @ move - cut.drift(abs(move)) - (witness.ceiling if cut.is_value else 0)
-        )
-        if not excess > 0:
+        if not (excess := _excess(cut, witness)) > 0:
             return cut
         if cut.mix is not None or self.hidden.is_rounding(cut, witness, excess):
             return cut.lowered(excess)
@@ -251,3 +249,9 @@ class Accuracy:
         elif noise.in_slopes:
             facts.append(f"{source} suggest slopes off by a share of {brief(noise.in_slopes)}")
         return ", and ".join(facts) or "they are rounded"
+
+
+def _excess(cut: Cut, witness: Cut) -> Scalar:
+    """How far the cut passes above the witness's value, or beyond its point."""
+    move = witness.x - cut.x
+    return cut.floor + cut.normal @ move - cut.drift(abs(move)) - (witness.ceiling if cut.is_value else 0)

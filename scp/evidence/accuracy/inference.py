@@ -33,6 +33,8 @@ class Contradiction:
     #: The next check lies this share of the way from one of the two points.
     share: Scalar = 0
     is_beside_cut: bool = False
+    #: A check has come back with the very same value, though the slope promised a change.
+    has_steps: bool = False
 
     @property
     def move(self) -> Array:
@@ -141,6 +143,9 @@ class InferredNoise:
         else:
             self.mistake = suspect
 
+    def acquit(self) -> None:
+        self.suspect = None
+
     def explain(self, found: Contradiction, is_harmless: bool) -> bool:
         """Raise the noise if it may be the cause. Otherwise keep the contradiction, and return False."""
         # The excess is what the noise learnt so far has left unexplained.
@@ -191,25 +196,28 @@ class InferredNoise:
         return True
 
     def _read_check(self, suspect: Contradiction, check: Cut) -> None:
-        self.measured = (*self.measured, *self._noise_shown(suspect, check))[-_KEPT_SIGHTINGS:]
+        base = suspect.base
+        # Whatever its curvature, a function rises by an amount between these two.
+        least, most = sorted((base.normal @ (check.x - base.x), check.normal @ (check.x - base.x)))
+        misfit = max(least - (check.ceiling - base.floor), check.floor - base.ceiling - most)
+        misfit += self.noise.in_value(base.level) + self.noise.in_value(check.level)
+        is_flat = bool(check.level == base.level)
+        suspect = replace(suspect, has_steps=suspect.has_steps or (is_flat and bool(misfit > 0)))
+        self.measured = (*self.measured, *self._noise_shown(suspect, check, misfit))[-_KEPT_SIGHTINGS:]
         if self._accept_as_measured(suspect):
             return
         if suspect.checks + 1 < len(tuned.CHECK_SHARES):
-            self.suspect = suspect.with_check(suspect.checks + 1, check.level == suspect.base.level)
+            self.suspect = suspect.with_check(suspect.checks + 1, is_flat)
         else:
             self.mistake = suspect
 
-    def _noise_shown(self, suspect: Contradiction, check: Cut) -> list[Sighting]:
+    def _noise_shown(self, suspect: Contradiction, check: Cut, misfit: Scalar) -> list[Sighting]:
         """What so short a move cannot account for, nor the errors that were visible or declared."""
         base = suspect.base
         move, levels = check.x - base.x, abs(base.level) + abs(check.level)
-        steepest = max(abs(base.normal) @ abs(move), abs(check.normal) @ abs(move))
-        # Whatever its curvature, a function rises by an amount between these two.
-        least, most = sorted((base.normal @ move, check.normal @ move))
-        misfit = max(least - (check.ceiling - base.floor), check.floor - base.ceiling - most)
-        misfit += self.noise.in_value(base.level) + self.noise.in_value(check.level)
-        if misfit > 0 and check.level == base.level:
+        if suspect.has_steps and misfit > 0:
             return [Sighting(suspect.excess if suspect.share >= _FARTHEST else misfit, levels)]
+        steepest = max(abs(base.normal) @ abs(move), abs(check.normal) @ abs(move))
         jumps = [Sighting(misfit, levels)] if misfit > 4 * steepest else []
         visible = base.drift(abs(move)) + check.drift(abs(move)) - 2 * self.noise.in_slopes * steepest
         turn = abs(check.normal - base.normal) @ abs(move) - max(visible, 0)
