@@ -94,13 +94,9 @@ class Prober:
         return found
 
     def hidden_equalities(
-        self, inequalities: Sequence[FunctionConstraint], known: list[Any]
+        self, at_start: list[tuple[FunctionConstraint, Typed]], known: list[Any], domain: Domain
     ) -> list[LinearRows]:
         """Linear inequalities that leave no room between them, such as the two sides of an equality."""
-        domain, at_start = self._domain(known), []
-        for constraint in inequalities:
-            with _if_defined():
-                at_start.append((constraint, constraint.typed_values(domain.start)))
         if all(_has_room(*each) for each in at_start) or self._tangents_leave_room(at_start, known, domain):
             return []
         candidates = []
@@ -112,7 +108,7 @@ class Prober:
         pinned = []
         with _if_defined():
             if candidates:
-                space = self._domain(known + [each.as_linear_constraint() for each in candidates]).space
+                space = self.domain(known + [each.as_linear_constraint() for each in candidates]).space
             for each in candidates:
                 is_constant = each.matrix.any(axis=1) & ~space.slopes(each.matrix).any(axis=1)
                 if (each.rows & is_constant).any():
@@ -121,7 +117,7 @@ class Prober:
                     )
         return [each for each in pinned if each.rows.any()]
 
-    def _domain(self, rows: list[Any]) -> Domain:
+    def domain(self, rows: list[Any]) -> Domain:
         return Domain(read_settings(Options(self.x0, self.bounds, rows)))
 
     def _tangents_leave_room(
@@ -131,7 +127,7 @@ class Prober:
         if all(constraint.jac is not None for constraint, _ in at_start):
             with _if_defined():
                 tangents = [self._inside_tangents(each, domain.start, values) for each, values in at_start]
-                narrower = self._domain(known + tangents)
+                narrower = self.domain(known + tangents)
                 return narrower.contradiction is None and narrower.space.dim == domain.space.dim
         return False
 
@@ -200,8 +196,14 @@ def separate_linear_rows(
     left = [each for each in left if each.is_limited.any()]
     if functions[0].digits is None:
         known = known + [each.as_linear_constraint() for each in linear]
-        hidden = prober.hidden_equalities([each.without(each.is_equality) for each in left], known)
+        domain, at_start = prober.domain(known), []
+        for each in left:
+            with _if_defined():
+                at_start.append((each.without(each.is_equality), each.typed_values(domain.start)))
+        hidden = prober.hidden_equalities(at_start, known, domain)
         taken = {each.constraint.name: each.rows for each in hidden}
+        # A function of no rows limits nothing.
+        taken |= {each.name: np.array(True) for each, values in at_start if not values.numbers.size}
         left = [each.without(taken[each.name]) if each.name in taken else each for each in left]
         linear += hidden
     return linear, [each for each in left if each.is_limited.any()]

@@ -134,6 +134,11 @@ def test_a_jac_with_no_value_at_a_feasible_point(digits):
     assert result.fun == 0
 
 
+def test_a_constraint_may_have_no_rows():
+    result = scp.minimize(total, [3, 4], constraints=[{"type": "ineq", "fun": lambda x: []}, DISC])
+    assert result.success and result.certificate is not None
+
+
 def test_a_row_without_a_limit_may_be_nan():
     rows = NonlinearConstraint(
         lambda x: [np.nan, x @ x], -np.inf, [np.inf, 1], jac=lambda x: [x * np.nan, 2 * x]
