@@ -16,6 +16,7 @@ from tests.drivers.test_undefined import Foreign
 ROOT_2 = 2**0.5
 DISC = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, jac=lambda x: 2 * x)
 DISC_WITHOUT_JAC = NonlinearConstraint(lambda x: x @ x, -np.inf, 1)
+DISCS = [pytest.param(DISC, id="jac"), pytest.param(DISC_WITHOUT_JAC, id="no jac", marks=pytest.mark.lengthy)]
 IN_DISC = {"objective": "total", "limits": {"size": (None, 1)}}
 
 
@@ -99,8 +100,8 @@ ORACLES = {
 }
 
 
-@pytest.mark.parametrize("disc", [DISC, DISC_WITHOUT_JAC], ids=["jac", "no jac"])
-@pytest.mark.parametrize("x0", [[0, 0], [3, 4]], ids=str)
+@pytest.mark.parametrize("disc", DISCS)
+@pytest.mark.parametrize("x0", [[0, 0], pytest.param([3, 4], marks=pytest.mark.lengthy)], ids=str)
 @pytest.mark.parametrize("kind", ORACLES)
 def test_every_kind_of_answer_beside_a_constraint(kind, x0, disc):
     oracle, options = Counted(ORACLES[kind][0]), ORACLES[kind][1]
@@ -153,7 +154,7 @@ def test_no_point_is_spent_on_probes_where_there_is_clearly_room(x0, jac):
     assert len({x.tobytes() for x in fun.points}) <= result.nfev
 
 
-@pytest.mark.parametrize("disc", [DISC, DISC_WITHOUT_JAC], ids=["jac", "no jac"])
+@pytest.mark.parametrize("disc", DISCS)
 def test_a_run_with_constraints_is_recorded_and_resumed(disc, tmp_path):
     def run(**options):
         return scp.minimize(total, [3, 4], constraints=disc, **options)
@@ -164,6 +165,7 @@ def test_a_run_with_constraints_is_recorded_and_resumed(disc, tmp_path):
     assert scp.resume(tmp_path / "run").result().estimated == whole.estimated == (disc is DISC_WITHOUT_JAC)
 
 
+@pytest.mark.lengthy
 def test_the_limit_of_an_amended_run_decides_where_the_oracle_is_called(tmp_path):
     scp.minimize(total, [3, 4], constraints=DISC, record=tmp_path / "run")
     scp.resume(tmp_path / "run").set(limits={"constraints[0]": (None, 8)})
@@ -172,6 +174,7 @@ def test_the_limit_of_an_amended_run_decides_where_the_oracle_is_called(tmp_path
     assert result.success and result.fun == pytest.approx(-4)
 
 
+@pytest.mark.lengthy
 def test_a_recorded_run_with_constraints_keeps_its_digits(tmp_path):
     def height(x):
         return x[0], [1]
@@ -185,6 +188,7 @@ def test_a_recorded_run_with_constraints_keeps_its_digits(tmp_path):
         assert result.success and 0 <= result.fun - third < 1e-22
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(("name", "calls"), [("slopes.scp", 8), ("values.scp", 14)])
 def test_runs_that_release_0_2_recorded_with_constraints_go_on(name, calls, tmp_path):
     with zipfile.ZipFile(Path(__file__).with_name("constraints-0.2.0.scp.zip")) as archive:

@@ -41,6 +41,7 @@ def test_it_is_a_generator_of_the_standard():
     generator.finalize()
 
 
+@pytest.mark.lengthy
 def test_convexity_is_not_assumed_unless_it_is_declared():
     def rosenbrock(point):
         return {"f": 1 + 100 * (point["y"] - point["x"] ** 2) ** 2 + (1 - point["x"]) ** 2}
@@ -77,6 +78,7 @@ def test_evenly_spaced_values(values, best):
     assert result.x[0] == best and result.x[1] == pytest.approx(1.7, abs=0.02)
 
 
+@pytest.mark.lengthy
 def test_whole_and_array_dtypes():
     variables = {
         "count": fields.ContinuousVariable(domain=[0, 9], dtype=int, default_value=8),
