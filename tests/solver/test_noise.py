@@ -2,11 +2,13 @@
 
 import pickle
 import re
+from functools import partial
 
 import mpmath
 import numpy as np
 import pytest
 from scipy.optimize import OptimizeWarning, linprog
+from scipy.sparse.linalg import cg
 
 import scp
 from benchmarks.stress.flaws import HIDDEN, KINDS, PROMISED
@@ -344,6 +346,21 @@ def test_a_share_of_the_stress_test(kind):
 
 def test_a_switch_of_format_that_shows_during_the_checks_is_no_mistake():
     assert trial(1165, "switched in time", "slopes, limit").outcome == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_conjugate_gradients_that_stop_early_are_noise(seed):
+    rng = np.random.default_rng(seed)
+    root, loads, dead_load = rng.normal(size=(30, 30)), rng.normal(size=(30, 3)), rng.normal(size=30)
+    stiffness, center = root @ root.T + np.eye(30), rng.normal(size=3)
+
+    def compliance(x, rtol=1e-2):
+        load = loads @ x + dead_load
+        shifts = cg(stiffness, load, rtol=rtol)[0]
+        return load @ shifts + abs(x - center).sum(), 2 * loads.T @ shifts + np.sign(x - center)
+
+    result, exact = (run(partial(compliance, rtol=rtol)) for rtol in (1e-2, 1e-14))
+    assert result.success and result.fun == pytest.approx(exact.fun, rel=1e-2)
 
 
 def test_a_second_stage_solved_by_an_interior_point_method_without_crossover():

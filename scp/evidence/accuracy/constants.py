@@ -18,8 +18,8 @@ MOST_SHARE = 0.03
 #: The price of each term of the noise, in digits of likelihood.
 ABSOLUTE_PRICE, RELATIVE_PRICE = 0.6, 0.3
 
-#: A contradiction below the first share is noise without a check, and below the second if no check comes.
-#: Above the third, it is a mistake without a check.
+#: A contradiction below the first share is noise without a check, and below the second if the slopes
+#: prove inexact or no check comes. Above the third, it is a mistake without a check.
 SLIGHT, SMALL, GROSS = 2e-6, 1e-3, 0.1
 #: The checks lie these shares of the way from one point to the other. Each waits for so many other answers.
 CHECK_SHARES, PATIENCE = (1e-7, 1e-6, 2e-7, 3e-4), 8

@@ -138,7 +138,7 @@ class InferredNoise:
             self._read_check(suspect, cut.of_part(suspect.cut.part))
         elif suspect.age < tuned.PATIENCE:
             self.suspect = replace(suspect, age=suspect.age + 1)
-        elif self._is_below(tuned.SMALL, suspect):
+        elif suspect.excess <= tuned.SMALL * self._size(suspect):
             self.add(suspect.sighting)
         else:
             self.mistake = suspect
@@ -153,7 +153,10 @@ class InferredNoise:
         is_gross = whole.excess > tuned.GROSS * max(whole.sighting.levels, self.spread)
         if self.suspect and not is_gross:
             return False  # Noise learnt now, from the checks themselves, could hide a mistake from them.
-        if is_harmless or self._is_below(tuned.SLIGHT, whole):
+        is_concave = (found.cut.normal - found.witness.normal) @ found.move > whole.excess
+        if is_harmless or whole.excess <= tuned.SLIGHT * (
+            found.variation if is_concave else self._size(found)
+        ):
             self.add(whole.sighting)
             return True
         if self._accept_as_measured(whole):
@@ -177,12 +180,10 @@ class InferredNoise:
             self.add(Sighting(seen.excess, typical))
         return True
 
-    def _is_below(self, share: float, found: Contradiction) -> bool:
-        """Beside the values and their fall. A constant or a huge first value must not make it look small."""
-        seen = found.sighting
-        size = min(max(self.range[2] - self.range[0], seen.variation), seen.levels + seen.variation)
-        is_concave = (found.cut.normal - found.witness.normal) @ found.move > seen.excess
-        return bool(seen.excess <= share * (seen.variation if is_concave else size))
+    def _size(self, found: Contradiction) -> Scalar:
+        """Of the values and their fall. A constant or a huge first value must not make it look large."""
+        seen, fall = found.sighting, self.range[2] - self.range[0]
+        return min(max(fall, seen.variation), max(seen.levels + seen.variation, 1))
 
     def _accept_as_measured(self, found: Contradiction) -> bool:
         seen, known = found.sighting, least_noise(self.measured)
@@ -206,7 +207,11 @@ class InferredNoise:
         self.measured = (*self.measured, *self._noise_shown(suspect, check, misfit))[-_KEPT_SIGHTINGS:]
         if self._accept_as_measured(suspect):
             return
-        if suspect.checks + 1 < len(tuned.CHECK_SHARES):
+        # Slopes that are not quite the values' own, as from an inner solver, account for a small one.
+        along_the_way = (misfit - tuned.SHARPEST * check.rounding) / suspect.share
+        if suspect.excess <= min(4 * along_the_way, tuned.SMALL * self._size(suspect)):
+            self.add(suspect.sighting)
+        elif suspect.checks + 1 < len(tuned.CHECK_SHARES):
             self.suspect = suspect.with_check(suspect.checks + 1, is_flat)
         else:
             self.mistake = suspect
