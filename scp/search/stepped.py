@@ -19,7 +19,7 @@ from scp.methods.grid import constants
 from scp.methods.grid.allowed import nearest_allowed, scattered
 from scp.methods.grid.cutting import Cutting
 from scp.methods.grid.lattice import Lattice
-from scp.methods.grid.polling import Polling
+from scp.methods.grid.polling import Polling, with_values
 from scp.methods.method import Finding, Known, Method, Report
 from scp.problem.region import SearchBox
 from scp.search import lineup
@@ -43,6 +43,11 @@ def first_method(known: Known) -> Method:
 
 def _proves(known: Known) -> bool:
     return known.settings.convex and not known.settings.values_only
+
+
+def _needs_models(known: Known) -> bool:
+    """Until there is a value, separators and failures are all that there is to go by."""
+    return not _proves(known) and bool(with_values(known))
 
 
 @stored
@@ -92,7 +97,7 @@ class Stepped:
             self.usual_decides = self._is_decided(known, self.usual)
         if was_leading and (self.usual_decides or self._can_follow(known)):
             return
-        if was_leading or (isinstance(self.on_grid, Cutting) and not _proves(known)):
+        if was_leading or (isinstance(self.on_grid, Cutting) and _needs_models(known)):
             self._hand_over(known)
         else:
             self.on_grid.see(known, news, self.taken, plans=not (self.usual_decides or self.polish.search))
@@ -144,11 +149,14 @@ class Stepped:
             recent = np.array(self.points[-len(lattice.origin) - 1 :])
             radius = min(float((abs(recent - lattice.origin) / lattice.widths).max()), radius)
         self.usual_leads, self.question = False, None
-        if _proves(known):
-            self.usual = self.usual.bundle if isinstance(self.usual, Guided) else self.usual
-            self.on_grid = Cutting.start(known, region, self.taken)
+        if not _proves(known):
+            self.usual = None
+        elif isinstance(self.usual, Guided):
+            self.usual = self.usual.bundle
+        if _needs_models(known):
+            self.on_grid = Polling.start(known, region, self.taken, radius)
         else:
-            self.usual, self.on_grid = None, Polling.start(known, region, self.taken, radius)
+            self.on_grid = Cutting.start(known, region, self.taken)
 
     def propose(self, known: Known, count: int, pending: Sequence[Array]) -> list[Array]:
         """There are fewer than `count` only where the grid has run out."""

@@ -113,9 +113,9 @@ def _region(lattice: Lattice) -> Region:
     for ends, bounds, outward in zip((lattice.box.low, lattice.box.high), lattice.ends, (-1, 1), strict=True):
         side = list(to_fractions(bounds.tolist()))
         for variable in lattice.stepped.tolist():
-            first, step = lattice.grid.first[variable], lattice.grid.steps[variable]
-            side[variable] = max(lattice.exact(variable, ends[variable]), first * step)
-        for variable in lattice.logs:
+            side[variable] = lattice.exact(variable, ends[variable])
+        for variable in lattice.logs.tolist():
+            side[variable] = max(side[variable], lattice.grid.steps[variable])
             logarithm = to_fraction(lattice.arithmetic.log(lattice.arithmetic.scalar(side[variable])))
             side[variable] = logarithm + outward * (1 + abs(logarithm)) * 2 * to_fraction(
                 lattice.arithmetic.eps

@@ -105,15 +105,8 @@ class Polling:
         return [cut for cut in known.evidence.cuts() if not cut.is_value and known.settings.convex]
 
     def _first_look(self, known: Known, lattice: Lattice, points: Sequence[Array]) -> list[Array]:
-        """Any point until one has an answer, and then a long step in each variable that has not moved."""
-        answers, separators, size = _with_values(known), self._separators(known), len(lattice.origin)
-        if not answers:
-            is_spent = len(points) > constants.most_idle_calls(size)
-            return (
-                []
-                if is_spent
-                else self._anywhere(known, lattice, constants.FIRST_RADIUS * len(points), points)
-            )
+        """A long step in each variable that has not moved."""
+        answers, separators, size = with_values(known), self._separators(known), len(lattice.origin)
         if len(answers) > size or self.idle > 2 * size or all(answer.has_slopes for answer in answers):
             return []
         box, questions = self._trust_box(lattice), list[Array]()
@@ -128,7 +121,7 @@ class Polling:
 
     def _by_models(self, known: Known, lattice: Lattice, points: Sequence[Array]) -> list[Array]:
         separators, size = self._separators(known), len(lattice.origin)
-        if not (len(known.domain.space.free) and _with_values(known)):
+        if not len(known.domain.space.free):
             return []
         outlook = Outlook(known, lattice, Planes.of(separators, lattice), self._radii(lattice))
         box, told = self._trust_box(lattice), lattice.positions_of(points).astype(float)
@@ -137,15 +130,13 @@ class Polling:
             questions = list(_admitted(lattice, outlook, table, merits, points))
             if not questions and len(lattice.rows[0]):
                 # Linear constraints may leave no neighbour at all.
-                questions = self._anywhere(known, lattice, self.radius, points)
+                questions = list(
+                    itertools.islice(scattered(lattice, self.radius, points, known.rng(), separators), 1)
+                )
             if questions and (self.idle < constants.patience(size) // 2 or outlook.has_hope(merits.min())):
                 return questions
         table, merits = self._neighbours(known, lattice, outlook, box, told)
         return list(_admitted(lattice, outlook, table, merits, points))
-
-    def _anywhere(self, known: Known, lattice: Lattice, reach: float, points: Sequence[Array]) -> list[Array]:
-        others = scattered(lattice, min(reach, 1), points, known.rng(), self._separators(known))
-        return list(itertools.islice(others, 1))
 
     def _search(
         self, lattice: Lattice, outlook: Outlook, start: Array, box: Box, is_moving: Array, told: Array
@@ -193,7 +184,7 @@ class Polling:
         return Report(self.finding, best.level, box=self.region, distance=step, reason=reasons.SETTLED)
 
 
-def _with_values(known: Known) -> list[Answer]:
+def with_values(known: Known) -> list[Answer]:
     return [answer for answer in known.evidence.answers if answer.objective or answer.outputs]
 
 
