@@ -50,6 +50,17 @@ def _needs_models(known: Known) -> bool:
     return not _proves(known) and bool(with_values(known))
 
 
+def _is_negligible(known: Known, shift: Array, widths: Array) -> bool:
+    """Whether a shift by these shares of the widths changes the value by far less than the tolerance."""
+    if (best := known.evidence.best) is None or best.objective is None:
+        return False
+    change = (abs(best.objective.normal) * widths) @ shift
+    for answer in [] if best.has_slopes else known.evidence.answers[-len(shift) - 2 :]:
+        if answer.value is not None and (distance := (abs(answer.x - best.x) / widths).max()):
+            change = max(change, abs(answer.level - best.level) / distance * shift.sum())
+    return bool(change <= constants.LEAD_SHARE * known.tolerance.asked(best.level)) and known.evidence.calls > 1
+
+
 @stored
 @dataclass(eq=False)
 class Stepped:
@@ -128,19 +139,14 @@ class Stepped:
         if self.usual.finding is not Finding.OPEN:
             return False
         lattice, (wanted,) = Lattice.of(known, self.on_grid.region), self.usual.propose(known, 1, [])
-        self.question = nearest_allowed(lattice, wanted, [])
-        if self.question is None or among(self.question, self.taken):
+        self.question = nearest_allowed(lattice, wanted, self.taken)
+        if self.question is None:
             return False
-        shift = abs(self.question - wanted)
-        step = (abs(np.array(self.taken) - wanted) / lattice.widths).max(axis=1).min()
-        if (shift / lattice.widths).max() <= constants.LEAD_SHARE * step:
-            return True
-        best = known.evidence.best
-        if not (best and best.has_slopes and best.objective):
-            return False
-        return bool(
-            abs(best.objective.normal) @ shift <= constants.LEAD_SHARE * known.tolerance.asked(best.level)
-        )
+        shift, told = abs(self.question - wanted) / lattice.widths, np.array(self.taken)
+        step = (abs(told - wanted) / lattice.widths).max(axis=1).min()
+        # From values a run on the grid proves nothing, so it is no loss to follow for as long as possible.
+        share = constants.LEAD_SHARE if _proves(known) else constants.LEAD_SHARE_WITHOUT_PROOF
+        return bool(shift.max() <= share * step) or _is_negligible(known, shift, lattice.widths)
 
     def _hand_over(self, known: Known) -> None:
         region, radius = self.on_grid.region, constants.FIRST_RADIUS

@@ -9,7 +9,7 @@ A factor of two in any of them changed the calls there by less than a tenth.
 #: A variable with more values than this is treated as continuous, and rounded, for as long as that works.
 FINE_STEPS = 500
 #: The continuous methods lead while rounding moves their question by less than this share of its step.
-LEAD_SHARE = 0.1
+LEAD_SHARE, LEAD_SHARE_WITHOUT_PROOF = 0.1, 1.0
 
 #: A batch is filled up with random points, at first within this share of the region from the best.
 BATCH_REACH = 0.1
@@ -96,10 +96,10 @@ GROW, SHRINK, USUAL_SIZE = 1.5, 0.85, 6
 LEAST_REACH = 2
 #: Until they are polished, continuous variables move on a mesh with so many cells across the region.
 MESH = 1024
-#: A gain in them counts as an improvement if it is this share of the value.
-REAL_GAIN = 1e-4
-#: The models are left once they expect to gain less than this share of the value.
-LEAST_HOPE = 1e-9
+#: A gain in them, or in fine variables, counts as an improvement if it is this share of the value.
+REAL_GAIN = 1e-5
+#: The models are left once they expect to gain less than this share of the tolerance.
+LEAST_HOPE = 1e-3
 #: Minus the logarithm of the chance of an answer, where the nearest point told has none.
 FAILURE_COST = 3.0
 #: The weights a, 1, b, c, d and e of `surrogate`, before the answers move them by powers of ten.

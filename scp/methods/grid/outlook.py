@@ -32,6 +32,7 @@ class Outlook:
         self.good = self.points[has_value]
         self.bad = np.vstack([(samples.failed - origin) / self.radii, self.points[~has_value]])
         self.best = None if samples.best is None else samples.values[samples.best, 0]
+        self.tolerance = float(known.tolerance.asked(self.best or 0.0))
         self.models = [(columns, Surrogate(self._observations(columns))) for columns in self._groups()]
         normals = lattice.rows[0][
             [row for row, _ in known.settings.rows.equalities if row < len(lattice.rows[0])]
@@ -88,7 +89,7 @@ class Outlook:
         return np.where(beyond.any(axis=1), SHUT_OUT * (1 + beyond.sum(axis=1)), merits)
 
     def has_hope(self, merit: float) -> bool:
-        return self.best is None or bool(merit < -np.log(constants.LEAST_HOPE * abs(self.best) + 1e-300))
+        return self.best is None or bool(merit < -np.log(constants.LEAST_HOPE * self.tolerance + 1e-300))
 
     def _log_chance(self, columns: Array, means: Array, deviations: Array) -> Array:
         from scipy.special import log_ndtr

@@ -61,7 +61,7 @@ class Polling:
             reached = (move / lattice.widths)[at_edge].min()
             self.radius = min(max(self.radius, reached) * constants.GROW, constants.LARGEST_RADIUS)
         value = float(answer.level) if answer.is_feasible else np.inf
-        is_real = move[held_variables(lattice)].any() or self.value - value > constants.REAL_GAIN * abs(value)
+        is_real = move[lattice.is_stepped & ~lattice.is_fine].any() or self.value - value > constants.REAL_GAIN * abs(value)
         self.idle = 0 if is_better and is_real else self.idle + 1
         if is_better:
             self.center, self.value = answer.x, value
@@ -135,6 +135,9 @@ class Polling:
                 )
             if questions and (self.idle < constants.patience(size) // 2 or outlook.has_hope(merits.min())):
                 return questions
+        if lattice.is_fine[held_variables(lattice)].any() and self.idle >= 2 * constants.patience(size):
+            # Single fine steps can go on gaining next to nothing for ever.
+            return []
         table, merits = self._neighbours(known, lattice, outlook, box, told)
         return list(_admitted(lattice, outlook, table, merits, points))
 
