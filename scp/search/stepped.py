@@ -140,7 +140,7 @@ class Stepped:
             return False
         lattice, (wanted,) = Lattice.of(known, self.on_grid.region), self.usual.propose(known, 1, [])
         self.question = nearest_allowed(lattice, wanted, self.taken)
-        if self.question is None:
+        if self.question is None or among(self.question, self.taken):
             return False
         shift, told = abs(self.question - wanted) / lattice.widths, np.array(self.taken)
         step = (abs(told - wanted) / lattice.widths).max(axis=1).min()
@@ -154,13 +154,14 @@ class Stepped:
             lattice = Lattice.of(known, region)
             recent = np.array(self.points[-len(lattice.origin) - 1 :])
             radius = min(float((abs(recent - lattice.origin) / lattice.widths).max()), radius)
+        is_late = self.usual is not None and self.usual.finding is Finding.EXHAUSTED
         self.usual_leads, self.question = False, None
         if not _proves(known):
             self.usual = None
         elif isinstance(self.usual, Guided):
             self.usual = self.usual.bundle
         if _needs_models(known):
-            self.on_grid = Polling.start(known, region, self.taken, radius)
+            self.on_grid = Polling.start(known, region, self.taken, radius, is_late)
         else:
             self.on_grid = Cutting.start(known, region, self.taken)
 

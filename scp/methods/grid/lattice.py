@@ -169,7 +169,11 @@ class Lattice:
         table = np.array(list(points), dtype=self.origin.dtype).reshape(-1, len(self.origin))
         positions = self.position(table - self.origin)
         steps = positions[:, self.stepped].astype(float)
-        is_whole = abs(steps - steps.round()) <= WHOLE
+        # A very fine step is not much longer than the rounding of the point itself.
+        sizes = abs(table) + abs(self.origin)
+        sizes[:, self.logs] += 1
+        rounding = self.position(table - self.origin + sizes * (4 * self.arithmetic.eps)) - positions
+        is_whole = abs(steps - steps.round()) <= WHOLE + rounding[:, self.stepped].astype(float)
         positions[:, self.stepped] = np.where(
             is_whole, self.arithmetic.array(steps.round()), positions[:, self.stepped]
         )

@@ -45,9 +45,10 @@ class Polling:
     value: float = np.inf
 
     @classmethod
-    def start(cls, known: Known, region: SearchBox, points: Sequence[Array], radius: float) -> "Polling":
+    def start(cls, known: Known, region: SearchBox, points: Sequence[Array], radius: float, is_late: bool) -> "Polling":
+        """`is_late` says that another method has already done all that it can."""
         known.evidence.set_capacity(constants.TABLE_ROWS)
-        polling = cls(region, radius)
+        polling = cls(region, radius, idle=is_late * constants.patience(len(known.domain.x0)) // 2)
         polling.plan(known, points)
         return polling
 
