@@ -58,7 +58,9 @@ def _is_negligible(known: Known, shift: Array, widths: Array) -> bool:
     for answer in [] if best.has_slopes else known.evidence.answers[-len(shift) - 2 :]:
         if answer.value is not None and (distance := (abs(answer.x - best.x) / widths).max()):
             change = max(change, abs(answer.level - best.level) / distance * shift.sum())
-    return bool(change <= constants.LEAD_SHARE * known.tolerance.asked(best.level)) and known.evidence.calls > 1
+    return (
+        bool(change <= constants.LEAD_SHARE * known.tolerance.asked(best.level)) and known.evidence.calls > 1
+    )
 
 
 @stored

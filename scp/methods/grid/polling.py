@@ -45,7 +45,9 @@ class Polling:
     value: float = np.inf
 
     @classmethod
-    def start(cls, known: Known, region: SearchBox, points: Sequence[Array], radius: float, is_late: bool) -> "Polling":
+    def start(
+        cls, known: Known, region: SearchBox, points: Sequence[Array], radius: float, is_late: bool
+    ) -> "Polling":
         """`is_late` says that another method has already done all that it can."""
         known.evidence.set_capacity(constants.TABLE_ROWS)
         polling = cls(region, radius, idle=is_late * constants.patience(len(known.domain.x0)) // 2)
@@ -62,7 +64,9 @@ class Polling:
             reached = (move / lattice.widths)[at_edge].min()
             self.radius = min(max(self.radius, reached) * constants.GROW, constants.LARGEST_RADIUS)
         value = float(answer.level) if answer.is_feasible else np.inf
-        is_real = move[lattice.is_stepped & ~lattice.is_fine].any() or self.value - value > constants.REAL_GAIN * abs(value)
+        is_real = move[
+            lattice.is_stepped & ~lattice.is_fine
+        ].any() or self.value - value > constants.REAL_GAIN * abs(value)
         self.idle = 0 if is_better and is_real else self.idle + 1
         if is_better:
             self.center, self.value = answer.x, value
