@@ -62,7 +62,9 @@ def write(certificate: Any) -> str:
         "limits": [_limit_fields(entry) for entry in certificate.limits],
         "log": list(map(bool, certificate.log)),
         "resolution": _written(certificate.resolution),
-        "terms": [{"entries": term.entries} | _fields(term, "slope_error") for term in certificate.terms],
+        "terms": [
+            {"entries": term.entries} | _fields(term, "slope_error", "unit") for term in certificate.terms
+        ],
         "tree": [_node_fields(node) for node in certificate.tree],
         "rejected": _written(certificate.rejected),
     }
@@ -157,7 +159,7 @@ def _limit(entry: Any) -> WeightedLimit:
 def _term(term: Any) -> Term:
     if not all(type(index) is int for index in term["entries"]):
         raise ValueError("a term's entries must be integers")
-    return Term(tuple(term["entries"]), _vector(term["slope_error"], "slope_error"))
+    return Term(tuple(term["entries"]), _vector(term["slope_error"], "slope_error"), _number(term["unit"]))
 
 
 def _node(node: Any, size: int) -> Split | Leaf:

@@ -77,8 +77,32 @@ def leaf_bounds(certificate: Any) -> list[Fraction | float]:
                 terms[index].slope_error, points[index], lower, upper, strict=False
             )
         )
-        found.append(_bound(certificate, plane, lower, upper, drift))
+        bound = _bound(certificate, plane, lower, upper, drift)
+        on_f = [index for index in leaf.weights if sums[index].parts]
+        if (
+            len(on_f) == 1
+            and (term := terms[on_f[0]]).unit > 0
+            and not term.slope_error
+            and abs(bound) < math.inf
+        ):
+            bound = max(bound, _rounded_up(certificate, sums[on_f[0]], term.unit, bound, lower, upper))
+        found.append(bound)
     return found
+
+
+def _rounded_up(
+    certificate: Any, plane: _Plane, unit: Fraction, bound: Any, lower: Numbers, upper: Numbers
+) -> Any:
+    """The bound holds for this plane itself. On the grid, that is a multiple of `unit` plus a small rest."""
+    weight, steps = plane.parts[0], certificate.resolution
+    least = most = plane.at_zero
+    for index, rate in plane.rates.items():
+        slope = Fraction(rate, plane.unit)
+        if steps[index] and not (certificate.log and certificate.log[index]):
+            slope -= round(slope * steps[index] / unit) * unit / steps[index]
+        ends = slope * lower[index], slope * upper[index]
+        least, most = least + min(ends), most + max(ends)
+    return (least + math.ceil((bound * weight - most) / unit) * unit) / weight
 
 
 def _leaves(certificate: Any) -> list[tuple[Any, Numbers, Numbers]]:

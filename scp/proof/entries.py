@@ -81,6 +81,8 @@ class Term(_Entry):
     entries: tuple[int, ...]
     #: How far each slope of the sum may be off, about the first entry's x. Empty for exact slopes.
     slope_error: Vector = ()
+    #: Unless 0: a step in any variable changes the sum by nearly a multiple of this, so a bound rounds up.
+    unit: Fraction = Fraction(0)
 
 
 @dataclass(frozen=True, repr=False)

@@ -175,7 +175,28 @@ class Tree:
                     read(term["slope_error"]) @ abs(ends - members[0].x[:, None]).max(axis=1)
                 )
         bound = _bound_in_box(self.document, weighted, *ends.T, lowering)
-        return math.inf if is_void else bound
+        if is_void or abs(bound) == math.inf:
+            return math.inf if is_void else bound
+        used = [terms[int(key)] for key in weights]
+        on_f = [term for term in used if any(self.all[index].part is not None for index in term["entries"])]
+        if len(on_f) > 1 or on_f[0]["slope_error"] or read(on_f[0]["unit"]) <= 0:
+            return bound
+        return max(bound, self._next_multiple(on_f[0], bound, ends))
+
+    def _next_multiple(self, term, bound, ends):
+        """The term is unit·(a whole number) + rest(y), and at least its weight times the bound."""
+        members, unit = [self.all[index] for index in term["entries"]], read(term["unit"])
+        weight, slope = (
+            sum(one.weight for one in members if one.part == 0),
+            sum(one.weight * one.slope for one in members),
+        )
+        flags = zip(slope, self.steps, self.is_log, strict=True)
+        whole = np.array(
+            [round(rate * step / unit) * unit / step if step and not log else 0 for rate, step, log in flags]
+        )
+        corners = (np.where(slope > whole, *sides) for sides in (ends.T, ends.T[::-1]))
+        least, most = (sum(one.weight * one.at(y) for one in members) - whole @ y for y in corners)
+        return (least + unit * math.ceil((weight * bound - most) / unit)) / weight
 
 
 def supported_bound(document):

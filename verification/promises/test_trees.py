@@ -31,7 +31,9 @@ def made_up_tree(name, random):
     n, values = len(document["region"]["lower"]), len(document["values"])
     steps = [random.choice(STEPS) for _ in range(n)]
     groups = [list(range(values))] + [[index] for index in range(values, len(checker.inequalities(document)))]
-    terms = [{"entries": entries, "slope_error": []} for entries in groups]
+    terms = [
+        {"entries": entries, "slope_error": [], "unit": str(random.randint(0, 40))} for entries in groups
+    ]
     terms[0]["slope_error"] = [
         str(Fraction(random.randint(0, 3), 7)) for _ in range(n * random.randint(0, 1))
     ]
@@ -83,7 +85,7 @@ def on_paper():
         "region": {"lower": ["0", "0"], "upper": ["3", "1"]},
         "values": values,
         "resolution": ["1", "1"],
-        "terms": [{"entries": [index], "slope_error": []} for index in range(4)],
+        "terms": [{"entries": [index], "slope_error": [], "unit": "0"} for index in range(4)],
         "tree": [on_x, on_y, *leaves[:2], dict(on_y), *leaves[2:]],
     }
 
@@ -175,3 +177,25 @@ def test_a_logarithm_is_rounded_the_safe_way(slope, claim):
     }
     assert solver_check(document) - Fraction(claim) < Fraction(1, 10**40)
     assert_rejected(document | {"bound": str(Fraction(claim) + Fraction(1, 10**40))})
+
+
+@sampled("scp spoiled tree", "rounding up")
+def test_a_bound_rounds_up_only_to_a_value_that_the_grid_can_reach():
+    """2x + 4y with x + y ≥ 3/2 is 3 at best, and 4 for whole numbers."""
+    value = {"weight": "1", "x": ["0", "0"], "value": "0", "subgradient": ["2", "4"], "error": "0"}
+    row = {"weight": "1", "normal": ["-1", "-1"], "limit": "-3/2"}
+    document = on_paper() | {"values": [value], "constraints": [row], "bound": "4"}
+    document |= {"terms": document["terms"][:2], "tree": [{"weights": {"0": "1", "1": "2"}}]}
+    with_term(unit="2")(document)
+    assert solver_check(document) == checker.check(json.dumps(document)) == 4
+    for spoil in (
+        with_term(unit="0"),
+        with_term(unit="1"),
+        with_term(unit="5"),
+        with_term(slope_error=["0", "0"]),
+        with_fields(resolution=["1/2", "1"]),
+        with_fields(resolution=["0", "1"]),
+        with_fields(bound=str(4 + TINY)),
+    ):
+        spoil(spoiled := copy.deepcopy(document))
+        assert_rejected(spoiled)

@@ -9,7 +9,7 @@ from typing import Any
 from scp.arithmetic import to_fraction
 from scp.arithmetic.exact import to_fractions
 from scp.methods.grid.lattice import Lattice
-from scp.methods.grid.planes import Source, surplus
+from scp.methods.grid.planes import SIDE, Planes, Source, surplus
 from scp.methods.grid.tree import Node, Tree
 from scp.problem.region import Region
 from scp.proof import entries
@@ -36,17 +36,10 @@ def certificate_of(tree: Tree, rejected: Collection[Node]) -> Certificate:
         tuple(entry for group in written for entry in group if type(entry) is kind) for kind in _KINDS
     ]
     places = {id(entry): place for place, entry in enumerate(entry for kind in by_kind for entry in kind)}
-    terms = []
-    for row, factor, group in zip(rows, factors, written, strict=True):
-        is_noisy = planes.slope_noise is not None and planes.slope_noise[row].any()
-        errors = (
-            to_fractions(planes.slope_noise[row].tolist())
-            if planes.slope_noise is not None and is_noisy
-            else ()
-        )
-        terms.append(
-            entries.Term(tuple(places[id(entry)] for entry in group), tuple(each * factor for each in errors))
-        )
+    terms = [
+        _term(planes, row, factor, tuple(places[id(entry)] for entry in group))
+        for row, factor, group in zip(rows, factors, written, strict=True)
+    ]
     summed = [source.cut.part_count for source in planes.sources if source.cut and source.parts]
     certificate = Certificate(
         -sign * math.inf,
@@ -67,6 +60,14 @@ def certificate_of(tree: Tree, rejected: Collection[Node]) -> Certificate:
         ),
     )
     return replace(certificate, bound=sign * min(leaf_bounds(certificate)))
+
+
+def _term(planes: Planes, row: int, weight: Fraction, places: tuple[int, ...]) -> entries.Term:
+    if planes.slope_noise is None or not planes.slope_noise[row].any():
+        return entries.Term(places, unit=planes.unit * weight * int(planes.groups[row] != SIDE))
+    return entries.Term(
+        places, tuple(error * weight for error in to_fractions(planes.slope_noise[row].tolist()))
+    )
 
 
 def _entries(source: Source, weight: Fraction, lattice: Lattice, sign: int) -> list[Any]:

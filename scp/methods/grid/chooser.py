@@ -4,12 +4,13 @@ Outer approximation asks where the model alone is least, which is far from all t
 term, in the curvature seen so far, stands for what the function has risen above its cuts by then.
 """
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from scp.arithmetic import Array, Scalar
+from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
 from scp.evidence.answer import Answer
 from scp.methods.grid import constants, curvature
 from scp.methods.grid.lattice import Lattice
@@ -26,6 +27,15 @@ class Levels(NamedTuple):
     #: A step aims at this, and a box is closed once its bound reaches that.
     aim: Scalar
     closed: Scalar
+
+    def lowered_for(self, planes: Planes, arithmetic: Arithmetic) -> "Levels":
+        """Where the model's values are multiples of a unit, the next better one is a whole unit lower."""
+        if not planes.unit or self.closed == arithmetic.inf:
+            return self
+        unit = arithmetic.scalar(planes.unit)
+        top = planes.base + unit * math.ceil(to_fraction(self.closed - planes.base) / planes.unit)
+        lowered = Levels(*(top - unit * share for share in constants.UNIT_SHARES))
+        return lowered if lowered.open < self.open else self
 
 
 class Chooser:

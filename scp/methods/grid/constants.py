@@ -64,6 +64,10 @@ def most_groups(variables: int) -> int:
 LEAST_RISE = 0.1
 #: A box whose width alone keeps its bound down is cut to this fraction.
 NARROWING = 8
+#: A linear objective's values count as multiples of a unit, if no step changes it by more units than this.
+MOST_UNITS = 10**5
+#: As shares of that unit: the levels, which then lie between two multiples.
+UNIT_SHARES = 0.5, 0.9, 0.99
 #: The tree of a search for any allowed point, or for the bound of a run that is cut short.
 SHORT_SEARCH_BOXES = 300
 #: Between two improvements, all trees together may have as many boxes as so many of the largest.

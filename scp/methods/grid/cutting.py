@@ -119,7 +119,8 @@ class Cutting:
 
     def _finder(self, known: Known, lattice: Lattice, points: Sequence[Array] = ()) -> Finder:
         planes = Planes.of([*told.cuts(known, self.answers), *self.limit_cuts], lattice)
-        return Finder(planes, lattice, told.levels(known), lattice.keys(points), self.answers)
+        levels = told.levels(known).lowered_for(planes, lattice.arithmetic)
+        return Finder(planes, lattice, levels, lattice.keys(points), self.answers)
 
     def _take(self, known: Known, lattice: Lattice, ranked: list[Array], points: Sequence[Array]) -> bool:
         """The limits have a cut for each entry and call, so each joins only once it shuts out a question."""
@@ -159,7 +160,8 @@ class Cutting:
         elif self.proof and self.proof.bound >= told.levels(known).open:
             self.finding = Finding.EXHAUSTED if evidence.best else Finding.EMPTY
         elif failed or self._is_blocked:
-            self.finding, self.reason = Finding.BLOCKED, reasons.FAILED
+            latest = next(answer.failure for answer in reversed(self.answers) if answer.failure is not None)
+            self.finding, self.reason = Finding.BLOCKED, reasons.failed(latest)
             self.questions = [tree.lattice.point(node.box.low) for node in failed]
         elif is_complete:
             self.reason = reasons.NO_DEPTH if is_creeping else None

@@ -1,14 +1,16 @@
 """The cuts and the linear constraints as one table of planes about the lattice's origin."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from scp.arithmetic import Array, Scalar
+from scp.arithmetic import Array, Scalar, to_fraction
 from scp.methods.grid import constants
 from scp.methods.grid.lattice import Lattice
 from scp.problem.cuts import Cut
@@ -57,6 +59,8 @@ class Planes:
     slope_noise: Array | None
     #: The rounding in each height.
     doubts: Array
+    #: If the model is one plane, whose values on the grid differ by multiples of a number: that, or else 0.
+    unit: Fraction = Fraction(0)
 
     @classmethod
     def of(cls, cuts: Sequence[Cut], lattice: Lattice) -> "Planes":
@@ -86,7 +90,9 @@ class Planes:
         noise = None
         if any(row.slope_noise is not None for row in rows):
             noise = table([origin * 0 if row.slope_noise is None else row.slope_noise for row in rows])
-        kept = _distinct(groups, slopes, heights) if noise is None else np.argsort(groups, kind="stable")
+        kept = _distinct(groups, slopes, heights, noise)
+        tops = kept[groups[kept] != SIDE]
+        is_exact = noise is None or not noise[tops].any()
         return cls(
             [rows[row].source for row in kept],
             groups[kept],
@@ -97,6 +103,7 @@ class Planes:
             moves[kept],
             None if noise is None else noise[kept],
             doubts[kept],
+            _unit(slopes[tops[0]], lattice) if len(tops) == 1 and is_exact else Fraction(0),
         )
 
     @cached_property
@@ -134,14 +141,28 @@ class Planes:
         return not self.group_count or bool(self.base + self.rise(move) < level)
 
 
-def _distinct(groups: Array, slopes: Array, heights: Array) -> Array:
-    """Of the rows of a group with one slope, the highest. A linear part costs one row."""
+def _distinct(groups: Array, slopes: Array, heights: Array, noise: Array | None) -> Array:
+    """Of the rows of a group with one exact slope, the highest. A linear part costs one row."""
     highest: dict[tuple[object, ...], int] = {}
-    for row, key in enumerate(zip(groups.tolist(), map(tuple, slopes.tolist()), strict=True)):
+    for row, (group, slope) in enumerate(zip(groups.tolist(), slopes.tolist(), strict=True)):
+        key = (row,) if noise is not None and noise[row].any() else (group, *slope)
         if heights[row] > heights[highest.setdefault(key, row)]:
             highest[key] = row
     kept = np.array(sorted(highest.values()), dtype=int)
     return kept[np.argsort(groups[kept], kind="stable")]
+
+
+def _unit(slope: Array, lattice: Lattice) -> Fraction:
+    """The greatest common divisor of the changes in a step, if they are in simple ratios, as prices are."""
+    moving = np.flatnonzero((slope != 0) & (lattice.box.low < lattice.box.high))
+    if not len(moving) or not np.isin(moving, np.setdiff1d(lattice.stepped, lattice.logs)).all():
+        return Fraction(0)
+    changes = [abs(to_fraction(slope[variable])) * lattice.grid.steps[variable] for variable in moving]
+    ratios = [(change / max(changes)).limit_denominator(constants.MOST_UNITS) for change in changes]
+    count = math.lcm(*(ratio.denominator for ratio in ratios))
+    misses = (abs(ratio - change / max(changes)) for ratio, change in zip(ratios, changes, strict=True))
+    is_simple = count <= constants.MOST_UNITS and max(misses) <= 4 * to_fraction(lattice.arithmetic.eps)
+    return max(changes) / count if is_simple else Fraction(0)
 
 
 def surplus(cut: Cut) -> Scalar:

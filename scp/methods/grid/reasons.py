@@ -10,10 +10,6 @@ NONE_FOUND = Message(
     "No feasible point of the grid was found, and the tree of boxes that would prove that there is none grew "
     "too large. Give a feasible start, or narrower bounds."
 )
-FAILED = Message(
-    "The oracle failed at grid points that the cuts leave room to be better, and failures prove no bound. If "
-    "those points are infeasible, say so with {separators}.{after_mending}"
-)
 NO_DEPTH = Message(
     "Separators of depth 0 have narrowed the continuous variables to nothing at some values of the stepped "
     "ones, but cannot prove those infeasible. Give each separator its depth, or state the constraint under "
@@ -37,3 +33,11 @@ def too_large(boxes: int) -> Message:
 def too_many(calls: int) -> Message:
     facts = "No better point has turned up in {calls:,} calls, and the cuts still leave grid points open. "
     return Message(facts + _WEAKER, calls=calls)
+
+
+def failed(reason: str) -> Message:
+    template = (
+        "The oracle failed at grid points that the cuts leave room to be better, and failures prove no bound. "
+        "The last reason was {reason}. Mend the simulator, or answer there with {separators}.{after_mending}"
+    )
+    return Message(template, reason=repr(reason.partition("\n")[0]))
