@@ -91,7 +91,10 @@ def read_settings(options: Options) -> Settings:
         raise ValueError(f"step must be {' or '.join(STEP_RULES)}, not {step!r}")
     with arithmetic.context():
         x0 = read_point("x0", entries, None, arithmetic)
-        lower, upper = read_bounds(options.bounds, len(x0), arithmetic)
+        steps = _read_resolution(options.resolution, len(x0), arithmetic)
+        lower, upper = (
+            _on_steps(side, steps, arithmetic) for side in read_bounds(options.bounds, len(x0), arithmetic)
+        )
         convex = read_flag("convex", options.convex)
         return Settings(
             arithmetic=arithmetic,
@@ -113,7 +116,7 @@ def read_settings(options: Options) -> Settings:
             objective=read_objective(options.objective, options.limits),
             limits=read_limits(options.limits, convex, arithmetic),
             convex=convex,
-            resolution=_read_resolution(options.resolution, len(x0), arithmetic),
+            resolution=steps,
             log=_read_log(options.log, len(x0)),
         )
 
@@ -136,6 +139,16 @@ def _read_resolution(given: Any, length: int, arithmetic: Arithmetic) -> tuple[F
         read_nonnegative("resolution", step, arithmetic)
         steps.append(to_fraction(str(step) if isinstance(step, float | np.floating) else step))
     return tuple(steps) if any(steps) else None
+
+
+def _on_steps(limits: Array, steps: tuple[Fraction, ...] | None, arithmetic: Arithmetic) -> Array:
+    """With `digits`, the float 0.3 as a limit still means three steps of 0.1."""
+    for index, step in enumerate(steps if steps and arithmetic.digits else ()):
+        if step and abs(limits[index]) < arithmetic.inf:
+            multiple = round(to_fraction(limits[index]) / step) * step
+            if limits[index] == float(multiple):
+                limits[index] = arithmetic.scalar(multiple)
+    return limits
 
 
 def _read_log(given: Any, length: int) -> Array | None:

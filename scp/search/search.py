@@ -119,6 +119,8 @@ class Search:
         with arithmetic.context():
             busy = [read_point("a pending point", x, len(self.settings.x0), arithmetic) for x in pending]
             points = self._in_user_units(method.propose(self.known, count, list(map(scales.inward, busy))))
+        if k is None and not points:
+            raise ValueError("every point that is left to ask is pending")
         self.asked = self.ever_asked = True
         return arithmetic.export(points[0]) if k is None else list(map(arithmetic.export, points))
 

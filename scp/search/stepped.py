@@ -179,7 +179,7 @@ class Stepped:
                 chosen.append(point)
         others = scattered(lattice, constants.BATCH_REACH, [*taken, *chosen], known.rng(1))
         chosen += itertools.islice(others, count - len(chosen))
-        return chosen or [lattice.point(lattice.rounded(lattice.origin * 0))]
+        return chosen if chosen or pending else [lattice.point(lattice.rounded(lattice.origin * 0))]
 
     def _wishes(self, known: Known, lattice: Lattice, count: int, pending: Sequence[Array]) -> list[Array]:
         if self.usual and self.question is not None and self.usual_leads and not self.usual_decides:

@@ -37,7 +37,8 @@ def too_many(calls: int) -> Message:
 
 def failed(reason: str) -> Message:
     template = (
-        "The oracle failed at grid points that the cuts leave room to be better, and failures prove no bound. "
-        "The last reason was {reason}. Mend the simulator, or answer there with {separators}.{after_mending}"
+        "The oracle failed at grid points that the cuts leave room to be better, and failures prove no "
+        "bound. The last reason was {reason}. Mend the simulator, or answer there with {separators}."
+        "{after_mending}"
     )
     return Message(template, reason=repr(reason.partition("\n")[0]))
