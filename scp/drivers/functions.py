@@ -60,7 +60,8 @@ def minimize(
         x0: The first point.
         constraints: SciPy's `LinearConstraint`s, `NonlinearConstraint`s and dicts. The oracle is not
             called where an inequality among them is violated.
-        callback: Gets the result so far after each round of calls. It may raise `StopIteration`.
+        callback: Gets the result so far after each round of calls, or from values after every n + 2.
+            It may raise `StopIteration`.
         progress: Show the calls, the best value, the bound and the gap on the error stream.
         executor: A `concurrent.futures.Executor`, to evaluate several points at once.
         workers: How many points are evaluated at once.
