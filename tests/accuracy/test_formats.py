@@ -96,6 +96,12 @@ def test_a_switch_of_format_leaves_each_number_covered(switch):
     assert shares.max() <= 1 and np.median(shares) > 0.05
 
 
+def test_a_shifted_number_near_zero_keeps_the_last_place_of_the_printed_one():
+    told = 2.5 - printed([25.123456, 0.012345678, 2.5123456, 2.5003412, 2.5000911, 2.500012], ".6g")
+    units = shown_by(map(as_printed, told)).narrowest.units(np.array([told[-1], 0]), FLOAT64)
+    assert units == pytest.approx([1e-5, 1e-5])
+
+
 def test_a_round_optimum_is_no_switch_of_format():
     told = [*printed(5 + np.logspace(0, -4, 9) * np.pi, ".6g"), 5.0, 5.0, 5.0, 5.0]
     assert shown_by(told).narrowest.unit(5.0, FLOAT64) == pytest.approx(1e-5)

@@ -179,6 +179,13 @@ def test_a_jittering_delay_is_not_optimal_with_a_gap_as_large_as_itself():
     assert result.fun < 487 and (not result.success or result.gap < 484 / 16)
 
 
+@pytest.mark.parametrize("start", [(3, 4), (0.3, 0.2), (-2, 7.5)])
+def test_a_printed_constraint_with_slopes_may_be_shifted(start):
+    room = {"type": "ineq", "fun": lambda x: 2.5 - printed(x @ x), "jac": lambda x: -2 * x}
+    result = scp.minimize(lambda x: (x.sum(), [1, 1]), start, constraints=room)
+    assert result.success and result.fun == pytest.approx(-(5**0.5), rel=1e-4)
+
+
 @pytest.mark.parametrize("form", ["s <= 2.5", "2.5 - s >= 0"])
 def test_a_printed_constraint_without_slopes_may_be_shifted(form):
     def size(x):

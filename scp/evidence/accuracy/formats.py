@@ -24,6 +24,7 @@ _SINGLE_DIGITS = 8
 #: One number can show a format only if it has this many digits.
 TELLING_DIGITS = round(ENOUGH / DATA_RATE)
 ANY_DECIMALS = 10**6
+_ALL = -ANY_DECIMALS
 
 
 @stored
@@ -34,8 +35,8 @@ class Format:
     digits: int = 0
     decimals: int = -ANY_DECIMALS
     fits_single: bool = True
-    #: After a switch of format: pairs of a leading place and the coarser last place that goes with it.
-    switches: tuple[tuple[int, int], ...] = ()
+    #: After a switch of format, or a shift: the least and greatest leading place, and a coarser last place.
+    switches: tuple[tuple[int, int, int], ...] = ()
 
     @classmethod
     def of(cls, numbers: Iterable[Digits]) -> "Format":
@@ -62,12 +63,13 @@ class Format:
         """Each number's last place. It may be off by a whole one, since it may have been cut off."""
         nonzero = numbers != 0
         logs = arithmetic.log(np.where(nonzero, abs(numbers), arithmetic.scalar(1))).astype(float)
-        leading = np.where(nonzero, np.floor(logs / math.log(10) + 1e-13), -np.inf)
+        leading = np.where(nonzero, np.floor(logs / math.log(10) + 1e-13), -ANY_DECIMALS)
         places = np.maximum(leading + 1 - self.digits, -self.decimals)
-        for decade, place in self.switches:
-            steps = 10.0 ** np.where(leading == decade, logs / math.log(10) - place, 0)
-            is_held = (leading == decade) & (abs(steps - np.rint(steps)) <= steps * 1e-13)
-            places = np.where(is_held, np.maximum(places, place), places)
+        for lowest, highest, place in self.switches:
+            is_held = (lowest <= leading) & (leading <= highest)
+            steps = 10.0 ** np.where(is_held & nonzero, logs / math.log(10) - place, 0)
+            is_held &= abs(steps - np.rint(steps)) <= 1e-6 + steps * 1e-13
+            places = np.where(is_held & (steps > 0.5), np.maximum(places, place), places)
         if arithmetic.digits is None:
             return 10.0**places
         return arithmetic.array([arithmetic.scalar(10) ** int(place) for place in places])
@@ -86,27 +88,28 @@ class FormatTest:
 
     narrowest: Format = Format()
     is_rounded: bool = False
-    #: The latest different numbers, by their leading place.
+    #: The latest different numbers with each leading place, and those of all under `_ALL`.
     recent: dict[int, tuple[Digits, ...]] = field(default_factory=dict)
     #: Switches that a full window has shown stay, though the format may switch back.
-    settled: tuple[tuple[int, int], ...] = ()
+    settled: tuple[tuple[int, int, int], ...] = ()
 
     def seeing(self, numbers: list[Digits]) -> "FormatTest":
-        recent = dict(self.recent)
+        recent, before = dict(self.recent), replace(self.narrowest, switches=())
         for number in numbers:
-            window = recent.get(number.leading, ())
-            if all(number[:3] != other[:3] for other in window):
-                recent[number.leading] = (*window, number)[-WINDOW:]
-        narrowest = Format.of(numbers).joined(replace(self.narrowest, switches=()))
-        stands = self.is_rounded and narrowest == replace(self.narrowest, switches=())
-        kept = (number for window in recent.values() for number in window)
-        if not stands and sum(evidence(n, narrowest.place_of(n), -math.inf) for n in kept) < ENOUGH:
-            return FormatTest(narrowest, False, recent)
+            for key in (number.leading, _ALL):
+                if all(number[:3] != other[:3] for other in recent.get(key, ())):
+                    recent[key] = (*recent.get(key, ()), number)[-WINDOW:]
+        narrowest = Format.of(numbers).joined(before)
+        if not (self.is_rounded and narrowest == before):
+            kept = (number for key, window in recent.items() if key != _ALL for number in window)
+            if sum(evidence(number, narrowest.place_of(number), -math.inf) for number in kept) < ENOUGH:
+                return FormatTest(narrowest, False, recent)
         switches, settled = set(self.settled), set(self.settled)
-        for decade, window in recent.items():
-            place, usual = min(number.last for number in window), narrowest.place_of(window[0])
-            if place > usual and sum(evidence(number, place, usual) for number in window) >= ENOUGH:
-                switches.add((decade, place))
-                settled |= {(decade, place)} if len(window) == WINDOW else set()
-        found = replace(narrowest, switches=tuple(sorted(switches)))
-        return FormatTest(found, True, recent, tuple(sorted(settled)))
+        for key, window in recent.items():
+            place = min(number.last for number in window)
+            if sum(evidence(number, place, narrowest.place_of(number)) for number in window) >= ENOUGH:
+                switches.add(switch := (key, max(number.leading for number in window), place))
+                settled |= {switch} if len(window) == WINDOW else set()
+        return FormatTest(
+            replace(narrowest, switches=tuple(sorted(switches))), True, recent, tuple(sorted(settled))
+        )

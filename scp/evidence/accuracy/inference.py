@@ -61,9 +61,10 @@ class Contradiction:
         beside_cut = after_flat or (not self.is_beside_cut if number else larger_is_cut)
         base = self.cut if beside_cut and self.cut.feasible else self.witness
         # It must leave a rounding step, and the last must show the slope beside the values' known errors.
-        least_rise = self.excess / 16 if after_flat else 30 * (base.noise + base.rounding) * (number > 2)
+        known = base.noise + base.rounding
+        least_rise = max(self.excess / 16, 4 * known) * number if after_flat else 30 * known * (number > 2)
         share = least_rise / (abs(base.normal @ self.move) or self.excess)
-        share = min(max(share, tuned.CHECK_SHARES[number]), _FARTHEST * (1 + number / 4))
+        share = min(max(share, tuned.CHECK_SHARES[number]), _FARTHEST * max(number, 1))
         return replace(self, checks=number, share=share, is_beside_cut=base is self.cut)
 
 
