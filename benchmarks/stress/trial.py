@@ -93,7 +93,7 @@ def _simulator(
 
     def oracle(x: Any) -> Any:
         if problem.fails(x) and kind == "penalty":
-            return told(lambda x: (1e10 * scale, 0 * x), x, spoil, sign)
+            return told(lambda x: (10 ** max(np.ceil(np.log10(scale)) + 8, 10), 0 * x), x, spoil, sign)
         if problem.fails(x):
             return scp.Failure("outside the domain")
         if problem.constraint and "limit" in mode:

@@ -205,7 +205,12 @@ class Accuracy:
             if found.excess > by_text + by_rounding + by_noise:
                 self.inferred.mistake = self.inferred.mistake or found
             return False
-        return self.inferred.explain(found, is_harmless=found.excess <= max(by_text, by_rounding))
+        # The format may be one place coarser than it has shown so far.
+        form, whole = self.values.levels, found.excess + self.inferred.noise.allowance(found.sighting)
+        by_format = (
+            10 * form.units(np.array([cut.level, witness.level]), self.arithmetic).sum() if form else 0
+        )
+        return self.inferred.explain(found, found.excess <= max(by_text, by_rounding) or whole <= by_format)
 
     def near_best(self, best: Cut, used: list[tuple[Scalar, Cut]]) -> Scalar:
         """The noise that limits the gap, given the weighted cuts that hold the model up."""
