@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from scp.arithmetic import Array
 from scp.evidence.accuracy import Accuracy
-from scp.evidence.accuracy.inference import Contradiction
+from scp.evidence.accuracy.checks import Contradiction
 from scp.evidence.answer import Answer
 from scp.evidence.limited import LimitedOutputs, Violation
 from scp.problem.cuts import Cut

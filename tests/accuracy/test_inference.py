@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from scp.evidence.accuracy.inference import Contradiction, InferredNoise
+from scp.evidence.accuracy.checks import Contradiction
+from scp.evidence.accuracy.inference import InferredNoise
 from scp.evidence.accuracy.noise_fit import Noise, Sighting, least_noise
 from tests.accuracy.answers import value
 

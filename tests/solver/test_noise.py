@@ -363,6 +363,15 @@ def test_conjugate_gradients_that_stop_early_are_noise(seed):
     assert result.success and result.fun == pytest.approx(exact.fun, rel=1e-2)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_check_counts_though_its_point_comes_back_rounded(seed):
+    optimizer, oracle = scp.Optimizer(START, bounds=BOX), through(bowl(50), shaken(1e-3, seed))
+    while not optimizer.done:
+        x = optimizer.ask().round(5)
+        optimizer.tell(x, oracle(x))
+    assert optimizer.result().success and bowl(0)(optimizer.result().x)[0] < 0.5
+
+
 def test_a_second_stage_solved_by_an_interior_point_method_without_crossover():
     rng = np.random.default_rng(4)
     build, ship, demand = rng.uniform(3, 8, 3), rng.uniform(1, 9, 12), rng.uniform(40, 160, 4)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Scalar
+from scp.evidence.accuracy.checks import Contradiction
 from scp.evidence.accuracy.constants import MARGIN, SMALL
-from scp.evidence.accuracy.inference import Contradiction, InferredNoise
+from scp.evidence.accuracy.inference import InferredNoise
 from scp.evidence.accuracy.noise_fit import Noise
 from scp.evidence.accuracy.number_types import PrecisionWatch
 from scp.evidence.accuracy.printing import text_rounding
@@ -108,10 +109,9 @@ class Accuracy:
             self.hidden.see(cut)
         if self.takes_as_exact:
             return
+        visible = self.values if cut.is_value else self.separators
         # Once noise has been inferred, a value that comes as predicted is mere chance.
-        (self.values if cut.is_value else self.separators).see_cut(
-            cut, given, () if self.estimated else earlier
-        )
+        visible.see_cut(cut, given, () if self.estimated else earlier)
         if cut.is_value:
             self.inferred.seek_lattice(cut.level, cut.x, self.values.levels, self.arithmetic)
             if (found := self.suspect) and not _excess(self.judge(found.cut), self.judge(found.witness)) > 0:
@@ -137,9 +137,8 @@ class Accuracy:
         if parts is None or parts.belief == belief:
             return cut
         coarse = self._coarse(cut.precision)
-        noise = self.values.in_levels(parts.levels, parts.normals, cut.x, coarse) + inferred.in_value(
-            parts.levels
-        )
+        noise = self.values.in_levels(parts.levels, parts.normals, cut.x, coarse)
+        noise = noise + inferred.in_value(parts.levels)
         slope_noise = self.values.in_slopes(parts.normals, cut.stretch, coarse, inferred.in_slopes)
         return replace(
             cut,
@@ -168,11 +167,7 @@ class Accuracy:
                 levels = abs(cut.summands.levels) + abs(witness.summands.levels)
                 typical = (levels.sum() + cut.terms @ abs(found.move)) / len(levels)
                 is_settled = self.inferred.explain_in_small_part(found, typical)
-            if (
-                not is_settled
-                and self.reconcile(found.cut, found.witness) is found.cut
-                and self.inferred.suspect
-            ):
+            if not is_settled and self.reconcile(found.cut, found.witness) is found.cut and self.suspect:
                 return cut
             if is_settled or self.belief == belief:
                 return cut.with_parts_lowered(np.maximum(excess, self.arithmetic.scalar(0)))
@@ -193,8 +188,8 @@ class Accuracy:
         if self._raises_noise(Contradiction(cut, witness, excess)):
             return self.judge(cut)
         # If the suspect proves to be noise, that will cover this too. Lowering is for good.
-        suspect = self.inferred.suspect
-        return cut if suspect and cut.is_value and excess <= MARGIN * suspect.excess else cut.lowered(excess)
+        is_covered = self.suspect and cut.is_value and excess <= MARGIN * self.suspect.excess
+        return cut if is_covered else cut.lowered(excess)
 
     def _raises_noise(self, found: Contradiction) -> bool:
         cut, witness = found.cut, found.witness
@@ -207,9 +202,7 @@ class Accuracy:
             return False
         # The format may be one place coarser than it has shown so far.
         form, whole = self.values.levels, found.excess + self.inferred.noise.allowance(found.sighting)
-        by_format = (
-            10 * form.units(np.array([cut.level, witness.level]), self.arithmetic).sum() if form else 0
-        )
+        by_format = 10 * sum(form.unit(each.level, self.arithmetic) for each in (cut, witness)) if form else 0
         return self.inferred.explain(found, found.excess <= max(by_text, by_rounding) or whole <= by_format)
 
     def near_best(self, best: Cut, used: list[tuple[Scalar, Cut]]) -> Scalar:
@@ -218,10 +211,8 @@ class Accuracy:
         most = _NOISIEST * best.noise
         weighted = sum(weight * (min(cut.noise, most) if cut.is_value else cut.noise) for weight, cut in used)
         # Noise that is only inferred may be as large here as it has been anywhere.
-        elsewhere = min(
-            self.inferred.largest, 3 * most, max(SMALL * abs(best.level), 3 * self.inferred.noise.absolute)
-        )
-        return max(weighted, elsewhere)
+        slight = max(SMALL * abs(best.level), 3 * self.inferred.noise.absolute)
+        return max(weighted, min(self.inferred.largest, 3 * most, slight))
 
     def near_zero(self, best: Cut) -> Scalar:
         """Below this, a value counts as an optimum of 0.
@@ -243,9 +234,8 @@ class Accuracy:
         if form and not form.is_single:
             facts.append(f"the values are rounded to {brief(form.unit(best.level, arithmetic))}")
         elif precision := self.values.precision(self._coarse(best.precision)):
-            facts.append(
-                f"the numbers carry about {-float(arithmetic.log(precision)) / math.log(10):.0f} digits"
-            )
+            digits = -float(arithmetic.log(precision)) / math.log(10)
+            facts.append(f"the numbers carry about {digits:.0f} digits")
         elif self.values.slopes:
             facts.append("the slopes are rounded")
         source = "their steps" if self.inferred.lattice.sightings else "their contradictions"

@@ -13,6 +13,8 @@ LATTICE_EVIDENCE = 4
 
 #: Noise is allowed for at this many times what has been seen.
 MARGIN = 2
+#: The fit is to this many of the latest sightings.
+KEPT_SIGHTINGS = 16
 #: Noise in proportion to the values, or to the slopes, is at most this share of them.
 MOST_SHARE = 0.03
 #: The price of each term of the noise, in digits of likelihood.
@@ -23,6 +25,9 @@ ABSOLUTE_PRICE, RELATIVE_PRICE = 0.6, 0.3
 SLIGHT, SMALL, GROSS = 2e-6, 1e-3, 0.1
 #: The checks lie these shares of the way from one point to the other. Each waits for so many other answers.
 CHECK_SHARES, PATIENCE = (1e-7, 1e-6, 2e-7, 3e-4), 8
+#: A check that must leave a rounding step lies up to this share further each time. One whose point came back
+#: rounded counts within the second share.
+FARTHEST_CHECK, ROUNDED_CHECK = 0.1, 1e-3
 #: Noise that a check has measured accounts for contradictions up to this many times as large.
 REACH = 50
 #: An exact oracle may lose this factor to rounding, and its slope may turn so many times between the points.

@@ -1,71 +1,15 @@
-"""Tells noise from a mistake, when two answers contradict each other.
-
-A wrong slope or wrong curvature gives a contradiction that shrinks with the distance between the points.
-Noise does not. So where size alone does not decide, a point very near one of the two is asked: the
-*check*.
-"""
+"""The noise that contradictions are put down to: slight ones, and those that checks have borne out."""
 
 from dataclasses import dataclass, field, replace
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.evidence.accuracy import constants as tuned
+from scp.evidence.accuracy.checks import Contradiction
 from scp.evidence.accuracy.formats import Format
 from scp.evidence.accuracy.lattice import LatticeWatch, is_long
 from scp.evidence.accuracy.noise_fit import Noise, Sighting, least_noise
 from scp.problem.cuts import Cut
 from scp.state import stored
-
-_KEPT_SIGHTINGS = 16
-_FARTHEST = 0.1
-
-
-@stored
-@dataclass(frozen=True, eq=False)
-class Contradiction:
-    """`cut` passes `excess` above the value of `witness`, or beyond its point."""
-
-    cut: Cut
-    witness: Cut
-    excess: Scalar
-    #: The checks so far, and the other answers since it was found.
-    checks: int = 0
-    age: int = 0
-    #: The next check lies this share of the way from one of the two points.
-    share: Scalar = 0
-    is_beside_cut: bool = False
-    #: A check has come back with the very same value, though the slope promised a change.
-    has_steps: bool = False
-
-    @property
-    def move(self) -> Array:
-        return self.witness.x - self.cut.x
-
-    @property
-    def variation(self) -> Scalar:
-        return abs(self.cut.normal) @ abs(self.move)
-
-    @property
-    def sighting(self) -> Sighting:
-        return Sighting(self.excess, abs(self.cut.level) + abs(self.witness.level), self.variation)
-
-    @property
-    def base(self) -> Cut:
-        return self.cut if self.is_beside_cut else self.witness
-
-    def check_point(self) -> Array:
-        return self.base.x + self.move * (self.share if self.is_beside_cut else -self.share)
-
-    def with_check(self, number: int, after_flat: bool = False) -> "Contradiction":
-        """Checks begin at the larger value, where noise is likelier to show, and then change sides."""
-        larger_is_cut = abs(self.cut.level) >= abs(self.witness.level)
-        beside_cut = after_flat or (not self.is_beside_cut if number else larger_is_cut)
-        base = self.cut if beside_cut and self.cut.feasible else self.witness
-        # It must leave a rounding step, and the last must show the slope beside the values' known errors.
-        known = base.noise + base.rounding
-        least_rise = max(self.excess / 16, 4 * known) * number if after_flat else 30 * known * (number > 2)
-        share = least_rise / (abs(base.normal @ self.move) or self.excess)
-        share = min(max(share, tuned.CHECK_SHARES[number]), _FARTHEST * max(number, 1))
-        return replace(self, checks=number, share=share, is_beside_cut=base is self.cut)
 
 
 @stored
@@ -96,7 +40,7 @@ class InferredNoise:
         return max((seen.excess for seen in self.sightings), default=0)
 
     def add(self, seen: Sighting) -> None:
-        self.sightings = (*self.sightings, seen)[-_KEPT_SIGHTINGS:]
+        self.sightings = (*self.sightings, seen)[-tuned.KEPT_SIGHTINGS :]
         self._refit()
 
     def assume(self, noise: Noise) -> None:
@@ -135,8 +79,8 @@ class InferredNoise:
         if (suspect := self.suspect) is None:
             return
         self.suspect = None
-        if abs(cut.x - suspect.check_point()).max() <= abs(suspect.move).max() * suspect.share:
-            self._read_check(suspect, cut.of_part(suspect.cut.part))
+        if checked := suspect.checked_by(cut):
+            self._read_check(checked, cut.of_part(suspect.cut.part))
         elif suspect.age < tuned.PATIENCE:
             self.suspect = replace(suspect, age=suspect.age + 1)
         elif suspect.excess <= tuned.SMALL * self._size(suspect):
@@ -155,9 +99,8 @@ class InferredNoise:
         if self.suspect and not is_gross:
             return False  # Noise learnt now, from the checks themselves, could hide a mistake from them.
         is_concave = (found.cut.normal - found.witness.normal) @ found.move > whole.excess
-        if is_harmless or whole.excess <= tuned.SLIGHT * (
-            found.variation if is_concave else self._size(found)
-        ):
+        size = found.variation if is_concave else self._size(found)
+        if is_harmless or whole.excess <= tuned.SLIGHT * size:
             self.add(whole.sighting)
             return True
         if self._accept_as_measured(whole):
@@ -171,11 +114,8 @@ class InferredNoise:
     def explain_in_small_part(self, found: Contradiction, typical: Scalar) -> bool:
         """A part near 0 may be off by a large share of itself. So it is judged beside a `typical` part."""
         seen = found.sighting
-        if (
-            self.suspect
-            or seen.levels + seen.variation >= typical / 8
-            or seen.excess > typical * tuned.SLIGHT
-        ):
+        is_small = seen.levels + seen.variation < typical / 8
+        if self.suspect or not is_small or seen.excess > typical * tuned.SLIGHT:
             return False
         if seen.excess > self.noise.relative * typical:
             self.add(Sighting(seen.excess, typical))
@@ -198,14 +138,10 @@ class InferredNoise:
         return True
 
     def _read_check(self, suspect: Contradiction, check: Cut) -> None:
-        base = suspect.base
-        # Whatever its curvature, a function rises by an amount between these two.
-        least, most = sorted((base.normal @ (check.x - base.x), check.normal @ (check.x - base.x)))
-        misfit = max(least - (check.ceiling - base.floor), check.floor - base.ceiling - most)
-        misfit += self.noise.in_value(base.level) + self.noise.in_value(check.level)
-        is_flat = bool(check.level == base.level)
+        misfit, is_flat = suspect.misfit(check, self.noise), bool(check.level == suspect.base.level)
         suspect = replace(suspect, has_steps=suspect.has_steps or (is_flat and bool(misfit > 0)))
-        self.measured = (*self.measured, *self._noise_shown(suspect, check, misfit))[-_KEPT_SIGHTINGS:]
+        shown = suspect.noise_shown(check, misfit, self.noise)
+        self.measured = (*self.measured, *shown)[-tuned.KEPT_SIGHTINGS :]
         if self._accept_as_measured(suspect):
             return
         # Slopes that are not quite the values' own, as from an inner solver, account for a small one.
@@ -216,19 +152,3 @@ class InferredNoise:
             self.suspect = suspect.with_check(suspect.checks + 1, is_flat)
         else:
             self.mistake = suspect
-
-    def _noise_shown(self, suspect: Contradiction, check: Cut, misfit: Scalar) -> list[Sighting]:
-        """What so short a move cannot account for, nor the errors that were visible or declared."""
-        base = suspect.base
-        move, levels = check.x - base.x, abs(base.level) + abs(check.level)
-        if suspect.has_steps and misfit > 0:
-            return [Sighting(suspect.excess if suspect.share >= _FARTHEST else misfit, levels)]
-        steepest = max(abs(base.normal) @ abs(move), abs(check.normal) @ abs(move))
-        jumps = [Sighting(misfit, levels)] if misfit > 4 * steepest else []
-        visible = base.drift(abs(move)) + check.drift(abs(move)) - 2 * self.noise.in_slopes * steepest
-        turn = abs(check.normal - base.normal) @ abs(move) - max(visible, 0)
-        # Curvature turns the slope in proportion to the distance, and a kink by a large share.
-        tilt = turn - tuned.SHARPEST * suspect.share * steepest
-        tilt = tilt if jumps else max(tilt, misfit - tuned.SHARPEST * check.rounding)
-        is_noise = 0 < tilt <= 4 * tuned.MOST_SHARE * steepest
-        return [*jumps, Sighting(tilt, levels, steepest, True)] if is_noise else jumps

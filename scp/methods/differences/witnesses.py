@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scp.arithmetic import Array, Scalar
-from scp.evidence.accuracy.inference import Contradiction
+from scp.evidence.accuracy.checks import Contradiction
 from scp.evidence.evidence import Doubt, Evidence
 from scp.methods.differences.constants import UNEXPLAINED
 from scp.methods.differences.coordinates import Coordinates
