@@ -47,8 +47,8 @@ SIDESTEP, LONGEST_SIDESTEP = 10, 0.15
 AFTER_STRAIGHT, AFTER_BENT, LEAST_STRETCH, MOST_STRETCH = 1.3, 0.5, 0.3, 10.0
 #: The same after its points were too close to tell apart, and after they had no value.
 AFTER_COLLAPSE, AFTER_FAILURE = 100, 1 / 16
-#: A stencil is at least this many times as wide as the rounding of its points.
-LEAST_ROUNDINGS = 8
+#: A stencil is this many times √(n + 1) as wide as its points' rounding, so that the base stays inside.
+LEAST_ROUNDINGS = 2
 #: A stencil that is to confirm noise differs in size by this factor. Curvature then shows as its square.
 CONTRAST = 8
 #: The share of the promised fall that a plane may leave standing. Fitted.

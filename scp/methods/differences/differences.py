@@ -83,7 +83,7 @@ class Differences:
             return Finding.OPEN
         # What is made of flat patches is no ground for a verdict, nor the oracle's failure.
         is_due_to_flats = flats.patch is not None and finding in (Finding.BLOCKED, Finding.EMPTY)
-        is_stuck = flats.is_stuck and self.best is None
+        is_stuck = flats.is_stuck and self.estimates.best is None and not self.planner.agenda.open
         return Finding.EXHAUSTED if is_due_to_flats or is_stuck else finding
 
     def propose(self, known: Known, count: int, pending: Sequence[Array]) -> list[Array]:
@@ -218,8 +218,9 @@ class Differences:
         for plane in (*broken, measurement.objective):
             if plane is None or not plane.is_flat or self.planner.flats.is_bottom(plane):
                 continue
-            rise = stencil.height * stencil.ratio
-            if plane.entry != OBJECTIVE or rise > tuned.TELLING_RISE * estimates.noise_at(plane):
+            noise = estimates.noise_at(plane)
+            is_unexpected = stencil.height * stencil.ratio > tuned.TELLING_RISE * noise
+            if plane.entry != OBJECTIVE or is_unexpected or estimates.witnesses(OBJECTIVE).judge(plane, noise)[1]:
                 return plane
         return None
 

@@ -38,6 +38,12 @@ class Look:
     #: The higher value that the question lies next to.
     higher: Scalar | None = None
 
+    @property
+    def is_of_round_number(self) -> bool:
+        """Such as programs return when they crash."""
+        objective = self.stencil.told[0].objective
+        return self.plane.entry == OBJECTIVE and objective is not None and objective.looks_like_penalty
+
 
 @stored
 @dataclass(eq=False)
@@ -50,7 +56,7 @@ class Flats:
     patch: tuple[Entry, Scalar, Scalar] | None = None
     #: How far the program seems to round each variable, unseen.
     rounding: Array | None = None
-    #: A broken limit has had the same value wherever it was asked.
+    #: A broken limit, or what looks like a penalty, has had the same value wherever it was asked.
     is_stuck: bool = False
 
     @property
@@ -78,7 +84,8 @@ class Flats:
                 self._go_farther(look, estimates)
                 return None
             is_bottom = not self._is_undercut(plane, estimates)
-            self.is_stuck = is_bottom and plane.entry != OBJECTIVE and evidence.best is None
+            is_suspect = look.is_of_round_number if plane.entry == OBJECTIVE else evidence.best is None
+            self.is_stuck = is_bottom and is_suspect
             is_bottom = is_bottom and not self.is_stuck
         elif self._is_undercut(plane, estimates):
             is_bottom = False
@@ -139,7 +146,7 @@ class Flats:
         entry, extents = look.plane.entry, look.lengths / WIDENING
         self.patch = entry, look.plane.value, extents.max()
         is_wide = (extents / estimates.coordinates.widths(estimates.box)).max() > WIDE_PATCH
-        if is_wide and entry not in self.penalties and self.rounding is None:
+        if (is_wide or look.is_of_round_number) and entry not in self.penalties and self.rounding is None:
             self.penalties = self.penalties | {entry: look.plane.value}
         else:
             self.penalties = {other: value for other, value in self.penalties.items() if other != entry}

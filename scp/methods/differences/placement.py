@@ -73,7 +73,7 @@ class Placement:
         if request.surprise is not None:
             larger = request.surprise.ratio * tuned.CONTRAST
             wanted = larger if larger <= longest else request.surprise.ratio / tuned.CONTRAST
-        rounding = self.rounding if unseen_rounding is None else np.maximum(self.rounding, unseen_rounding)
+        rounding = self.rounding if unseen_rounding is None else np.maximum(self.rounding, 2 * unseen_rounding)
         ratio = max(min(wanted, arithmetic.scalar(longest)), self.least_ratio(request.target, rounding))
         sidestep = min(ratio * (tuned.SIDESTEP * size * 4**request.attempt), tuned.LONGEST_SIDESTEP)
         if request.corrections and not request.attempt:
@@ -181,7 +181,8 @@ class Placement:
         if (inverse := inverse_of(self.frame, self.arithmetic)) is None:
             return self.arithmetic.scalar(0)
         rounding = np.maximum(rounding, abs(target) * (self.arithmetic.eps / 2))
-        return self.arithmetic.norm((inverse * rounding).ravel()) * tuned.LEAST_ROUNDINGS
+        roundings = tuned.LEAST_ROUNDINGS * math.sqrt(len(target) + 1)
+        return self.arithmetic.norm((inverse * rounding).ravel()) * roundings
 
     def _inside(self, allowed: Halfspaces, base: Array, ratio: Scalar) -> tuple[Array, Scalar]:
         """The nearest base that leaves room for the stencil, which shrinks if there is none."""
