@@ -66,6 +66,8 @@ WIDENING = 4
 WIDE_PATCH = 1e-3
 #: If unseen steps leave a gap beyond this share of both the value and the progress, the run is no success.
 COARSE_GAP = 1e-3
+#: Points that are rounded by more than this share of themselves are named as the cause of an open gap.
+COARSE_POINTS = 1e-5
 #: A value is asked again if it stands out by this many times what the values vary across the frame.
 OUTLIER = 1000
 

@@ -22,9 +22,11 @@ def correction(answer: Answer, estimates: Estimates, frame: Array, room: Scalar)
     arithmetic, evidence, coordinates = estimates.arithmetic, estimates.evidence, estimates.coordinates
     y, highest = coordinates.point(answer.x), dict[Entry, Plane]()
     for cut, plane in estimates.with_planes():
-        if cut.owner and plane.at(y) >= highest.get(plane.entry, plane).at(y):
+        # Without convexity, a far plane may be the highest and yet be wrong, so the newest stands in.
+        is_higher = not evidence.settings.convex or plane.at(y) >= highest.get(plane.entry, plane).at(y)
+        if cut.owner and is_higher:
             highest[plane.entry] = plane
-    faces = coordinates.allowed(estimates.cuts, estimates.box)
+    faces = estimates.allowed(estimates.box)
     rows, slack, is_broken = list(faces.rows @ frame), list(faces.slack(y)), False
     for entry, plane in highest.items():
         if (value := entry.value_in(answer, evidence)) is not None:

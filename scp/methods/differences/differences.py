@@ -25,6 +25,7 @@ from scp.methods.differences.stencil import Request, Stencil
 from scp.methods.differences.strays import Strays
 from scp.methods.method import Finding, Known, Report
 from scp.problem.cuts import Cut
+from scp.problem.messages import Message, brief
 from scp.state import Transient, stored
 
 
@@ -55,7 +56,7 @@ class Differences:
             for answer in evidence.answers:
                 method.see(known, News(answer, evidence.belief))
             return method
-        placement = Placement.among(coordinates, evidence.answers, origin)
+        placement = Placement.among(coordinates, evidence, origin)
         estimates = Estimates.start(known, placement.frame.diagonal()).beside(known)
         if any(answer.violation and answer.value is None for answer in evidence.answers):
             estimates.note_hidden_objective()
@@ -107,8 +108,21 @@ class Differences:
         if is_final and flats.rounding is not None and self.best is not None:
             size = max(abs(self.best.level), known.tolerance.fall)
             is_final = bool(self.best.level - report.bound <= tuned.COARSE_GAP * size)
-        reason = None if is_final else flats.reason(known.evidence)
+        reason = flats.reason(known.evidence) or self._coarse_points(known, report)
         return replace(report, finding=self.finding, best=self.best, is_final=is_final, reason=reason)
+
+    def _coarse_points(self, known: Known, report: Report) -> Message | None:
+        """Why the gap stays wide open, if points come back rounded."""
+        best, rounding = self.best, self.planner.placement.rounding
+        if best is None or not (rounding > abs(self.coordinates.point(best.x)) * tuned.COARSE_POINTS).any():
+            return None
+        if report.is_final and not known.tolerance.is_vacuous(best, best.level - report.bound):
+            return None
+        return Message(
+            "The points come back rounded by up to {rounding}, which is too coarse for differences. Give the "
+            "simulator more digits of them, or declare their steps with {resolution}.",
+            rounding=brief(rounding.max()),
+        )
 
     def see(self, known: Known, news: News) -> None:
         self.estimates = estimates = self.estimates.beside(known)
@@ -220,7 +234,11 @@ class Differences:
                 continue
             noise = estimates.noise_at(plane)
             is_unexpected = stencil.height * stencil.ratio > tuned.TELLING_RISE * noise
-            if plane.entry != OBJECTIVE or is_unexpected or estimates.witnesses(OBJECTIVE).judge(plane, noise)[1]:
+            if (
+                plane.entry != OBJECTIVE
+                or is_unexpected
+                or estimates.witnesses(OBJECTIVE).judge(plane, noise)[1]
+            ):
                 return plane
         return None
 

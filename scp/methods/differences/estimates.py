@@ -92,6 +92,15 @@ class Estimates:
         return self.bundle.relaxation.store.cuts
 
     @property
+    def local_cuts(self) -> list[Cut]:
+        """Without convexity, the bundle lowers its cuts further, by their distance from the best point."""
+        store = self.bundle.relaxation.store
+        if self.known.settings.convex:
+            return store.cuts
+        shifts = store.told_intercepts - store.intercepts
+        return [replace(cut, error=cut.error + shift) for cut, shift in zip(store.cuts, shifts, strict=True)]
+
+    @property
     def box(self) -> SearchBox:
         return self.bundle.relaxation.box
 
@@ -124,13 +133,17 @@ class Estimates:
         return plane.lift + (overshoot - plane.lift) * LOCAL_SHARE
 
     def model(self) -> Halfspaces:
-        return self.coordinates.of_cuts([cut for cut in self.cuts if cut.is_value])
+        return self.coordinates.of_cuts([cut for cut in self.local_cuts if cut.is_value])
+
+    def allowed(self, box: SearchBox | None = None) -> Halfspaces:
+        return self.coordinates.allowed(self.local_cuts, box)
 
     def askable(self) -> Halfspaces:
         """Where a point can be expected to give the objective."""
         cuts = [cut for cut in self.cuts if not cut.owner]
         if self.hides_objective:
-            cuts += [replace(cut, error=cut.error * 0) for cut in self.cuts if cut.owner]
+            pairs = zip(self.cuts, self.local_cuts, strict=True)
+            cuts += [replace(cut, error=local.error - cut.error) for cut, local in pairs if cut.owner]
         return self.coordinates.allowed(cuts)
 
     def is_improved_by(self, value: Scalar) -> bool:

@@ -1,5 +1,6 @@
 """Which question an answer belongs to, when its point may have been printed or stored in a shorter type."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -10,6 +11,8 @@ from scp.problem.scales import Scales
 
 #: A point comes back with three digits or three decimals. If it was asked, two digits or its whole part do.
 _COARSEST_UNASKED, _COARSEST_ASKED = (5e-3, 5e-4), (5e-2, 0.5)
+#: A variable is rounded if its latest values, so many and no fewer than so many, have at most so many digits.
+_WATCHED, _FEWEST, _SHORT = 6, 3, 12
 
 
 def question_of(answer: Answer, questions: Array, scales: Scales, asked: bool) -> int | None:
@@ -27,6 +30,16 @@ def question_of(answer: Answer, questions: Array, scales: Scales, asked: bool) -
     if near.any():
         near &= (distances <= np.array([_half_unit(float(entry)) for entry in told])).all(axis=1)
     return int(np.flatnonzero(near)[distances[near].sum(axis=1).argmin()]) if near.any() else None
+
+
+def rounding_shown(answers: Sequence[Answer], scales: Scales) -> Array:
+    """Half of the last place of each variable whose latest different values are all short, or else 0."""
+    rounding = np.zeros(len(answers[0].x))
+    for variable, column in enumerate(np.array([answer.told_at for answer in answers], dtype=float).T):
+        latest = [number for number in dict.fromkeys(column[::-1].tolist()) if number][:_WATCHED]
+        if len(latest) >= _FEWEST and all(float(f"{number:.{_SHORT}g}") == number for number in latest):
+            rounding[variable] = min(map(_half_unit, latest))
+    return rounding if scales.is_identity else rounding / scales.stretch(answers[-1].told_at).astype(float)
 
 
 def _half_unit(number: float) -> float:

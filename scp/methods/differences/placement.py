@@ -12,12 +12,14 @@ import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.evidence.answer import Answer
+from scp.evidence.evidence import Evidence
 from scp.geometry.centers import dikin_axes
 from scp.geometry.projection import FOUND, shortest_point
 from scp.methods.differences import constants as tuned
 from scp.methods.differences.coordinates import Coordinates, Halfspaces
 from scp.methods.differences.entries import OBJECTIVE, has_values
 from scp.methods.differences.estimates import Estimates
+from scp.methods.differences.matching import rounding_shown
 from scp.methods.differences.measurement import Measurement
 from scp.methods.differences.plane import Plane, inverse_of, regular_simplex
 from scp.methods.differences.stencil import Request, Stencil
@@ -47,18 +49,19 @@ class Placement:
         return cls(coordinates, arithmetic.eye(size), arithmetic.zeros(size), arithmetic.scalar(0))
 
     @classmethod
-    def among(cls, coordinates: Coordinates, answers: list[Answer], origin: Answer) -> "Placement":
+    def among(cls, coordinates: Coordinates, evidence: Evidence, origin: Answer) -> "Placement":
         """A first frame that reaches as far from `origin` as the latest answers do."""
         arithmetic, center = coordinates.arithmetic, coordinates.point(origin.x)
         widths = coordinates.widths(SearchBox.around_start(coordinates.domain, None))
-        recent = list(filter(has_values, answers))[-2 * coordinates.size - 4 :]
+        recent = list(filter(has_values, evidence.answers))[-2 * coordinates.size - 4 :]
         offsets = np.array([coordinates.point(each.x) - center for each in (origin, *recent)]) / widths
         spreads = arithmetic.row_norms(offsets.T) / math.sqrt(len(offsets))
         reach = arithmetic.norm(spreads) or arithmetic.scalar(tuned.FIRST_REACH)
         frame = arithmetic.eye(len(center)) * (spreads + reach / math.sqrt(len(center) or 1)) * widths
         values = sorted(each.value for each in recent if each.value is not None)
         height = values[len(values) // 2] - values[0] if values else 0
-        return cls(coordinates, frame, center * 0, reach, first_height=height)
+        rounding = coordinates.point(arithmetic.array(rounding_shown(evidence.answers, evidence.scales)))
+        return cls(coordinates, frame, rounding, reach, first_height=height)
 
     @property
     def arithmetic(self) -> Arithmetic:
@@ -73,7 +76,9 @@ class Placement:
         if request.surprise is not None:
             larger = request.surprise.ratio * tuned.CONTRAST
             wanted = larger if larger <= longest else request.surprise.ratio / tuned.CONTRAST
-        rounding = self.rounding if unseen_rounding is None else np.maximum(self.rounding, 2 * unseen_rounding)
+        rounding = (
+            self.rounding if unseen_rounding is None else np.maximum(self.rounding, 2 * unseen_rounding)
+        )
         ratio = max(min(wanted, arithmetic.scalar(longest)), self.least_ratio(request.target, rounding))
         sidestep = min(ratio * (tuned.SIDESTEP * size * 4**request.attempt), tuned.LONGEST_SIDESTEP)
         if request.corrections and not request.attempt:
@@ -93,7 +98,7 @@ class Placement:
         widths = self.coordinates.widths(estimates.box)
         if best is None:
             return self._first_frame(target, widths, estimates)
-        model, allowed = estimates.model(), self.coordinates.allowed(estimates.cuts)
+        model, allowed = estimates.model(), estimates.allowed()
         heights = -model.slack(target)
         height = max(abs(best.value - heights.max()), estimates.gap_aimed_at) or arithmetic.scalar(1)
         step = arithmetic.norm((target - best.base) / widths)

@@ -16,6 +16,7 @@ from scp.methods.differences.constants import HEADROOM
 from scp.methods.differences.estimates import Estimates
 from scp.methods.differences.plane import Plane
 from scp.methods.method import Finding, Report
+from scp.problem.region import SearchBox
 from scp.state import twin
 
 _MOST_ROUNDS = 40
@@ -59,7 +60,7 @@ def review(estimates: Estimates, frame: Array) -> Review:
 def report_on(estimates: Estimates, frame: Array, is_reviewed: bool) -> Report:
     """Unless the planes have been reviewed for a verdict, they are first made fit for a bound."""
     noise = estimates.noise
-    if not is_reviewed and estimates.best is not None:
+    if not is_reviewed and estimates.best is not None and estimates.known.settings.convex:
         estimates = twin(estimates).beside(
             estimates.known._replace(tolerance=twin(estimates.known.tolerance))
         )
@@ -97,13 +98,23 @@ def _shortfalls(estimates: Estimates, frame: Array) -> tuple[dict[Any, Scalar], 
 def _level_set(estimates: Estimates, origin: Array, frame: Array) -> tuple[Array, Array]:
     """An ellipsoid with its shape, about `origin`. Limits that shut that out are eased until they do not."""
     arithmetic, zero = estimates.arithmetic, estimates.arithmetic.scalar(0)
-    faces = estimates.coordinates.allowed(estimates.cuts, estimates.box)
+    faces = estimates.allowed(_claimed_box(estimates))
     slack = np.maximum(faces.slack(origin), zero) + arithmetic.row_norms(faces.rows @ frame) / 1024
     if (best := estimates.best) is not None:
         model, above = estimates.model(), estimates.gap_aimed_at or arithmetic.scalar(1)
         slack = np.concatenate([np.maximum(model.slack(origin) + best.value, zero) + above, slack])
         faces = model.joined(faces)
     return analytic_center(faces.rows, slack, frame, arithmetic)
+
+
+def _claimed_box(estimates: Estimates) -> SearchBox:
+    """Without convexity, the bundle speaks only of a small box around the best point."""
+    store, distance = estimates.bundle.relaxation.store, estimates.bundle.trust.distance
+    if distance is None or store.best is None:
+        return estimates.box
+    return SearchBox(
+        store.domain, store.space.point(store.best.x), store.sizes * (distance / store.sizes.max())
+    )
 
 
 def _contradicted(estimates: Estimates) -> tuple[dict[Any, Scalar], Array | None]:
