@@ -1,12 +1,16 @@
 """The stencils that wait for answers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from scp.arithmetic import Array
+from scp.methods.differences import constants as tuned
+from scp.methods.differences.constants import MOST_SPARES
 from scp.methods.differences.stencil import Stencil
 from scp.state import stored
 
 #: So many stencils that are no longer wanted are still recognised, since workers may be busy with them.
-_SHELVED = 4
+_SHELVED = 4 + MOST_SPARES**2
 
 
 @stored
@@ -14,6 +18,37 @@ _SHELVED = 4
 class Agenda:
     open: list[Stencil] = field(default_factory=list)
     shelved: list[Stencil] = field(default_factory=list)
+
+    #: Answers since one came for a spare stencil, or unasked. That shows several workers to be busy.
+    since_spare: int | None = None
+
+    def count_answer(self, is_spare: bool) -> None:
+        self.since_spare = 0 if is_spare else self.since_spare if self.since_spare is None else self.since_spare + 1
+
+    def under_way(self) -> list[Stencil]:
+        return [stencil for stencil in (*self.open, *self.shelved[:MOST_SPARES]) if stencil.is_started]
+
+    def spares_wanted(self, points: int) -> int:
+        """For stencils of so many points."""
+        if self.since_spare is None or self.since_spare > 4 * points:
+            return 0
+        return min(len(self.under_way()) + 3, MOST_SPARES)
+
+    def in_order(self, pending: Sequence[Array]) -> list[Stencil]:
+        """The stencils to ask for. Those that the workers have begun come first, the fullest before others."""
+        busy = {x.tobytes() if x.dtype == float else tuple(x) for x in pending}
+        if not busy:
+            return self.open
+
+        def asked_share(stencil: Stencil) -> float:
+            points = stencil.points[stencil.waiting]
+            keys = (x.tobytes() if x.dtype == float else tuple(x) for x in points)
+            return 1 - sum(key not in busy for key in keys) / len(stencil.points)
+
+        shares = {stencil: asked_share(stencil) for stencil in (*self.open, *self.shelved)}
+        begun = [each for each, share in shares.items() if share >= tuned.WORTH_FINISHING]
+        begun.sort(key=lambda each: -shares[each])
+        return [*begun, *(each for each in self.open if each not in begun)]
 
     def places(self) -> list[tuple[Stencil, int]]:
         """Those that have no answer yet."""
@@ -33,7 +68,7 @@ class Agenda:
     def shelve(self, stencils: list[Stencil]) -> None:
         self.open = [each for each in self.open if each not in stencils]
         spares = [replace(each, request=replace(each.request, purpose="spare")) for each in stencils]
-        self.shelved = [*spares, *self.shelved][:_SHELVED]
+        self.shelved = [*spares, *self.shelved][: 4 if self.since_spare is None else _SHELVED]
 
     def shelve_outdated(self) -> None:
         self.shelve([each for each in self.open if not each.is_worth_finishing])

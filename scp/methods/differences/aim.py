@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scp.arithmetic import Scalar
 from scp.evidence.tolerance import AIM
-from scp.methods.differences.constants import FIRST_MULTIPLE, PATIENCE, PATIENCE_PER_VARIABLE
+from scp.methods.differences import constants as tuned
 from scp.methods.method import Known
 from scp.state import stored
 
@@ -17,16 +17,23 @@ class Aim:
     fruitless: int = 0
 
     def gap(self, known: Known, value: Scalar, noise: Scalar) -> Scalar:
-        by_noise = FIRST_MULTIPLE * (len(known.domain.x0) + 1) * noise
+        by_noise = tuned.FIRST_MULTIPLE * (len(known.domain.x0) + 1) * noise
         return max(known.tolerance.asked(value) * AIM, by_noise) * 2**self.doublings
 
-    def count(self, known: Known, gap: Scalar, gain: Scalar, error: Scalar, height: Scalar) -> None:
+    def count(
+        self, known: Known, value: Scalar, noise: Scalar, gain: Scalar, error: Scalar, height: Scalar
+    ) -> None:
         """Judge a plane with this error, which was to resolve a fall of `height` and brought `gain`."""
+        gap, tolerance = self.gap(known, value, noise), known.tolerance
         if gain > 4 * max(error, gap):
             self.fruitless, self.doublings = 0, max(self.doublings - 1, 0)
         elif gain < error and error > height / 16:
             self.fruitless += 1
-        if self.fruitless >= PATIENCE + PATIENCE_PER_VARIABLE * (len(known.domain.x0) + 1):
+        patience = tuned.PATIENCE + tuned.PATIENCE_PER_VARIABLE * (len(known.domain.x0) + 1)
+        is_excused = tolerance.given.is_default and tolerance.is_due_to_noise(2 * gap, noise)
+        if gap <= tolerance.asked(value) < 2 * gap and not is_excused:
+            patience *= tuned.LAST_PATIENCE
+        if self.fruitless >= patience:
             self.ease(known, gap)
 
     def ease(self, known: Known, gap: Scalar) -> bool:

@@ -25,6 +25,8 @@ LOCAL_SHARE = 0.5
 FIRST_MULTIPLE = 4
 #: The gap aimed at doubles after so many planes without gain, and so many more for each variable. Fitted.
 PATIENCE, PATIENCE_PER_VARIABLE = 2, 0.3
+#: The factor on that patience, when the doubled gap would be no success.
+LAST_PATIENCE = 4
 #: A limit matters to a stencil if its edge lies within this many frames.
 LIMIT_REACH = 4
 #: A base that breaks a limit moves back so often, each time beyond the edge by this share. Fitted.
@@ -55,6 +57,13 @@ CONTRAST = 8
 USEFUL = 0.7
 #: A stencil is given up when one of its points has no value this many times, and a request after this many.
 MOST_MOVES, MOST_ATTEMPTS = 3, 6
+
+# Several workers.
+
+#: At most so many stencils are planned beside the step. Further ones are found again by their shape.
+MOST_SPARES = 8
+#: A stencil that the search has moved on from is finished if this share of it has been asked. Fitted.
+WORTH_FINISHING = 0.6
 
 # Flat and stray values.
 

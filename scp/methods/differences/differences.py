@@ -64,7 +64,7 @@ class Differences:
             estimates.take(separators, asked=False)
         method = cls(estimates, Planner(placement), best=origin.objective if origin.is_feasible else None)
         method._follow(origin)
-        method.planner.plan(estimates, with_spare=False)
+        method.planner.plan(estimates)
         return method
 
     @property
@@ -137,6 +137,8 @@ class Differences:
         questions = [stencil.points[place] for stencil, place in places] + [single] * (single is not None)
         row = question_of(answer, np.array(questions), scales, news.asked)
         found = places[row] if row is not None and row < len(places) else None
+        is_stray = row is None and estimates.best is not None or row is None and bool(planner.agenda.open)
+        planner.agenda.count_answer(is_stray or (found is not None and found[0].request.purpose == "spare"))
         is_probe = row == len(places) and planner.flats.look is None
         margin = estimates.gap_aimed_at if is_probe else 0
         if answer.is_feasible and (self.best is None or answer.level < self.best.level - margin):
@@ -172,8 +174,7 @@ class Differences:
         is_busy = any(stencil.is_worth_finishing for stencil in planner.agenda.open)
         has_news = estimates.changes != changes or (planner.lead is not lead and not is_busy)
         if has_news or row == len(places) or not planner.agenda.open:
-            # Strays other than x0 suggest that several workers are busy.
-            planner.plan(estimates, with_spare=self.strays.count > 1)
+            planner.plan(estimates)
 
     def _follow(self, answer: Answer) -> None:
         """Ask for planes at an answer that is better than all that have them, or that none is feasible."""
@@ -198,7 +199,9 @@ class Differences:
     def _finish(self, stencil: Stencil, call: int) -> None:
         """Tell the stencil's planes, or measure them again."""
         estimates, planner, request = self.estimates, self.planner, stencil.request
-        measurement = self._measure(stencil.told, stencil.frame, self.coordinates.point(stencil.rounding))
+        # The rounding of points limits the gap, unless the steps are declared, and the points meant as told.
+        rounding = 0 if estimates.known.settings.resolution else self.coordinates.point(stencil.rounding)
+        measurement = self._measure(stencil.told, stencil.frame, rounding)
         factor: float | None = tuned.AFTER_COLLAPSE if measurement is None else tuned.AFTER_FAILURE
         if measurement is not None and measurement.planes:
             if flat := self._unproven_flat(stencil, measurement):
@@ -277,7 +280,6 @@ class Differences:
 
     def _keep_stray(self, answer: Answer) -> None:
         evidence, frame = self.estimates.evidence, self.planner.placement.frame
-        self.strays.count_one()
         if not self.coordinates.reaches(answer.x):
             return
         if not self.coordinates.size:

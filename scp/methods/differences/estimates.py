@@ -199,7 +199,7 @@ class Estimates:
         """Tell a stencil's planes. If one contradicts convexity, return where to measure it again."""
         if (best := self.best) is not None and (merit := self.merit(measurement)) is not None:
             error = self.local_error(merit, frame)
-            self.aim.count(self.known, self.gap_aimed_at, best.value - merit.value, error, height)
+            self.aim.count(self.known, best.value, self.noise, best.value - merit.value, error, height)
         errors: dict[Any, Scalar] = {}
         cuts, planes, suspect = [], {}, None
         for plane, answer in self._anchored(measurement, purpose):

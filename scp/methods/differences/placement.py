@@ -186,6 +186,9 @@ class Placement:
         if (inverse := inverse_of(self.frame, self.arithmetic)) is None:
             return self.arithmetic.scalar(0)
         rounding = np.maximum(rounding, abs(target) * (self.arithmetic.eps / 2))
+        if (settings := self.coordinates.domain.settings).resolution and settings.log is None:
+            steps = self.coordinates.point(self.arithmetic.array(settings.resolution))
+            rounding = np.maximum(rounding, steps / 2)
         roundings = tuned.LEAST_ROUNDINGS * math.sqrt(len(target) + 1)
         return self.arithmetic.norm((inverse * rounding).ravel()) * roundings
 

@@ -65,7 +65,7 @@ class Planner:
         if request.purpose == "lead" and self.lead is not None and (self.lead[0] == request.target).all():
             self.lead = None
 
-    def plan(self, estimates: Estimates, with_spare: bool) -> None:
+    def plan(self, estimates: Estimates) -> None:
         """After the bundle has changed. Workers may start on a spare before the step is finished."""
         agenda, reviewed = self.agenda, review(estimates, self.placement.frame)
         self.is_unsettled = reviewed.is_unsettled
@@ -88,10 +88,12 @@ class Planner:
         if estimates.best is None:
             self._restore(estimates)
             return
-        step, *spares = self._targets(estimates, 1 + with_spare)
-        estimates.expect_plane_at(self.open(Request(step), estimates).points[0])
-        for target in spares:
-            self.open(Request(target, "spare"), estimates)
+        busy = [stencil.points[0] for stencil in agenda.under_way()]
+        step = self.open(Request(self._targets(estimates, 1, [])[0]), estimates)
+        estimates.expect_plane_at(step.points[0])
+        if count := agenda.spares_wanted(len(step.points)):
+            for target in self._targets(estimates, count, [*busy, estimates.bundle.question]):
+                self.open(Request(target, "spare"), estimates)
 
     def _restore(self, estimates: Estimates) -> None:
         """A step of Newton's method from the point that breaks the limits least, while those last."""
@@ -146,15 +148,15 @@ class Planner:
 
     def questions(self, estimates: Estimates, count: int, pending: Sequence[Array]) -> Iterator[Array]:
         """Those that are planned; then stencils about further points, for `count` workers."""
-        count += len(pending)
         if self.single_question is not None:
             yield self.single_question
-        for stencil in self.agenda.open:
+        stencils = self.agenda.in_order(pending)
+        for stencil in stencils:
             yield from stencil.points[stencil.waiting]
-        if (estimates.best is not None or self.agenda.open) and self.coordinates.size:
-            first = sum(each.request.purpose in ("step", "spare") for each in self.agenda.open)
-            targets = self._targets(estimates, first + count // (self.coordinates.size + 2) + 1)
-            for number, target in enumerate(targets[first:], first):
+        if (estimates.best is not None or stencils) and self.coordinates.size:
+            busy = [estimates.bundle.question, *(stencil.points[0] for stencil in stencils)]
+            targets = self._targets(estimates, (count + len(pending)) // (self.coordinates.size + 2) + 1, busy)
+            for number, target in enumerate(targets):
                 rng = np.random.default_rng([self.seed, self.opened, number, 1])
                 spare = Request(target, "spare")
                 yield from twin(self.placement).place(spare, estimates, self.flats.rounding, rng).points
@@ -169,5 +171,5 @@ class Planner:
         whole = self.coordinates.size + 2
         return workers if workers <= count else count + (workers - count) // whole * whole
 
-    def _targets(self, estimates: Estimates, count: int) -> list[Array]:
-        return list(map(self.coordinates.point, estimates.targets(min(count, MAX_BATCH), [])))
+    def _targets(self, estimates: Estimates, count: int, busy: list[Array]) -> list[Array]:
+        return list(map(self.coordinates.point, estimates.targets(min(count, MAX_BATCH), busy)))

@@ -22,14 +22,9 @@ _OFF_CENTER = 0.25
 class Strays:
     #: Rows of the table that no plane has used.
     answers: list[Answer] = field(default_factory=list)
-    #: How many there have been.
-    count: int = 0
 
     def add(self, answer: Answer, capacity: int) -> None:
         self.answers = [*self.answers[1 - capacity :], answer]
-
-    def count_one(self) -> None:
-        self.count += 1
 
     def around_latest(self, coordinates: Coordinates, box: SearchBox) -> list[Answer] | None:
         """The answers nearest the latest one, if one lies at their centre. That comes first."""

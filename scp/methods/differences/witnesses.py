@@ -45,7 +45,7 @@ class Witnesses(NamedTuple):
             a for a in evidence.answers if a.is_feasible or (a.violation and evidence.domain.holds(a.x))
         )
         told = [(each, value) for each in inside if (value := entry.value_in(each, evidence)) is not None]
-        if not told:
+        if not (told and coordinates.size):
             return self
         return self._replace(
             points=np.vstack([self.points, coordinates.point(np.array([each.x for each, _ in told]).T).T]),
