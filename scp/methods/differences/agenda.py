@@ -23,7 +23,9 @@ class Agenda:
     since_spare: int | None = None
 
     def count_answer(self, is_spare: bool) -> None:
-        self.since_spare = 0 if is_spare else self.since_spare if self.since_spare is None else self.since_spare + 1
+        self.since_spare = (
+            0 if is_spare else self.since_spare if self.since_spare is None else self.since_spare + 1
+        )
 
     def under_way(self) -> list[Stencil]:
         return [stencil for stencil in (*self.open, *self.shelved[:MOST_SPARES]) if stencil.is_started]

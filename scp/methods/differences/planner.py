@@ -155,7 +155,9 @@ class Planner:
             yield from stencil.points[stencil.waiting]
         if (estimates.best is not None or stencils) and self.coordinates.size:
             busy = [estimates.bundle.question, *(stencil.points[0] for stencil in stencils)]
-            targets = self._targets(estimates, (count + len(pending)) // (self.coordinates.size + 2) + 1, busy)
+            targets = self._targets(
+                estimates, (count + len(pending)) // (self.coordinates.size + 2) + 1, busy
+            )
             for number, target in enumerate(targets):
                 rng = np.random.default_rng([self.seed, self.opened, number, 1])
                 spare = Request(target, "spare")
