@@ -1,11 +1,9 @@
 """The stencils that wait for answers."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from scp.arithmetic import Array
-from scp.methods.differences import constants as tuned
-from scp.methods.differences.constants import MOST_SPARES
+from scp.methods.differences.constants import MOST_SPARES, WORTH_FINISHING
+from scp.methods.differences.matching import Pending
 from scp.methods.differences.stencil import Stencil
 from scp.state import stored
 
@@ -23,9 +21,10 @@ class Agenda:
     since_spare: int | None = None
 
     def count_answer(self, is_spare: bool) -> None:
-        self.since_spare = (
-            0 if is_spare else self.since_spare if self.since_spare is None else self.since_spare + 1
-        )
+        if is_spare:
+            self.since_spare = 0
+        elif self.since_spare is not None:
+            self.since_spare += 1
 
     def under_way(self) -> list[Stencil]:
         return [stencil for stencil in (*self.open, *self.shelved[:MOST_SPARES]) if stencil.is_started]
@@ -36,19 +35,16 @@ class Agenda:
             return 0
         return min(len(self.under_way()) + 3, MOST_SPARES)
 
-    def in_order(self, pending: Sequence[Array]) -> list[Stencil]:
-        """The stencils to ask for. Those that the workers have begun come first, the fullest before others."""
-        busy = {x.tobytes() if x.dtype == float else tuple(x) for x in pending}
-        if not busy:
+    def in_order(self, pending: Pending) -> list[Stencil]:
+        """The stencils to ask for. Those that the workers have mostly taken come first, so none is wasted."""
+        if not pending.points:
             return self.open
 
         def asked_share(stencil: Stencil) -> float:
-            points = stencil.points[stencil.waiting]
-            keys = (x.tobytes() if x.dtype == float else tuple(x) for x in points)
-            return 1 - sum(key not in busy for key in keys) / len(stencil.points)
+            return 1 - sum(x not in pending for x in stencil.points[stencil.waiting]) / len(stencil.points)
 
         shares = {stencil: asked_share(stencil) for stencil in (*self.open, *self.shelved)}
-        begun = [each for each, share in shares.items() if share >= tuned.WORTH_FINISHING]
+        begun = [each for each, share in shares.items() if share >= WORTH_FINISHING]
         begun.sort(key=lambda each: -shares[each])
         return [*begun, *(each for each in self.open if each not in begun)]
 

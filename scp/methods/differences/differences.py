@@ -1,7 +1,6 @@
 """Collects values into stencils, and turns full stencils into planes."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from scp.methods.differences.coordinates import Coordinates
 from scp.methods.differences.entries import OBJECTIVE, has_values
 from scp.methods.differences.estimates import Estimates
 from scp.methods.differences.flats import Look
-from scp.methods.differences.matching import question_of
+from scp.methods.differences.matching import Pending, question_of
 from scp.methods.differences.measurement import Measurement, Surprise, measure
 from scp.methods.differences.placement import Placement
 from scp.methods.differences.plane import Plane
@@ -88,8 +87,13 @@ class Differences:
         return Finding.EXHAUSTED if is_due_to_flats or is_stuck else finding
 
     def propose(self, known: Known, count: int, pending: Sequence[Array]) -> list[Array]:
-        questions = self.planner.questions(self.estimates.beside(known), count, pending)
-        return list(itertools.islice(_different(questions, pending), count))
+        busy, points = Pending(pending, known.evidence.scales), {}
+        for point in self.planner.questions(self.estimates.beside(known), count, busy):
+            if point not in busy:
+                points[tuple(point.tolist())] = point
+            if len(points) == count:
+                break
+        return list(points.values())
 
     def worth_asking(self, known: Known, workers: int | None) -> int:
         """The rest of the open stencils, and as many whole further ones as these workers can take at once."""
@@ -137,7 +141,7 @@ class Differences:
         questions = [stencil.points[place] for stencil, place in places] + [single] * (single is not None)
         row = question_of(answer, np.array(questions), scales, news.asked)
         found = places[row] if row is not None and row < len(places) else None
-        is_stray = row is None and estimates.best is not None or row is None and bool(planner.agenda.open)
+        is_stray = row is None and bool(planner.agenda.open)
         planner.agenda.count_answer(is_stray or (found is not None and found[0].request.purpose == "spare"))
         is_probe = row == len(places) and planner.flats.look is None
         margin = estimates.gap_aimed_at if is_probe else 0
@@ -337,11 +341,3 @@ def _outlier(stencil: Stencil) -> int | None:
     place = values.index(highest)
     stands_out = highest - second > tuned.OUTLIER * max(stencil.height, second - lowest)
     return place if stands_out and not stencil.moves[place] else None
-
-
-def _different(points: Iterator[Array], taken: Iterable[Array]) -> Iterator[Array]:
-    seen = {tuple(point.tolist()) for point in taken}
-    for point in points:
-        if (key := tuple(point.tolist())) not in seen:
-            seen.add(key)
-            yield point

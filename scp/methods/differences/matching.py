@@ -15,6 +15,19 @@ _COARSEST_UNASKED, _COARSEST_ASKED = (5e-3, 5e-4), (5e-2, 0.5)
 _WATCHED, _FEWEST, _SHORT = 6, 3, 12
 
 
+class Pending:
+    """The points being evaluated. Each has been through the user's units, and may differ by a bit."""
+
+    def __init__(self, points: Sequence[Array], scales: Scales) -> None:
+        self.points, self._scales = list(points), scales
+        self._keys = {tuple(point.tolist()) for point in points}
+
+    def __contains__(self, question: Array) -> bool:
+        if self._keys and not self._scales.is_identity:
+            question = self._scales.inward(self._scales.outward(question))
+        return tuple(question.tolist()) in self._keys
+
+
 def question_of(answer: Answer, questions: Array, scales: Scales, asked: bool) -> int | None:
     """The row that is the answer's point, or else the nearest of those that rounding turns into it."""
     if not len(questions):

@@ -1,6 +1,6 @@
 """Decides which values to ask for next."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from scp.methods.differences.coordinates import Coordinates
 from scp.methods.differences.corrections import correction
 from scp.methods.differences.estimates import Estimates
 from scp.methods.differences.flats import Flats
+from scp.methods.differences.matching import Pending
 from scp.methods.differences.placement import Placement
 from scp.methods.differences.probes import Probes
 from scp.methods.differences.review import review
@@ -146,7 +147,7 @@ class Planner:
         self.agenda.add(stencil)
         return stencil
 
-    def questions(self, estimates: Estimates, count: int, pending: Sequence[Array]) -> Iterator[Array]:
+    def questions(self, estimates: Estimates, count: int, pending: Pending) -> Iterator[Array]:
         """Those that are planned; then stencils about further points, for `count` workers."""
         if self.single_question is not None:
             yield self.single_question
@@ -156,14 +157,14 @@ class Planner:
         if (estimates.best is not None or stencils) and self.coordinates.size:
             busy = [estimates.bundle.question, *(stencil.points[0] for stencil in stencils)]
             targets = self._targets(
-                estimates, (count + len(pending)) // (self.coordinates.size + 2) + 1, busy
+                estimates, (count + len(pending.points)) // (self.coordinates.size + 2) + 1, busy
             )
             for number, target in enumerate(targets):
                 rng = np.random.default_rng([self.seed, self.opened, number, 1])
                 spare = Request(target, "spare")
                 yield from twin(self.placement).place(spare, estimates, self.flats.rounding, rng).points
         # Until there is a value, a point costs one call.
-        yield from estimates.targets(min(count, MAX_BATCH), list(pending))
+        yield from estimates.targets(min(count, MAX_BATCH), pending.points)
 
     def worth_asking(self, workers: int | None) -> int:
         needed = [s for s in self.agenda.open if s.is_worth_finishing or s.request.purpose != "spare"]
