@@ -26,7 +26,7 @@ STUDIES = {
     "duals": {"methods": duals.METHODS, "growth": duals.GROWTH, "proofs": duals.PROOFS},
     "cones": {"published": cones.PART, "classical": cones.CLASSICAL, "memory": memory.PART},
     "values": {"peers": values.PART},
-    "sums": {"two-stage": sums.TWO_STAGE, "many": sums.SCALE},
+    "sums": {"families": sums.FAMILIES, "two-stage": sums.TWO_STAGE, "many": sums.SCALE},
     "digits": {"calls": digits.CALLS, "effect": digits.EFFECT},
     "workers": {"slopes": workers.PART},
     "growth": {"table": growth.PART},

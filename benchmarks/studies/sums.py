@@ -14,9 +14,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 import scp
+from benchmarks import sum_families
 from benchmarks.families import Vector
 from benchmarks.peers.multicut import Oracle, l_shaped, part_bundle
-from benchmarks.report import Part, Record, Settings, distinct, table, where
+from benchmarks.report import Part, Record, Settings, column, distinct, table, typical, where
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "two_stage_dask.py"
 MAX_CALLS = 150
@@ -101,6 +102,23 @@ def race_tables(records: list[Record]) -> Iterator[str]:
         yield table(f"{name}, to an error of 1e-6. A dash: over {MAX_CALLS} calls.", header, rows)
 
 
+def collect_families(settings: Settings) -> Iterator[Record]:
+    sizes = (4,) if settings.quick else (15, 40)
+    for family in sum_families.FAMILIES[: 2 if settings.quick else None]:
+        for size in sizes:
+            oracle, x0, lower, upper, optimum = family(size, np.random.default_rng([99, size]))
+            for label in ("scp", "bundle, a model a part"):
+                calls = race(METHODS[label], oracle, (x0, lower, upper), optimum)["reach"]
+                yield {"problem": f"{family.__name__} {len(x0)}", "method": label, "reach": calls}
+
+
+def family_tables(records: list[Record]) -> Iterator[str]:
+    methods = distinct(records, "method")
+    rows = [[name, *column(where(records, problem=name), "reach")] for name in distinct(records, "problem")]
+    means = [typical(column(where(records, method=method), "reach")) for method in methods]
+    yield table("Calls to an error of 1e-6.", ["family and variables", *methods], [*rows, ["mean", *means]])
+
+
 def many_parts(kind: str, count: int, size: int) -> Oracle:
     random = np.random.default_rng(0)
     if kind == "dense, smooth":
@@ -167,3 +185,4 @@ def scale_tables(records: list[Record]) -> Iterator[str]:
 
 
 TWO_STAGE, SCALE = Part(collect_two_stage, race_tables), Part(collect_scale, scale_tables)
+FAMILIES = Part(collect_families, family_tables)

@@ -1,6 +1,6 @@
 """The proximal program with a model for each group, by Mehrotra's interior-point method, in float64.
 
-    minimise |u|²/2 + Σ t_k    subject to    row_j·u − t_group(j) ≤ spare_j
+    minimise |u|²/2 + Σ t_k    subject to    row_j·u − t_group(j) ≤ limit_j
 
 A row of no group has no t. Each t is eliminated from Newton's equations, which leaves a system of the
 size of u, at a cost that is linear in the rows. The result only suggests cuts, so it need not be right.
@@ -38,9 +38,10 @@ class _Direction(NamedTuple):
     reach: float
 
 
-def weigh(normals: Rows, metric: Array, spare: Array, group: Array) -> Weighting:
-    """Solve the program whose rows are `normals @ metric`."""
-    program = _Program(normals, metric, spare, group)
+@np.errstate(all="ignore")
+def weigh(normals: Rows, metric: Array, limits: Array, group: Array) -> Weighting:
+    """Solve the program whose rows are `normals @ metric`. If it overflows, the result is not finite."""
+    program = _Program(normals, metric, limits, group)
     for _ in range(_MOST_ITERATIONS):
         if program.is_solved() or not program.advance():
             break
@@ -48,11 +49,11 @@ def weigh(normals: Rows, metric: Array, spare: Array, group: Array) -> Weighting
 
 
 class _Program:
-    def __init__(self, normals: Rows, metric: Array, spare: Array, group: Array) -> None:
+    def __init__(self, normals: Rows, metric: Array, limits: Array, group: Array) -> None:
         # Sparse rows stay as they are, and the metric is applied to their products.
         self.metric: Array | None = metric if is_sparse(normals) else None
         self.rows: Rows = normals if is_sparse(normals) else normals @ metric
-        self.spare, grouped, count = spare, np.flatnonzero(group != NO_GROUP), group.max() + 1
+        self.limits, grouped, count = limits, np.flatnonzero(group != NO_GROUP), group.max() + 1
         #: `spread @ t` gives each row its group's t, and `gather @ v` adds v up within each group.
         self.spread = sparse((np.ones(len(grouped)), (grouped, group[grouped])), shape=(len(group), count))
         self.gather = self.spread.T.tocsr()
@@ -60,9 +61,9 @@ class _Program:
         lengths = np.sqrt((normals * normals) @ (metric * metric).sum(axis=1))
         margin = max(10 / count, np.median(lengths[grouped]) / 100)
         least = np.full(count, np.inf)
-        np.minimum.at(least, group[grouped], spare[grouped])
+        np.minimum.at(least, group[grouped], limits[grouped])
         self.u, self.t = np.zeros(metric.shape[1]), margin - least
-        self.slack = np.where(group == NO_GROUP, np.maximum(spare, 1), spare + self.spread @ self.t)
+        self.slack = np.where(group == NO_GROUP, np.maximum(limits, 1), limits + self.spread @ self.t)
         self.weights = margin / self.slack
         self.weights[grouped] /= (self.gather @ self.weights)[group[grouped]]
 
@@ -74,7 +75,7 @@ class _Program:
 
     def is_solved(self) -> bool:
         self.imbalance = self.u + self._back(self.weights @ self.rows)
-        self.misfit = self.rows @ self._forward(self.u) - self.spread @ self.t + self.slack - self.spare
+        self.misfit = self.rows @ self._forward(self.u) - self.spread @ self.t + self.slack - self.limits
         gap = self.weights @ self.slack + self.imbalance @ self.imbalance + self.weights @ abs(self.misfit)
         return bool(gap < _GAP * max(abs(self.t.sum()), _LEAST_DECREASE))
 

@@ -17,6 +17,8 @@ from scp.problem.region import SearchBox
 
 #: From this many variables on, multiplying out every row costs more than choosing among them.
 LARGE = 160
+#: A proximal step is sought this many times as far down as the last one went.
+HEADROOM = 30
 #: A cut that was told or used within this many answers is tried first.
 _LATELY = 2
 
@@ -58,8 +60,8 @@ class Model:
         self.cuts = slice(len(store.cuts))
         self.normals = np.vstack([store.slopes, domain.slopes]) if len(domain.room) else store.slopes
         self._is_small = self.arithmetic.digits is None and len(origin) < LARGE
-        #: For the cuts, the constraints, the upper and the lower sides of the box.
-        self.spare = np.concatenate(
+        #: At the origin: for the cuts, the constraints, the upper and the lower sides of the box.
+        self.slack = np.concatenate(
             [
                 np.where(store.is_value, top, self.arithmetic.scalar(0)) - store.heights(origin),
                 domain.room - domain.slopes @ origin,
@@ -67,7 +69,7 @@ class Model:
                 origin - box.lower,
             ]
         )
-        self.is_value = np.zeros(len(self.spare), dtype=bool)
+        self.is_value = np.zeros(len(self.slack), dtype=bool)
         self.is_value[self.cuts] = store.is_value
 
     @functools.cached_property
@@ -80,13 +82,13 @@ class Model:
 
     def decrease(self, step: Array) -> Scalar:
         """How far the model at this step lies below `top`."""
-        return (self.spare - self._heights(step))[self.is_value].min()
+        return (self.slack - self._heights(step))[self.is_value].min()
 
     def slope_doubt(self) -> Array:
         """For each variable, a slope that may be mere rounding. Only open sides need to know."""
         if not self.box.has_open_sides or self.top == self.arithmetic.inf:
             return self.origin * 0
-        slopes, errors = self.store.slopes[self.store.is_value], self.spare[self.is_value]
+        slopes, errors = self.store.slopes[self.store.is_value], self.slack[self.is_value]
         return slope_doubt(slopes, errors, self.origin, self.top, self.arithmetic)
 
     def value_weights(self, solution: Solution) -> Array:
@@ -141,7 +143,7 @@ class Model:
         return precise_shortest_point(self.arithmetic, polyhedron, lately_used), None
 
     def _limits(self, decrease: Scalar, margins: Array | None) -> Array:
-        limits = np.where(self.is_value, self.spare - decrease, self.spare)
+        limits = np.where(self.is_value, self.slack - decrease, self.slack)
         if margins is not None:
             limits[self.cuts] -= margins
         return limits

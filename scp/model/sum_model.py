@@ -75,7 +75,7 @@ class SumModel:
         """
         floors = self.floors.reshape(-1, self.count)
         tops = floors.max(axis=0)
-        spare = ((tops - floors) / expected).ravel().astype(float)
+        slack = ((tops - floors) / expected).ravel().astype(float)
         in_x = np.array([self.space.join(column, self.space.coupling @ column) for column in metric.T]).T
         in_x = in_x / self.arithmetic.sqrt(expected)
         # With `digits`, slopes and steps may lie beyond the range of floats where their products do not.
@@ -83,18 +83,18 @@ class SumModel:
         normals, frame = (self.normals * unit).astype(float), (in_x / unit).astype(float)
         if not (np.isfinite(entries_of(normals)).all() and np.isfinite(frame).all()):
             return [], expected
-        rows = np.flatnonzero(np.isfinite(spare))
+        rows = np.flatnonzero(np.isfinite(slack))
         sides, room = self._sides(box, in_x, unit, expected)
         table = stacked([normals[rows], sides])
         is_thin = np.count_nonzero(entries_of(table)) < _SPARSE * table.shape[0] * table.shape[1]
         table = sparse(table) if is_thin else table.toarray() if is_sparse(table) else table
         group = np.concatenate([rows % self.count, np.full(len(room), NO_GROUP)])
-        found = weigh(table, frame, np.concatenate([spare[rows], room]), group)
+        found = weigh(table, frame, np.concatenate([slack[rows], room]), group)
         if not np.isfinite(found.weights.sum() + found.decrease):
             return [], expected
-        weights = np.zeros(len(spare))
+        weights = np.zeros(len(slack))
         weights[rows] = found.weights[: len(rows)]
-        choices = choices_for(weights.reshape(-1, self.count).T, normals, spare, frame)
+        choices = choices_for(weights.reshape(-1, self.count).T, normals, slack, frame)
         return self._mixed(choices), expected * found.decrease + (self.best.level - tops.sum())
 
     def _superseded(self) -> Array:

@@ -13,6 +13,10 @@ from scipy.optimize import LinearConstraint, linprog
 from scipy.sparse import csr_array
 
 import scp
+from benchmarks import sum_families
+from benchmarks.peers.multicut import part_bundle
+from benchmarks.report import typical
+from benchmarks.studies.sums import ours, race
 from scp.model.interior import NO_GROUP, weigh
 from scp.model.staircase import choices_for
 
@@ -70,6 +74,24 @@ def test_parts_save_calls(options):
     assert_proved(result, problem.optimum())
     assert result.nfev < scp.minimize(problem.total, problem.x0, **options).nfev / 2
     assert (result.noise, result.estimated, result.certificate.noise) == (0, False, 0)
+
+
+@pytest.mark.parametrize("family", sum_families.FAMILIES)
+def test_duals_and_losses_are_proved(family):
+    oracle, x0, lower, upper, optimum = family(6, np.random.default_rng(5))
+    assert_proved(scp.minimize(oracle, x0, bounds=list(zip(lower, upper, strict=True))), optimum)
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("looseness", [1, 300])
+def test_fewer_calls_than_a_bundle_method_with_a_model_a_part(looseness):
+    ratios = []
+    for family in sum_families.FAMILIES:
+        oracle, x0, lower, upper, optimum = family(20, np.random.default_rng(6))
+        box = x0, x0 + (lower - x0) * looseness, x0 + (upper - x0) * looseness
+        own, peer = (race(method, oracle, box, optimum)["reach"] for method in (ours, part_bundle))
+        ratios.append(own / (peer or 150))
+    assert typical(ratios) < 1
 
 
 def test_one_part_is_a_plain_answer():

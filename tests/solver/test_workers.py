@@ -9,7 +9,8 @@ import scp
 from benchmarks import families
 from benchmarks.report import typical
 from benchmarks.studies.workers import time_to_reach
-from scp.methods.bundle.backlog import Backlog, Step
+from scp.methods.bundle.backlog import Backlog
+from scp.methods.bundle.step import Step
 
 
 def instance(family, size, seed=11):

@@ -5,29 +5,14 @@ Asking changes no state, so this is all that the method knows of the workers whe
 
 from dataclasses import dataclass, replace
 
-from scp.arithmetic import Array, Scalar
+from scp.arithmetic import Array
+from scp.methods.bundle.step import NEAR, Step
 from scp.state import stored
 
-#: An answer counts for a step if it lies within this share of its length, and the step is among the latest.
-_NEAR, _LATEST = 1 / 64, 8
-#: Older steps are kept for answers at the very point, since the search may pass close to them by chance.
+#: So many of the latest steps take an answer that is near them.
+_LATEST = 8
+#: Older ones are kept for answers at the very point, since the search may pass close to them by chance.
 _SAME, _REMEMBERED = 2**-20, 128
-
-
-@stored
-@dataclass(frozen=True, eq=False)
-class Step:
-    """A proposal, and what the model predicted for it."""
-
-    origin: Array
-    value: Scalar
-    point: Array
-    decrease: Scalar
-    #: The weighted mean of the slopes that determined the step.
-    slope: Array
-
-    def is_at(self, y: Array, share: float = _NEAR) -> bool:
-        return bool(abs(y - self.point).max() <= abs(self.point - self.origin).max() * share)
 
 
 @stored
@@ -57,7 +42,7 @@ class Backlog:
 
     def step_to(self, y: Array) -> Step | None:
         """The step that an answer at y belongs to."""
-        age = self._age(y, _NEAR, _LATEST) or self._age(y, _SAME, _REMEMBERED)
+        age = self._age(y, NEAR, _LATEST) or self._age(y, _SAME, _REMEMBERED)
         return self.steps[-age] if age else None
 
     def after_answer(self, y: Array, asked: bool, is_step: bool) -> "Backlog":

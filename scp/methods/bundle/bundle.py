@@ -17,6 +17,7 @@ from scp.methods.bundle.relaxation import Relaxation
 from scp.methods.bundle.report import report_on
 from scp.methods.bundle.rules import Rule, View, default_rules
 from scp.methods.bundle.steering import Steering
+from scp.methods.bundle.step import Outputs
 from scp.methods.method import Finding, Known, Report
 from scp.problem.cuts import Cut
 from scp.problem.region import SearchBox
@@ -186,7 +187,9 @@ class Bundle:
         fun, volume = store.fun, self.localizer.log_volume
 
         # 1. Compare the answer with what the model predicted, and store it.
-        informative = self.is_closed or self._teach_steering(cuts, asked, is_own)
+        answer = evidence.answer_of(cuts[0].call) if belief is not None and known.settings.limits else None
+        outputs = answer.outputs if answer else None
+        informative = self.is_closed or self._teach_steering(cuts, outputs, asked, is_own)
         if evidence.repeats and asked and is_own and not safeguard.at_center:
             self.rounded_to = store.space.point(cuts[0].x), abs(store.space.point(self.proposal - cuts[0].x))
         fresh = [self._store(known, accuracy, cut) for cut in cuts]
@@ -236,11 +239,11 @@ class Bundle:
         if not self.relaxation.safeguard.at_center:
             self.steering.move_step_to(self.relaxation.domain.space.point(x))
 
-    def _teach_steering(self, cuts: list[Cut], asked: bool, is_own: bool) -> bool:
+    def _teach_steering(self, cuts: list[Cut], outputs: Outputs | None, asked: bool, is_own: bool) -> bool:
         """Return whether the answer gives the model a better idea than it had."""
         store, at_center = self.relaxation.store, self.relaxation.safeguard.at_center
         self.steering.count_answer(store.space.point(cuts[0].x), asked, is_own and not at_center)
-        return self.steering.learn(store.space, cuts, store, aside=not at_center)
+        return self.steering.learn(cuts, outputs, store, aside=not at_center)
 
     def _store(self, known: Known, accuracy: Accuracy, cut: Cut) -> Cut:
         store, prover = self.relaxation.store, self.relaxation.prover

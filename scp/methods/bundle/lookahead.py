@@ -6,8 +6,8 @@ from scp.evidence.accuracy.rounding import seen_rounding
 from scp.methods.bundle.metric import refit_period
 from scp.methods.bundle.relaxation import Relaxation
 from scp.methods.bundle.separation import Separation
+from scp.methods.bundle.smoothness import acts_as_one_part
 from scp.methods.bundle.steering import Steering
-from scp.methods.bundle.sum_metric import acts_as_one_part
 from scp.methods.method import Finding, Known
 from scp.model.enclosure import MAX_STALLS
 from scp.model.programs import LARGE, Model, Solution

@@ -1,12 +1,12 @@
 """How the steering metric F follows the answers.
 
-Two linearisation errors along a step tell curvature from a kink: the new cut's at the old point, and
-the old model's at the new one. On a quadratic they are equal, and across a kink one is far smaller.
 Curvature updates F as in BFGS; a kink contracts F across it, as in Shor's r-algorithm. Now and then F is
 drawn towards the shape of the model's level set, which mends what those updates have got wrong.
 
-The constants were fitted once, on generated problems, and are the same for every problem. They are
-pure numbers that only choose questions, so floats serve at any precision.
+A model for each part of a sum already holds the kinks, and much of the curvature. Contracting F across them
+as well only shortens the steps. So for a sum, F learns its shape only as far as the parts are smooth.
+
+The step u and the gradient difference are in F's coordinates. Floats serve for ratios at any precision.
 """
 
 import math
@@ -15,23 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scp.arithmetic import Array, Scalar
+from scp.methods.bundle import constants
+from scp.methods.bundle.smoothness import SmoothParts, smoothness
 
-#: A step that gains this share of its promise is a success.
-_SUCCESS = 0.02
-#: A cut that misses the best point by less than this share of the promise marks a kink there.
-_NEAR_MISS = 0.06
-_MOST_GROWTH = 3.0
-#: How strongly step lengths follow a success, an overshoot and a kink.
-_SUCCESS_RATE, _OVERSHOOT_RATE, _KINK_RATE = 0.67, 0.18, 0.125
-#: Curvature is overestimated by this factor, and one answer moves it only within the range.
-_CAUTION, _LEAST_CURVATURE, _MOST_CURVATURE = 3.0, 0.83, 1.45
-_SMOOTHNESS_POWER = 0.62
-#: Along a kink the slope turns at right angles to the step, and the curvature seen is mere rounding.
+#: Along a kink the slope changes at right angles to the step, and the curvature seen is mere rounding.
 _MOST_SHEAR = 1e4
-#: The logarithm of the contraction across a kink, and its cap.
-_CONTRACTION, _MOST_CONTRACTION = 0.7, 3.0
-#: The share of the way to the level set's shape that one refit goes.
-_REFIT_SHARE = 0.25
 
 
 class Reshaping(NamedTuple):
@@ -51,45 +39,79 @@ def _ratio(number: Scalar, unit: Scalar) -> float:
 
 
 def _pace(variables: int) -> float:
-    """The rates above are those for ten variables."""
+    """The rates in `constants` are those for ten variables."""
     return math.sqrt(variables / 10)
+
+
+def _to_parabola_minimum(success: float, least: float, most: float) -> float:
+    """The logarithm of the factor on a step that leads to the minimum of the parabola through both values."""
+    return math.log(min(max(1 / (2 * max(1 - success, 1e-9)), least), most))
 
 
 def growth(u: Array, promised: Scalar, gained: Scalar, own_error: Scalar) -> float:
     """The logarithm of the factor on all step lengths, after step u gained this much of its promise."""
     success, overshoot, pace = _ratio(gained, promised), _ratio(own_error, promised), _pace(len(u))
-    if success > _SUCCESS:
-        # Where the parabola through the two values has its minimum.
-        return _SUCCESS_RATE * math.log(min(max(1 / (2 * max(1 - success, 1e-9)), 1), _MOST_GROWTH))
+    if success > constants.SUCCESS:
+        return constants.SUCCESS_RATE * _to_parabola_minimum(success, 1, constants.MOST_GROWTH)
     if overshoot > 1 and success < 0:
-        return -_OVERSHOOT_RATE * pace * min(2 * math.log(overshoot), 1)
-    if overshoot < _NEAR_MISS:
-        return _KINK_RATE * pace * min(_ratio(u @ u, promised), 1) ** 0.3
+        return -constants.OVERSHOOT_RATE * pace * min(2 * math.log(overshoot), 1)
+    if overshoot < constants.NEAR_MISS:
+        return constants.KINK_RATE * pace * min(_ratio(u @ u, promised), 1) ** constants.KINK_POWER
     return 0.0
 
 
-def reshaping(u: Array, turn: Array, errors: tuple[Scalar, Scalar], weight: float = 1) -> Reshaping:
-    """What follows when step u changes the slope by `turn`, both in F's coordinates. `weight` damps it."""
+def reshaping(u: Array, difference: Array, errors: tuple[Scalar, Scalar], weight: float = 1) -> Reshaping:
+    """What follows from step u, its gradient difference and its linearisation errors. `weight` damps it."""
     length = u @ u
-    if not length > 0 or not (bend := _ratio(u @ turn, length)) > 1e-9:
+    if not length > 0 or not (curvature := _ratio(u @ difference, length)) > 1e-9:
         return Reshaping.none(u)
-    curved = 2 * max(_ratio(min(errors), length), 0)
-    cosine = bend / math.sqrt(_ratio(turn @ turn, length))
-    smooth = min(min(curved / bend, 1) ** _SMOOTHNESS_POWER, _MOST_SHEAR * cosine)
-    curvature = min(max(curved * _CAUTION, _LEAST_CURVATURE), _MOST_CURVATURE ** (1 + smooth)) ** weight
-    secant = (turn * (smooth / bend) + u * (1 - smooth)) * curvature
-    bending = (u * math.sqrt(curvature) - secant) / (length * curvature)
-    across = turn / abs(turn).max()
-    strength = min(_CONTRACTION * _pace(len(u)), _MOST_CONTRACTION) * (1 - smooth) * weight
+    cosine = curvature / math.sqrt(_ratio(difference @ difference, length))
+    relative = _ratio(errors[0], length), _ratio(errors[1], length)
+    smooth = min(float(smoothness(relative, curvature)) ** constants.SMOOTHNESS_POWER, _MOST_SHEAR * cosine)
+    believed = max(2 * min(relative) * constants.CAUTION, constants.LEAST_CURVATURE)
+    believed = min(believed, constants.MOST_CURVATURE ** (1 + smooth)) ** weight
+    secant = (difference * (smooth / curvature) + u * (1 - smooth)) * believed
+    update = (u * math.sqrt(believed) - secant) / (length * believed)
+    across = difference / abs(difference).max()
+    strength = min(constants.CONTRACTION * _pace(len(u)), constants.MOST_CONTRACTION) * (1 - smooth) * weight
     contraction = across * (math.expm1(-strength) / (across @ across))
-    # The product of I + u·bendingᵀ and I + across·contractionᵀ.
-    left = np.array([u, across + u * (bending @ across)])
-    return Reshaping(left, np.array([bending, contraction]), math.exp(strength / len(u)))
+    # The product of I + u·updateᵀ and I + across·contractionᵀ.
+    left = np.array([u, across + u * (update @ across)])
+    return Reshaping(left, np.array([update, contraction]), math.exp(strength / len(u)))
+
+
+def growth_for_sum(u: Array, promised: Scalar, gained: Scalar) -> float:
+    """The same for a sum. The proximal term's share of the promise says whether it has held the step back.
+
+    If it has, a poor step has met a kink that the model now knows. If the model has, the term is too weak to
+    steady the search, and the smaller its share, the more it must gain before it counts at all.
+    """
+    success, restraint = _ratio(gained, promised), min(_ratio(u @ u, promised), 1)
+    change = _to_parabola_minimum(success, constants.SUM_LEAST_GROWTH, constants.SUM_MOST_GROWTH)
+    if change > 0:
+        return change
+    weakness = min(math.log(max(restraint, constants.LEAST_RESTRAINT) / constants.RESTRAINT), 0)
+    return weakness * constants.RESTRAINT_RATE + change * (1 - restraint) * (success <= constants.SUM_POOR)
+
+
+def reshaping_for_sum(u: Array, difference: Array, parts: SmoothParts) -> Reshaping:
+    """Short of a quadratic, self-scaled BFGS, damped by the smooth parts' share."""
+    if parts.share > constants.QUADRATIC_SHARE:
+        return reshaping(u, difference, parts.errors)
+    if not u @ difference > 0:
+        return Reshaping.none(u)
+    across = u / (u @ u) - difference / (u @ difference)
+    tangent = math.sqrt(float((across @ across) * (u @ u)))
+    return Reshaping(
+        u[None, :],
+        across[None, :]
+        * (constants.SUM_SHEAR_RATE * parts.share / max(tangent / constants.SUM_MOST_SHEAR, 1)),
+    )
 
 
 def refit_period(variables: int) -> int:
     """The answers between two refits. One costs O(n³), so where that tells, their distance grows as n."""
-    return max(variables // 25 - 12, 4)
+    return max(variables // 25 - 12, constants.REFIT_EVERY)
 
 
 def drawn_to_level_set(metric: Array, rows: Array) -> Array:
@@ -97,5 +119,5 @@ def drawn_to_level_set(metric: Array, rows: Array) -> Array:
     scaled = (rows / abs(rows).max()).astype(float)
     squares, axes = np.linalg.eigh(scaled.T @ scaled)
     logs = np.log(np.maximum(squares, squares[-1] * 1e-15)) / 2
-    share = min(_REFIT_SHARE / _pace(len(metric)), 1)
+    share = min(constants.REFIT_SHARE / _pace(len(metric)), 1)
     return metric @ (axes * np.exp((logs.mean() - logs) * share))

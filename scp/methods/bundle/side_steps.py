@@ -9,7 +9,7 @@ import numpy as np
 from scp.arithmetic import Array
 from scp.methods.bundle import constants
 from scp.methods.bundle.steering import Steering
-from scp.model.programs import Model
+from scp.model.programs import HEADROOM, Model
 
 #: Two points are the same question if they lie within this share of the step's length.
 _SAME = 0.02
@@ -39,7 +39,7 @@ class SideSteps:
                 center = steering.scaled * (constants.AHEAD * spread) + aside * constants.AHEAD_ASIDE
             else:
                 center = steering.scaled + aside * (constants.ASIDE * spread)
-            solution = model.proximal(steering.decrease * constants.HEADROOM, center=center)
+            solution = model.proximal(steering.decrease * HEADROOM, center=center)
             if not solution.found:
                 return
             # At a vertex of the model, all centres give the same step.

@@ -1,6 +1,8 @@
 """Where to ask: a proximal step on the cutting-plane model, in a metric F learnt from the answers.
 
 The next point is best + F·u, for the u that minimises model + |u|²/2. None of this affects the bound.
+With limits, u is measured from the point with the lowest Lagrangian, even if that is infeasible. So the steps
+close in from outside as in sequential quadratic programming, and soon need little clearance to be feasible.
 """
 
 import math
@@ -11,22 +13,19 @@ import numpy as np
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.arithmetic.elimination import solve
 from scp.geometry.warm_start import WarmStart
-from scp.methods.bundle import constants, sum_clearance, sum_metric
+from scp.methods.bundle import constants
 from scp.methods.bundle import metric as metrics
-from scp.methods.bundle.backlog import Backlog, Step
-from scp.model.programs import Model, Solution
+from scp.methods.bundle.backlog import Backlog
+from scp.methods.bundle.clearance import Clearance, step_beats_centre
+from scp.methods.bundle.smoothness import SmoothParts, acts_as_one_part
+from scp.methods.bundle.step import Comparison, Lagrangian, Outputs, Step, Visit
+from scp.model.programs import HEADROOM, Model, Solution
 from scp.model.store import CutStore
 from scp.problem.cuts import Cut
-from scp.problem.subspace import Subspace
 from scp.state import stored
 
-#: The share of its promise that a step gives up to stay clear of the separators.
-_CLEARANCE = 0.3
-#: The first step goes this share of the way across the region.
-_FIRST_STEP = 0.1
+#: In widths of the region.
 _LONGEST_STEP = 2**30
-#: The level set that shapes the metric lies this many promised decreases above the best value.
-_LEVEL_HEIGHT = 8
 
 
 @stored
@@ -42,7 +41,10 @@ class Steering:
     start: WarmStart | None = None
     step: Step | None = None
     backlog: Backlog = field(default_factory=Backlog)
-    clearance: float = _CLEARANCE
+    clearance: Clearance = field(default_factory=Clearance.at_first)
+    #: With limits: the best answer, and a later one with a lower Lagrangian, which mostly breaks a limit.
+    best: Visit | None = None
+    outside: Visit | None = None
 
     @classmethod
     def start_in_box(cls, arithmetic: Arithmetic, half_widths: Array) -> "Steering":
@@ -64,8 +66,8 @@ class Steering:
         """Scale the metric so that the first step goes a small way across the region."""
         if not self.decrease > 0:
             across = self.arithmetic.row_norms((slope @ self.metric)[None, :])[0] or self.arithmetic.scalar(1)
-            self._scale(self.arithmetic.sqrt(_FIRST_STEP / across))
-            self.decrease = across * _FIRST_STEP
+            self._scale(self.arithmetic.sqrt(constants.FIRST_STEP / across))
+            self.decrease = across * constants.FIRST_STEP
 
     def keep_in_range(self, widths: Array) -> None:
         """Steps far beyond the region, or far below rounding, are all alike. F must not overflow."""
@@ -93,8 +95,10 @@ class Steering:
         rows, box = model.rows, model.box
         count, typical_step = len(rows), self.arithmetic.sqrt(self.decrease)
         lengths = self.arithmetic.row_norms(rows)
-        ease = np.where(model.is_value[:count], self.decrease * _LEVEL_HEIGHT, lengths * typical_step)
-        slack = np.maximum(model.spare[:count], self.decrease * 0) + ease
+        ease = np.where(
+            model.is_value[:count], self.decrease * constants.LEVEL_HEIGHT, lengths * typical_step
+        )
+        slack = np.maximum(model.slack[:count], self.decrease * 0) + ease
         usable = slack > 0
         region = self.metric * (2 / (box.upper - box.lower))[:, None]
         metric = metrics.drawn_to_level_set(
@@ -103,45 +107,46 @@ class Steering:
         self.metric, self.start = metric, self.start_in(metric)
 
     def proximal_step(self, model: Model) -> Solution:
-        scale = self.decrease * constants.HEADROOM
+        center = None
+        if self.outside is not None:
+            center = solve(self.arithmetic, model.metric, self.outside.point - model.origin, regular=True)
+        scale = self.decrease * HEADROOM
         for _ in range(8):
-            solution = model.proximal(scale)
+            solution = model.proximal(scale, center=center)
             decrease = model.decrease(solution.step)
             if not solution.found or decrease < scale / 2:
                 break
-            scale = decrease * constants.HEADROOM
+            scale = decrease * HEADROOM
         self.step, self.start = None, model.start
-        if solution.found and decrease > 0:
-            self._set_step(model, self._clear_of_separators(model, solution, scale, decrease), decrease)
+        is_step = solution.found and decrease > 0
+        lagrangian = self._lagrangian(model, solution) if is_step else None
+        if lagrangian is None and self.outside is not None:
+            self.outside = None
+            return self.proximal_step(model)
+        if is_step:
+            self._set_step(
+                model, self.clearance.applied(model, solution, scale, center, lagrangian), decrease
+            )
         return solution
 
-    def _clear_of_separators(
-        self, model: Model, solution: Solution, scale: Scalar, decrease: Scalar
-    ) -> Solution:
-        """The feasible set curves away from its separators, so a point on them is seldom feasible."""
-        separators = ~model.store.is_value
-        if not solution.cut_weights[separators].any():
-            return solution
-        margins = self.arithmetic.zeros(len(separators))
-        margins[separators] = self.arithmetic.row_norms(model.store.slopes[separators] @ model.metric)
-        margins = margins * (decrease * self.clearance / (margins @ solution.cut_weights))
-        for factor, kept in sum_clearance.attempts(model.store):
-            inner = model.proximal(scale, margins=margins * factor)
-            if inner.found and model.decrease(inner.step) > decrease * kept:
-                return inner
-        return solution
+    def _lagrangian(self, model: Model, solution: Solution) -> Lagrangian | None:
+        if self.best is None or self.best.value != model.top:
+            return None
+        return Lagrangian.of(model, solution, self.outside or self.best)
 
     def adopt(self, model: Model, solution: Solution, decrease: Scalar) -> None:
         """Take a level step, and rescale its metric so that it is the proximal step."""
         scale = self.arithmetic.sqrt(solution.cut_weights[model.store.is_value].sum())
         if scale > 0:
+            self.outside = None
             self._set_step(model, solution, decrease)
             self.metric, self.start, self.scaled = model.metric, model.start, solution.step / scale
             self._scale(scale)
 
     def _set_step(self, model: Model, solution: Solution, decrease: Scalar) -> None:
         slope = model.value_weights(solution) @ model.store.slopes
-        self.step = Step(model.origin, model.top, model.point(solution.step), decrease, slope)
+        lagrangian = self._lagrangian(model, solution)
+        self.step = Step(model.origin, model.top, model.point(solution.step), decrease, slope, lagrangian)
         self.scaled, self.decrease = solution.step, decrease
 
     def shorten(self, factor: float) -> None:
@@ -158,42 +163,57 @@ class Steering:
         if self.step is not None:
             self.backlog = self.backlog.with_step(self.step)
 
-    def learn(self, space: Subspace, cuts: list[Cut], store: CutStore, aside: bool) -> bool:
+    def learn(self, cuts: list[Cut], outputs: Outputs | None, store: CutStore, aside: bool) -> bool:
         """Update the metric. Return False if the answer gives the model no better idea than it had.
 
         `aside` says that a point other than a step was asked beside one, and is not the centre.
         """
-        cut = min((cut for cut in cuts if cut.is_candidate), key=lambda cut: cut.level, default=None)
-        if cut is None:
-            self.clearance = _CLEARANCE
-            return sum_clearance.step_beats_centre(cuts, store)
-        y, slope = space.point(cut.x), space.slopes(cut.normal)
-        answered, steps = self.backlog.step_to(y), self.backlog.steps
-        step = answered or (steps[-1] if aside and steps else None)
-        if step is None:
+        values = (cut for cut in cuts if cut.feasible and cut.is_value)
+        cut = min(values, key=lambda cut: cut.level, default=None)
+        answered = None
+        if cut is not None and (cut.is_candidate or outputs):
+            answered = self._learn_value(cut, outputs, store, aside)
+        if cut is None or not cut.is_candidate:
+            self.clearance = self.clearance.after_refusal()
+            return step_beats_centre(cuts, store)
+        if answered is None or (self.backlog.delay > 1 and answered is not self.step):
             return True
-        move, gained = y - step.origin, step.value - cut.level
-        u = (
-            self.scaled
-            if step is answered is self.step
-            else solve(self.arithmetic, self.metric, move, regular=True)
-        )
-        own_error, turn = gained + slope @ move, (slope - step.slope) @ self.metric
-        if answered:
-            self.clearance = sum_clearance.after_value(self.clearance, store, step.decrease, gained)
-        is_late = self.backlog.delay > 1 and step is not self.step
-        is_news = is_late or bool(cut.level < store.fun or cut.floor > step.value - step.decrease * 0.9)
-        if (bend := sum_metric.bend_to(cut, store)) is not None:
-            growth = self._shared(sum_metric.growth(u, step.decrease, gained)) if answered else 1
-            self._reshape(sum_metric.reshaping(u, bend.turn @ self.metric, bend), growth)
-            return is_news or answered is None
-        if answered is None:
-            errors = own_error, -gained - step.slope @ move
-            self._reshape(metrics.reshaping(u, turn, errors, constants.SIDE_WEIGHT))
-            return True
-        growth = self._shared(metrics.growth(u, step.decrease, gained, own_error))
-        self._reshape(metrics.reshaping(u, turn, (own_error, step.decrease - gained)), growth)
-        return is_news
+        return bool(cut.level < store.fun or cut.floor > answered.value - answered.decrease * 0.9)
+
+    def _learn_value(self, cut: Cut, outputs: Outputs | None, store: CutStore, aside: bool) -> Step | None:
+        """Return the step that it answers."""
+        y, steps = store.space.point(cut.x), self.backlog.steps
+        answered = self.backlog.step_to(y)
+        if step := answered or (steps[-1] if aside and steps else None):
+            seen = step.compare(cut, outputs, store.space)
+            is_current = step is answered is self.step and self.outside is None
+            u = self.scaled if is_current else solve(self.arithmetic, self.metric, seen.move, regular=True)
+            self._follow(u, seen, cut, store, is_answered=answered is not None)
+            if answered:
+                self.clearance = self.clearance.after_value(store, seen)
+            has_fallen = answered is not None and seen.miss is not None and seen.gained > 0
+            # Without convexity, the trust region lies around the best point.
+            if outputs and has_fallen and store.domain.settings.convex:
+                self.outside = Visit(y, cut.level, outputs)
+        if outputs and cut.is_candidate and cut.level < store.fun:
+            self.best, self.outside = Visit(y, cut.level, outputs), None
+        return answered
+
+    def _follow(self, u: Array, seen: Comparison, cut: Cut, store: CutStore, is_answered: bool) -> None:
+        """Only the answer to a step says how long steps should be."""
+        if store.best is not None and not acts_as_one_part(store):
+            parts = SmoothParts.between(cut, store.best, store)
+            change = metrics.reshaping_for_sum(u, parts.gradient_difference @ self.metric, parts)
+            growth = metrics.growth_for_sum(u, seen.promised, seen.gained)
+            self._reshape(change, self._shared(growth) if is_answered else 1)
+            return
+        difference, own_error = (seen.slope - seen.model_slope) @ self.metric, seen.own_error
+        if is_answered:
+            change = metrics.reshaping(u, difference, (own_error, seen.promised - seen.gained))
+            self._reshape(change, self._shared(metrics.growth(u, seen.promised, seen.gained, own_error)))
+        else:
+            errors = own_error, -seen.gained - seen.model_slope @ seen.move
+            self._reshape(metrics.reshaping(u, difference, errors, constants.SIDE_WEIGHT))
 
     def _shared(self, growth: float) -> float:
         """The factor on the metric. Steps that are out together all report on the same length."""

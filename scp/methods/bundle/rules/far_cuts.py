@@ -12,15 +12,12 @@ import numpy as np
 
 from scp.arithmetic import Array
 from scp.evidence.repeats import repeats_a_cut
+from scp.methods.bundle import constants
 from scp.methods.bundle.rules.rule import Rule, View
+from scp.model.programs import HEADROOM
 from scp.problem.cuts import Cut
 from scp.state import stored
 
-#: A cut is far when the promised decrease is below this share of its rise to the best point, and it lies
-#: this many steps away.
-_FAR, _STEPS_AWAY = 1e-3, 300
-#: It is then lowered by this many promised decreases.
-_DEPTH = 4
 #: A repeated cut must rule out this relative error in its slope.
 _SLOPE_ERROR = 1e-6
 
@@ -41,7 +38,7 @@ class FarCutRule(Rule):
             return None
         if self.slopes_are_exact and not store.estimated:
             return None
-        if step.decrease > _FAR * 16 * view.accuracy.inferred.spread:
+        if step.decrease > constants.FAR_SHARE * 16 * view.accuracy.inferred.spread:
             return None  # Too early for any cut to be far.
         holding = np.flatnonzero(
             store.is_value & (store.heights(step.point) >= step.value - 2 * step.decrease)
@@ -49,10 +46,10 @@ class FarCutRule(Rule):
         distances = abs(store.points[holding] - step.origin)
         rises = (abs(store.slopes[holding]) * distances).sum(axis=1)
         # On a curved function the decrease is of second order, so the rise alone would make every cut far.
-        is_distant = distances.max(axis=1) > _STEPS_AWAY * abs(step.point - step.origin).max()
+        is_distant = distances.max(axis=1) > constants.FAR_STEPS * abs(step.point - step.origin).max()
         far = [
             row
-            for row in holding[is_distant & (rises * _FAR > step.decrease)]
+            for row in holding[is_distant & (rises * constants.FAR_SHARE > step.decrease)]
             if _may_tilt(store.cuts[row], store.estimated)
         ]
         if not far:
@@ -63,8 +60,8 @@ class FarCutRule(Rule):
             self.slopes_are_exact = True
             return None
         margins, model = store.arithmetic.zeros(len(store.cuts)), view.model()
-        margins[far] = -_DEPTH * step.decrease
+        margins[far] = -constants.FAR_DEPTH * step.decrease
         # It keeps half of the step's room from the separators.
         margins[~store.is_value] = -store.heights(step.point)[~store.is_value] / 2
-        solution = model.proximal(step.decrease * 30 * _DEPTH, margins=margins)
+        solution = model.proximal(step.decrease * HEADROOM * constants.FAR_DEPTH, margins=margins)
         return model.point(solution.step) if solution.found else None

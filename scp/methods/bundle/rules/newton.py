@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from scp.arithmetic import Array, Scalar
-from scp.methods.bundle.rules.newton_pieces import Pieces
+from scp.methods.bundle import constants
+from scp.methods.bundle.rules.newton_pieces import Pieces, Watch
 from scp.methods.bundle.rules.newton_step import NewtonStep, PieceModel
-from scp.methods.bundle.rules.newton_watch import Watch
 from scp.methods.bundle.rules.rule import Rule, View
-from scp.methods.bundle.sum_metric import acts_as_one_part, is_smooth
+from scp.methods.bundle.smoothness import acts_as_one_part, has_smooth_parts
 from scp.model.programs import Model
 from scp.model.store import CutStore
 from scp.problem.cuts import Cut
@@ -22,15 +22,6 @@ from scp.state import stored
 
 #: A step costs O(n³), and the Hessians O(n²) each, so larger problems do without.
 MOST_VARIABLES = 200
-#: This many answers in a row must join a piece before the rule starts.
-_EVIDENCE = 4
-#: The pieces are those of a sum's total. Where its parts have kinks, their models do better, down to this
-#: share of the values.
-_LATE = 1e-7
-#: The gap must fall by this factor in each round, which may take so many answers more than it should.
-_FALL, _PATIENCE = 16, 3
-#: The steps have converged when the gap is this share of the tolerance.
-_CONVERGED = 1 / 16
 #: The proof is planned for this share of the tolerance, which is less than the prover needs.
 _AIM = 0.9
 
@@ -48,8 +39,8 @@ class Round(NamedTuple):
         """A round visits each active piece, and may last as long as the proximal steps would need."""
         # The answers that are out when a round begins say nothing of it, and each question waits for as many.
         wait = 2 * workers - 1
-        is_slow = self.answers > (max(step.active, len(step.point) / 2) + _PATIENCE) * wait
-        return is_slow or 2 * self.strays > (step.active + _PATIENCE) * wait
+        is_slow = self.answers > (max(step.active, len(step.point) / 2) + constants.NEWTON_PATIENCE) * wait
+        return is_slow or 2 * self.strays > (step.active + constants.NEWTON_PATIENCE) * wait
 
 
 @stored
@@ -72,7 +63,7 @@ class NewtonRule(Rule):
         store, stored = view.store, len(view.store.cuts)
         if self.watch.sees_curvature:
             self._sort(view, range(max(stored - len(view.fresh), 0), stored))
-            if self.step is None and self.round.strays > _EVIDENCE + self.round.answers // 2:
+            if self.step is None and self.round.strays > constants.NEWTON_EVIDENCE + self.round.answers // 2:
                 self.false_alarms += 1
                 self._sleep(2**self.false_alarms)
         else:
@@ -80,7 +71,7 @@ class NewtonRule(Rule):
             if self.watch.sees_curvature:
                 # Older cuts follow as these join them.
                 self.round = Round()
-                for row in range(max(stored - _EVIDENCE, 0), stored):
+                for row in range(max(stored - constants.NEWTON_EVIDENCE, 0), stored):
                     self._sort(view, [row] if store.cuts[row].mix is None else [])
 
     def _sort(self, view: View, rows: Iterable[int]) -> None:
@@ -108,9 +99,9 @@ class NewtonRule(Rule):
         if step is None or view.box.beyond(step.point, 1 + 2**-10):
             return self._hand_back()
         tolerance = max(view.tolerance.allowed(best), view.tolerance.floor(best.level))
-        if abs(step.gap) <= tolerance * _CONVERGED:
+        if abs(step.gap) <= tolerance * constants.NEWTON_CONVERGED:
             return self._probe(view, step, tolerance)
-        if step.gap * _FALL < self.round.gap and step.gap > 0:
+        if step.gap * constants.NEWTON_FALL < self.round.gap and step.gap > 0:
             self.round = Round(step.gap)
         # A minimum above the best value shows that the pieces are wrong.
         if not step.gap > 0 or self.round.is_overdue(step, view.workers):
@@ -141,11 +132,11 @@ class NewtonRule(Rule):
             expected = model.expect_answer_at(further.point)
 
     def _may_start(self, view: View, best: Cut) -> bool:
-        if self.evidence < _EVIDENCE:
+        if self.evidence < constants.NEWTON_EVIDENCE:
             return False
         size = max(view.tolerance.scale, abs(best.level))
-        is_late = view.step is None or bool(view.step.decrease < size * _LATE)
-        return is_late or acts_as_one_part(view.store) or is_smooth(view.store)
+        is_late = view.step is None or bool(view.step.decrease < size * constants.NEWTON_LATE)
+        return is_late or acts_as_one_part(view.store) or has_smooth_parts(view.store)
 
     def _estimate(self, store: CutStore) -> Array:
         assert store.best is not None

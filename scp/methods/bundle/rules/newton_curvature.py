@@ -1,4 +1,4 @@
-"""Hessians from secants. A secant is a move d between two points of a piece, and its slope's turn H·d."""
+"""Hessians from secants: a move s between two points of a piece, and its gradient difference y = H·s."""
 
 import contextlib
 from typing import NamedTuple
@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
+from scp.methods.bundle import constants
 from scp.state import stored
-
-#: A secant counts only where what it says is this many times larger than its disagreement with nearer ones.
-_CLEAR = 4
 
 
 @stored
@@ -30,47 +28,51 @@ class Shape(NamedTuple):
     def scaled(self, factor: Scalar) -> "Shape":
         return Shape(self.hessian * factor, self.inverse / factor)
 
-    def updated(self, move: Array, turn: Array) -> "Shape":
+    def updated(self, move: Array, difference: Array) -> "Shape":
         """The BFGS update."""
-        bend, back = move @ turn, self.inverse @ turn
-        hessian = _flattened(self.hessian, move) + np.outer(turn, turn / bend)
-        half = (move * ((1 + turn @ back / bend) / 2) - back) / bend
+        curvature, back = move @ difference, self.inverse @ difference
+        hessian = _flattened(self.hessian, move) + np.outer(difference, difference / curvature)
+        half = (move * ((1 + difference @ back / curvature) / 2) - back) / curvature
         change = np.outer(move, half)
         return Shape(hessian, self.inverse + change + change.T)
 
 
 def _flattened(hessian: Array, move: Array) -> Array:
     """The largest matrix below `hessian` that has no curvature along `move`."""
-    turn = hessian @ move
-    bend = move @ turn
-    return hessian - turn[:, None] * (turn / bend) if bend > 0 else hessian
+    difference = hessian @ move
+    curvature = move @ difference
+    return hessian - difference[:, None] * (difference / curvature) if curvature > 0 else hessian
 
 
-def fitted_hessian(arithmetic: Arithmetic, shape: Shape, moves: Array, turns: Array) -> Array:
+def fitted_hessian(arithmetic: Arithmetic, shape: Shape, moves: Array, differences: Array) -> Array:
     """A Hessian that meets the secants, with a multiple of `shape` in the directions that they leave out.
 
     The most trusted secant comes first. Each further one is made conjugate to those before it, so it adds
     only what they have not said. On a quadratic all are met; elsewhere, far ones disagree and are left out.
     """
     size, negligible = moves.shape[1], arithmetic.eps_to(0.5)
-    # Row by row, moves·turns is 1, and between rows it is 0.
-    taken_moves = taken_turns = arithmetic.zeros((0, size))
+    # Row by row, moves·differences is 1, and between rows it is 0.
+    taken_moves = taken_differences = arithmetic.zeros((0, size))
     unmeasured, scale = shape.hessian, arithmetic.scalar(0)
-    for whole_move, whole_turn in zip(moves, turns, strict=True):
-        along, mirrored = taken_turns @ whole_move, taken_moves @ whole_turn
-        move, turn = whole_move - along @ taken_moves, whole_turn - mirrored @ taken_turns
-        doubt = _CLEAR * (along - mirrored) @ (along - mirrored) + negligible * abs(whole_move @ whole_turn)
-        bend = move @ turn
-        if bend > doubt:
-            length = arithmetic.sqrt(bend)
+    for whole_move, whole_difference in zip(moves, differences, strict=True):
+        along, mirrored = taken_differences @ whole_move, taken_moves @ whole_difference
+        move, difference = whole_move - along @ taken_moves, whole_difference - mirrored @ taken_differences
+        doubt = constants.CLEAR_SECANT * (along - mirrored) @ (along - mirrored) + negligible * abs(
+            whole_move @ whole_difference
+        )
+        curvature = move @ difference
+        if curvature > doubt:
+            length = arithmetic.sqrt(curvature)
             taken_moves = np.concatenate([taken_moves, move[None] / length])
-            taken_turns = np.concatenate([taken_turns, turn[None] / length])
-            scale = len(taken_moves) / ((len(taken_moves) - 1) / (scale or 1) + shape.curvature(move) / bend)
+            taken_differences = np.concatenate([taken_differences, difference[None] / length])
+            scale = len(taken_moves) / (
+                (len(taken_moves) - 1) / (scale or 1) + shape.curvature(move) / curvature
+            )
             unmeasured = _flattened(unmeasured, move)
-        elif scale * (move @ unmeasured @ move) > _CLEAR * doubt:
+        elif scale * (move @ unmeasured @ move) > constants.CLEAR_SECANT * doubt:
             # The piece is straight in this direction.
             unmeasured = _flattened(unmeasured, move)
-    return taken_turns.T @ taken_turns + unmeasured * scale
+    return taken_differences.T @ taken_differences + unmeasured * scale
 
 
 def inverse_root(arithmetic: Arithmetic, hessian: Array) -> Array | None:

@@ -1,8 +1,7 @@
 """Sorts the stored cuts by the smooth piece that they come from, and keeps a Hessian for each piece.
 
-Two cuts of one smooth piece miss each other's value by nearly equal amounts, and their slopes differ by
-about what a Hessian explains. Across a kink the amounts are unrelated, and the slopes jump however near the
-points are.
+Two cuts of one piece pass the test in `smoothness`, and their slopes differ by about what a Hessian explains.
+Across a kink the slopes jump, however near the points are.
 """
 
 from collections.abc import Iterator
@@ -11,16 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from scp.arithmetic import Array, Scalar
+from scp.methods.bundle import constants
 from scp.methods.bundle.rules.newton_curvature import Shape, fitted_hessian
+from scp.methods.bundle.smoothness import asymmetries
 from scp.model.store import CutStore
 from scp.problem.cuts import Cut
 from scp.state import stored
-
-#: A cut joins a piece below the first mismatch, and parts with the members beyond the second.
-_JOIN, _PART = 0.03, 0.09
-#: Equal errors may be chance, so they never count as closer than this.
-_LEAST_ASYMMETRY = 1e-4
-_MOST_SECANTS = 30
 
 #: Names a stored cut, whose row changes as others leave.
 Name = tuple[int, Scalar]
@@ -28,6 +23,33 @@ Name = tuple[int, Scalar]
 
 def _name(cut: Cut) -> Name:
     return cut.call, cut.level
+
+
+@stored
+class Watch(NamedTuple):
+    """Decides, at the cost of one pair of cuts now and then, when it is worth sorting all cuts."""
+
+    #: Answers in a row that looked curved, and those that are still to be passed over.
+    signs: int = 0
+    rest: int = 0
+
+    @property
+    def sees_curvature(self) -> bool:
+        return self.signs >= constants.WATCH_SIGNS
+
+    def after_answer(self, store: CutStore) -> "Watch":
+        """Compare the newest cut with the one nearest to it in slope, which is the likeliest of its piece."""
+        # A mixed cut does not touch the function, so it says nothing about curvature.
+        first, newest = store.supplied_count, len(store.cuts) - 1
+        if self.rest or newest <= first:
+            return Watch(0, max(self.rest - 1, 0))
+        differences = store.slopes[newest] - store.slopes[first:newest]
+        nearest = int(abs(differences).sum(axis=1).argmin())
+        if not differences[nearest] @ (store.points[newest] - store.points[first + nearest]) > 0:
+            # A straight piece says nothing about the others.
+            return self if self.signs else Watch(0, 1)
+        is_curved = asymmetries(store, newest, [first + nearest], constants.WATCH_ASYMMETRY)
+        return Watch(self.signs + 1) if is_curved else Watch(0, constants.WATCH_REST)
 
 
 @stored
@@ -68,18 +90,21 @@ class Pieces(NamedTuple):
             for other in self.anchors(store)
             if (cut := store.cuts[other]).call < call and cut.is_value == is_value and cut.mix is None
         ]
-        asymmetries = _asymmetries(store, row, rivals, _JOIN)
-        if not asymmetries:
+        candidates = asymmetries(store, row, rivals, constants.JOINING)
+        if not candidates:
             return None
         shape = self.shape or Shape.of_box(store.arithmetic, widths)
-        mismatches = _mismatches(store, row, asymmetries, shape, _JOIN)
+        mismatches = _mismatches(store, row, candidates, shape, constants.JOINING)
         if not mismatches:
             return None
         partner = min(mismatches, key=mismatches.__getitem__)
-        move, turn = store.points[row] - store.points[partner], store.slopes[row] - store.slopes[partner]
+        move, difference = (
+            store.points[row] - store.points[partner],
+            store.slopes[row] - store.slopes[partner],
+        )
         # Pieces differ in scale, so a shape that has been measured follows only half of the way.
-        ratio = move @ turn / shape.curvature(move)
-        shape = shape.scaled(store.arithmetic.sqrt(ratio) if self.shape else ratio).updated(move, turn)
+        ratio = move @ difference / shape.curvature(move)
+        shape = shape.scaled(store.arithmetic.sqrt(ratio) if self.shape else ratio).updated(move, difference)
 
         others, fellows = [], []
         for piece, rows in self.in_store(store):
@@ -87,7 +112,7 @@ class Pieces(NamedTuple):
                 fellows += rows[1:]
             else:
                 others.append(piece)
-        fellows = list(_asymmetries(store, row, fellows, _PART))
+        fellows = list(asymmetries(store, row, fellows, constants.PARTING))
         return Pieces(
             (*others, _piece_of(store, [row, *mismatches, *fellows], shape, estimate)),
             shape,
@@ -98,41 +123,25 @@ def _piece_of(store: CutStore, members: list[int], shape: Shape, estimate: Array
     """Of the cuts of one piece, the highest at a point is the nearest to it."""
     heights = store.intercepts[members] + store.slopes[members] @ estimate
     rows = np.array(members)[np.argsort(-heights, kind="stable")]
-    nearest = rows[1 : 1 + min(len(estimate) + 1, _MOST_SECANTS)]
-    moves, turns = (column[nearest] - column[rows[0]] for column in (store.points, store.slopes))
-    hessian = fitted_hessian(store.arithmetic, shape, moves, turns)
+    nearest = rows[1 : 1 + min(len(estimate) + 1, constants.MOST_SECANTS)]
+    moves, differences = (column[nearest] - column[rows[0]] for column in (store.points, store.slopes))
+    hessian = fitted_hessian(store.arithmetic, shape, moves, differences)
     return Piece(tuple(_name(store.cuts[row]) for row in rows), hessian)
 
 
-def _asymmetries(store: CutStore, row: int, others: list[int], limit: float) -> dict[int, Scalar]:
-    """The difference of each pair's two linearisation errors over their sum, where it is below `limit`.
-
-    It is 0 on a quadratic. Rounding is forgiven, but noise counts against a pair: it spoils the secant too.
-    """
-    if not others:
-        return {}
-    cut, slope, moves = store.cuts[row], store.slopes[row], store.points[row] - store.points[others]
-    bends = ((slope - store.slopes[others]) * moves).sum(axis=1)
-    falls = cut.level - np.array([store.cuts[other].level for other in others])
-    roundings = cut.rounding + np.array([store.cuts[other].rounding for other in others])
-    differences = abs(2 * (moves @ slope - falls) - bends) - 2 * roundings
-    found = {}
-    for index in np.flatnonzero((bends > 0) & (differences < bends * limit)):
-        other = store.cuts[others[index]]
-        noise = sum(each.error + each.noise + each.drift(abs(cut.x - other.x)) for each in (cut, other))
-        found[others[index]] = (max(differences[index], 0) + noise) / bends[index] + _LEAST_ASYMMETRY
-    return found
-
-
 def _mismatches(
-    store: CutStore, row: int, asymmetries: dict[int, Scalar], shape: Shape, limit: float
+    store: CutStore, row: int, candidates: dict[int, Scalar], shape: Shape, limit: float
 ) -> dict[int, Scalar]:
-    """Each asymmetry over the cosine between the pair's move and turn, where that is below `limit`."""
+    """Each asymmetry over the cosine between the pair's move and difference, where that is below `limit`."""
     found = {}
-    for other, asymmetry in asymmetries.items():
-        move, turn = store.points[row] - store.points[other], store.slopes[row] - store.slopes[other]
-        bend = move @ turn
-        square = asymmetry**2 * (shape.curvature(move) / bend) * (turn @ shape.inverse @ turn / bend)
-        if bend > 0 and 0 < square < limit**2:
+    for other, asymmetry in candidates.items():
+        move, difference = store.points[row] - store.points[other], store.slopes[row] - store.slopes[other]
+        curvature = move @ difference
+        square = (
+            (asymmetry + constants.LEAST_ASYMMETRY) ** 2
+            * (shape.curvature(move) / curvature)
+            * (difference @ shape.inverse @ difference / curvature)
+        )
+        if curvature > 0 and 0 < square < limit**2:
             found[other] = store.arithmetic.sqrt(square)
     return found

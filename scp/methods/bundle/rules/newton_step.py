@@ -109,15 +109,15 @@ class PieceModel:
         for index, hessian in enumerate(self.hessians):
             if hessian is not None:
                 move = center - self.points[index]
-                slopes[index] += (turn := hessian @ move)
+                slopes[index] += (difference := hessian @ move)
                 if inside and index >= values:
                     # Twice what the constraint is expected to have risen above its cut.
-                    heights[index] += move @ turn
+                    heights[index] += move @ difference
         rows = np.concatenate([slopes @ metric, domain.slopes @ metric, metric, -metric])
-        spare = np.concatenate(
+        slack = np.concatenate(
             [-heights, domain.room - domain.slopes @ center, self.box.upper - center, center - self.box.lower]
         )
-        solved = minimise_maximum(self.arithmetic, rows, spare, values)
+        solved = minimise_maximum(self.arithmetic, rows, slack, values)
         if solved is None:
             return None
         step, weights = solved
@@ -130,18 +130,18 @@ def _rise(hessian: Array, move: Array) -> Scalar:
 
 
 def minimise_maximum(
-    arithmetic: Arithmetic, rows: Array, spare: Array, count: int
+    arithmetic: Arithmetic, rows: Array, slack: Array, count: int
 ) -> tuple[Array, Array] | None:
-    """Minimise |u|²/2 plus the largest of the first `count` entries of rows·u − spare, with the rest ≤ 0.
+    """Minimise |u|²/2 plus the largest of the first `count` entries of rows·u − slack, with the rest ≤ 0.
 
     Return u and the multipliers. Where one given entry is the largest, this is a projection. If that entry's
     own multiplier comes out negative, another one is larger at the minimum, and takes its place.
     """
-    largest = int(np.argmin(spare[:count]))
+    largest = int(np.argmin(slack[:count]))
     for _ in range(count):
-        below, limits = rows.copy(), spare.copy()
+        below, limits = rows.copy(), slack.copy()
         below[:count] -= rows[largest]
-        limits[:count] -= spare[largest]
+        limits[:count] -= slack[largest]
         found = shortest_point(arithmetic, below, limits + below @ rows[largest])
         if found.outcome != FOUND:
             return None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from scp.arithmetic import Array
 from scp.evidence.accuracy import Accuracy
 from scp.evidence.tolerance import Tolerance
-from scp.methods.bundle.backlog import Step
+from scp.methods.bundle.step import Step
 from scp.model.programs import Model
 from scp.model.store import CutStore
 from scp.problem.cuts import Cut
