@@ -76,18 +76,22 @@ class SmoothSolver:
         samples, task = self._charted(samples, task)
         rows, self.seen = np.flatnonzero(samples.calls > self.seen), int(samples.calls[-1])
         point = samples.points[-1] if failed is None else self.chart.inward(failed)
-        counts = was_asked or self._is_question(point, samples)
+        is_awaited = self._is_question(point, samples)
+        counts, weight = was_asked or is_awaited, 1 if is_awaited else was_asked * tuned.SPARE_WEIGHT
         if failed is not None and counts:
             self._step_aside(point)
         was_testing = self.confirmation is not None
         if self._waits_for_probes(samples, rows, task):
-            self.progress = self._progress(samples, task, counts / (len(point) + 1), 0.0)
+            self.progress = self._progress(samples, task, weight / (len(point) + 1), 0.0)
             return
         descent = self.descent
         gain = descent.judge(samples, np.flatnonzero(samples.calls > self.judged), task, counts)
         descent.plan(samples, task, self.jitter.levels)
         share = 1 if has_slopes(samples, descent.row(samples)) else 1 / (len(point) + 1)
-        self.judged, self.progress = self.seen, self._progress(samples, task, share * counts, gain)
+        self.judged, self.progress = (
+            self.seen,
+            self._progress(samples, task, share * (weight if descent.ratio is None else 1), gain),
+        )
         if self.progress is Progress.CONFIRMED:
             return
         if descent.is_settled and descent.strictness == 1 and self.headway.is_suspect and not task.has_prover:
