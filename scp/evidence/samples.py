@@ -28,6 +28,8 @@ class Samples:
     values: Array
     #: N × m × n, with NaN where none were told; None if no answer has any.
     slopes: Array | None
+    #: The error that was declared with each value of the objective.
+    errors: Array
     #: N × m: how far each value may be off.
     noise: Array
     #: The limits of each column. Those of an equality are equal.
@@ -43,26 +45,29 @@ class Samples:
     rounding: Array
 
 
-def samples_of(evidence: Evidence) -> Samples:
-    space, limited = evidence.domain.space, evidence.limited
-    rows = [answer for answer in evidence.answers if answer.failure is None]
-    failed = [answer for answer in evidence.answers if answer.failure is not None]
-    blocks = [_objective(evidence, rows), *(_limited(evidence, name, rows) for name in limited.extents)]
-    slopes = None
-    if any(block.slopes is not None for block in blocks):
-        slopes = np.concatenate([block.slopes_or_nan(space.dim) for block in blocks], axis=1)
-    extents = limited.extents.values()
+def samples_of(evidence: Evidence, earlier: Samples | None = None) -> Samples:
+    """Rows that the `earlier` samples of this table hold are not read again."""
+    limited, extents = evidence.limited, evidence.limited.extents.values()
+    answers = [answer for answer in evidence.answers if answer.failure is None]
+    calls = np.array([answer.call for answer in answers], dtype=int)
+    lower = np.concatenate([[-np.inf], *(extent.lower for extent in extents)]).astype(float)
+    if earlier is None or len(earlier.lower) != len(lower) or not len(earlier.calls):
+        rows = _read(evidence, answers)
+    else:
+        places = np.searchsorted(earlier.calls, calls[calls <= earlier.calls[-1]])
+        rows = _joined(earlier, places, _read(evidence, answers[len(places) :]))
+    ends = np.cumsum([1, *(len(extent.sizes) for extent in extents)])
+    objective, *outputs = np.split(np.where(np.isnan(rows.values), 0, rows.values), ends[:-1], axis=1)
+    noise = evidence.accuracy.bare.of_each(objective[:, 0]) + rows.errors
     return Samples(
-        calls=np.array([answer.call for answer in rows], dtype=int),
-        points=_points(evidence, rows),
-        values=np.hstack([block.values for block in blocks]),
-        slopes=slopes,
-        noise=np.hstack([block.noise for block in blocks]),
-        lower=np.concatenate([[-np.inf], *(extent.lower for extent in extents)]).astype(float),
+        calls,
+        *rows,
+        noise=np.hstack([noise[:, None], *map(limited.noise, limited.extents, outputs)]),
+        lower=lower,
         upper=np.concatenate([[np.inf], *(extent.upper for extent in extents)]).astype(float),
         leeway=np.concatenate([[0], *map(limited.leeway, limited.extents)]).astype(float),
-        best=next((row for row, answer in enumerate(rows) if answer is evidence.best), None),
-        failed=_points(evidence, failed),
+        best=None if evidence.best is None else int(np.searchsorted(calls, evidence.best.call)),
+        failed=_points(evidence, [answer for answer in evidence.answers if answer.failure is not None]),
         rounding=_rounding(evidence),
     )
 
@@ -76,15 +81,41 @@ def columns_of(evidence: Evidence) -> list[tuple[str, int]]:
     ]
 
 
-class _Block(NamedTuple):
-    """The columns of one output."""
+class _Rows(NamedTuple):
+    """What was told, which no later answer changes."""
 
+    points: Array
     values: Array
     slopes: Array | None
-    noise: Array
+    errors: Array
 
-    def slopes_or_nan(self, size: int) -> Array:
-        return np.full((*self.values.shape, size), np.nan) if self.slopes is None else self.slopes
+    def slopes_or_nan(self) -> Array:
+        return _or_nan(self.slopes, self.values, self.points.shape[1])
+
+
+def _or_nan(slopes: Array | None, values: Array, size: int) -> Array:
+    return np.full((*values.shape, size), np.nan) if slopes is None else slopes
+
+
+def _read(evidence: Evidence, answers: list[Answer]) -> _Rows:
+    blocks = [
+        _objective(evidence, answers),
+        *(_limited(evidence, name, answers) for name in evidence.limited.extents),
+    ]
+    slopes, size = None, evidence.domain.space.dim
+    if any(told is not None for _, told in blocks):
+        slopes = np.concatenate([_or_nan(told, values, size) for values, told in blocks], axis=1)
+    errors = np.array([answer.error for answer in answers], dtype=float)
+    return _Rows(_points(evidence, answers), np.hstack([values for values, _ in blocks]), slopes, errors)
+
+
+def _joined(earlier: Samples, places: Array, new: _Rows) -> _Rows:
+    slopes = None if earlier.slopes is None else earlier.slopes[places]
+    old = _Rows(earlier.points[places], earlier.values[places], slopes, earlier.errors[places])
+    if slopes is not None or new.slopes is not None:
+        slopes = np.concatenate([old.slopes_or_nan(), new.slopes_or_nan()])
+    points, values = np.concatenate([old.points, new.points]), np.concatenate([old.values, new.values])
+    return _Rows(points, values, slopes, np.concatenate([old.errors, new.errors]))
 
 
 def _points(evidence: Evidence, answers: list[Answer]) -> Array:
@@ -94,26 +125,22 @@ def _points(evidence: Evidence, answers: list[Answer]) -> Array:
     return np.array([answer.x for answer in answers], dtype=float)[:, space.free]
 
 
-def _objective(evidence: Evidence, rows: list[Answer]) -> _Block:
+def _objective(evidence: Evidence, rows: list[Answer]) -> tuple[Array, Array | None]:
     values = np.array([np.nan if answer.value is None else answer.value for answer in rows], dtype=float)
-    errors = np.array([answer.error for answer in rows], dtype=float)
     normals = [
         answer.objective.normal[None] if answer.objective and answer.has_slopes else None for answer in rows
     ]
-    noise = evidence.accuracy.bare.of_each(np.nan_to_num(values)) + errors
-    return _Block(values[:, None], _free_slopes(evidence, normals), noise[:, None])
+    return values[:, None], _free_slopes(evidence, normals)
 
 
-def _limited(evidence: Evidence, name: str, rows: list[Answer]) -> _Block:
+def _limited(evidence: Evidence, name: str, rows: list[Answer]) -> tuple[Array, Array | None]:
     values = np.full((len(rows), len(evidence.limited.extents[name].sizes)), np.nan)
     normals: list[Array | None] = [None] * len(rows)
     for row, answer in enumerate(rows):
         if output := (answer.outputs or {}).get(name):
             values[row], slopes = output.entries, output.entry_slopes
             normals[row] = None if slopes is None else evidence.scales.slopes_inward(answer.told_at, slopes)
-    return _Block(
-        values, _free_slopes(evidence, normals), evidence.limited.noise(name, np.nan_to_num(values))
-    )
+    return values, _free_slopes(evidence, normals)
 
 
 def _free_slopes(evidence: Evidence, normals: list[Array | None]) -> Array | None:
@@ -130,10 +157,13 @@ def _rounding(evidence: Evidence) -> Array:
     """Half of the last place, in each variable that has lately come back short and yet has moved."""
     space, latest = evidence.domain.space, evidence.answers[-_WATCHED:]
     rounding = np.zeros(len(evidence.domain.x0))
-    for variable, column in enumerate(np.array([answer.told_at for answer in latest], dtype=float).T):
-        numbers = [Decimal(repr(number)).normalize().as_tuple() for number in set(column.tolist()) - {0}]
-        if len(numbers) >= _MOVED and max(len(number.digits) for number in numbers) <= _SHORT:
-            rounding[variable] = 10.0 ** min(int(number.exponent) for number in numbers) / 2
+    for variable, column in enumerate(
+        np.array([answer.told_at for answer in latest], dtype=float).T.tolist()
+    ):
+        numbers = set(column) - {0}
+        if len(numbers) >= _MOVED and all(float(f"{number:.{_SHORT}g}") == number for number in numbers):
+            places = (Decimal(repr(number)).normalize().as_tuple().exponent for number in numbers)
+            rounding[variable] = 10.0 ** min(map(int, places)) / 2
     if latest and not evidence.scales.is_identity:
         rounding = rounding / evidence.scales.stretch(latest[-1].told_at).astype(float)
     return rounding[space.free] if len(space.free) else np.zeros(1)

@@ -72,6 +72,8 @@ class Descent:
     ratio: float | None = None
     #: Whether the objective was told at the centre.
     has_objective: bool = True
+    #: Whether some direction had no answer along it, when that was last examined.
+    lacks_slopes: bool = False
     #: A point to ask before the next step, because the models know too little.
     lesson: Array | None = None
 
@@ -173,9 +175,9 @@ class Descent:
             )
         problem = Subproblem(models, self.region.axes, task.domain, limits_of(samples))
         self.step = problem.solve(limits_of(samples).narrowed(self._margins(samples, problem.units)), last)
-        was_learning, self.lesson = self.lesson is not None, None
+        self.lesson = None
         if not is_sloped:
-            self._consider_lesson(samples, task, was_learning)
+            self._consider_lesson(samples, task)
 
     def _refit(self, samples: Samples, row: int, jitter: Array) -> None:
         models, centre = self.models, samples.points[row]
@@ -205,15 +207,15 @@ class Descent:
             margins = margins + tuned.MISFIT_MARGIN * misfits
         return margins + self.noise
 
-    def _consider_lesson(self, samples: Samples, task: Task, was_learning: bool) -> None:
+    def _consider_lesson(self, samples: Samples, task: Task) -> None:
         """Steps that fall short, or promise nothing, may be due to slopes that no answer has measured."""
         is_short = self.ratio is not None and self.ratio < tuned.POOR_RATIO
         is_stuck = self.is_settled and self.step.length > 0.5
         is_early = len(self._informative(samples)) <= len(self.region.sizes)
-        if is_short or is_stuck or is_early or was_learning or not self.step.length:
+        if is_short or is_stuck or is_early or self.lacks_slopes or not self.step.length:
             points, deviation = self.explore(samples, task, self.models.centre, samples.points[:0], 1)
-            needed = tuned.IGNORANCE if is_short or is_stuck else tuned.SLOPE_VARIANCE**0.5 / 8
-            if len(points) and deviation > needed:
+            self.lacks_slopes = deviation > tuned.SLOPE_VARIANCE**0.5 / 8
+            if self.lacks_slopes or ((is_short or is_stuck) and deviation > tuned.IGNORANCE):
                 self.lesson = points[0]
 
     def avoid_repeat(self, samples: Samples, task: Task, was_asked: bool) -> None:

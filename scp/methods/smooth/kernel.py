@@ -26,8 +26,14 @@ class Kernel:
         inner = first @ second.T
         z, w = first @ self.to_variables.T, second @ self.to_variables.T
         zz, ww = z * z, w * w
-        coupled = inner * (self.slope_variance + inner * (0.25 + tuned.CUBIC * inner))
-        return coupled + (tuned.AXIS_QUADRATIC / 4 * zz) @ ww.T + (tuned.AXIS_CUBIC * zz * z) @ (ww * w).T
+        # Horner's rule in place, since fresh arrays of this size cost more than the arithmetic.
+        covariance = tuned.CUBIC * inner
+        for coefficient in (0.25, self.slope_variance):
+            covariance += coefficient
+            covariance *= inner
+        separate = np.hstack([tuned.AXIS_QUADRATIC / 4 * zz, tuned.AXIS_CUBIC * zz * z])
+        covariance += np.matmul(separate, np.hstack([ww, ww * w]).T, out=inner)
+        return covariance
 
     def variances(self, points: Array) -> Array:
         """The diagonal of `values`."""
@@ -95,10 +101,11 @@ class Factor:
         from scipy.linalg.lapack import dpotrf
 
         self.scales = 1 / np.sqrt(covariance.diagonal() + 1e-30)[:, None]
-        scaled = covariance * self.scales * self.scales.T
+        scaled = covariance * self.scales
+        scaled *= self.scales.T
         for jitter in (1e-13, 1e-10, 1e-6, 1.0):
             scaled.flat[:: len(scaled) + 1] = 1 + jitter
-            self.lower, failure = dpotrf(scaled, lower=True)
+            self.lower, failure = dpotrf(scaled.T, lower=True, clean=False)
             if not failure:
                 break
 

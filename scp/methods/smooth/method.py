@@ -54,7 +54,7 @@ class Smooth:
         return workers or 1
 
     def see(self, known: Known, news: News) -> None:
-        answer, samples = news.answer, samples_of(known.evidence)
+        answer, samples = news.answer, samples_of(known.evidence, self.table and self.table[1])
         self.table = known.evidence.calls, samples
         if answer.separators or (self.solver is None and answer.failure is not None):
             self.gives_up = True

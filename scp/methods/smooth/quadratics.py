@@ -60,3 +60,15 @@ def length(vector: Array) -> float:
 def is_among(point: Array, others: Array, rounding: Array) -> Array:
     """For each of the others, whether it is this point but for rounding."""
     return (abs(others - point) <= 1.01 * rounding + 1e-14 * abs(point).max()).all(axis=1)
+
+
+def is_positive(matrix: Array) -> bool:
+    from scipy.linalg.lapack import dpotrf
+
+    return not dpotrf(matrix)[1]
+
+
+def absolute(matrix: Array) -> Array:
+    """The symmetric matrix with its negative eigenvalues reflected."""
+    eigenvalues, directions = np.linalg.eigh(matrix)
+    return (directions * abs(eigenvalues)) @ directions.T

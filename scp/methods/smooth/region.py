@@ -7,7 +7,7 @@ import numpy as np
 from scp.arithmetic import Array
 from scp.methods.smooth import constants as tuned
 from scp.methods.smooth.programs import Polyhedron
-from scp.methods.smooth.quadratics import length, lengths
+from scp.methods.smooth.quadratics import absolute, is_positive, length, lengths
 from scp.state import stored
 
 #: Bounds further apart than this many times a variable's size say nothing of its scale.
@@ -62,17 +62,15 @@ class TrustRegion:
     def drawn_towards(self, hessian: Array, slope: Array, centre: Array, rate: float) -> "TrustRegion":
         """Blend the metric with |hessian| at constant volume. The slope sets a least curvature."""
         sizes = np.maximum(self.sizes, abs(centre))
-        curvatures, directions = np.linalg.eigh(self.shape.T @ hessian @ self.shape)
+        hessian = self.shape.T @ hessian @ self.shape
         relative = self.shape / sizes[:, None]
         floor = tuned.SLOPE_FLOOR * length(slope * sizes) * relative.T @ relative / len(sizes) ** 0.5
-        target = (directions * abs(curvatures)) @ directions.T + floor
+        target = (hessian if is_positive(hessian) else absolute(hessian)) + floor
         if not 0 < target.trace() < np.inf:
             return self
         blend = (1 - rate) * np.eye(len(sizes)) + rate * len(sizes) * target / target.trace()
-        stiffness, directions = np.linalg.eigh(blend)
-        shape = (
-            self.shape @ (directions * np.sqrt(np.exp(np.log(stiffness).mean()) / stiffness)) @ directions.T
-        )
+        root = np.linalg.cholesky(blend)
+        shape = np.linalg.solve(root, self.shape.T).T * np.exp(np.log(root.diagonal()).mean())
         if abs(np.linalg.inv(shape / lengths(shape)[:, None])).max() > _MOST_ELONGATION:
             return self
         return replace(self, shape=shape)

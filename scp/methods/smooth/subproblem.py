@@ -13,7 +13,7 @@ import numpy as np
 from scp.arithmetic import Array
 from scp.methods.smooth import constants as tuned
 from scp.methods.smooth.programs import Polyhedron, Program, Rows
-from scp.methods.smooth.quadratics import Quadratics, length, lengths
+from scp.methods.smooth.quadratics import Quadratics, absolute, is_positive, length, lengths
 from scp.state import stored
 
 _MOST_ITERATIONS = 5
@@ -143,14 +143,12 @@ class Subproblem:
     def _convex_hessian(self, multipliers: Array, rows: Rows) -> Array:
         """The Lagrangian's Hessian, made positive with little change along the active rows' null space."""
         hessian = self.axes.T @ self.models.hessian_of(multipliers[: len(self.units)]) @ self.axes
-        curvatures, directions = np.linalg.eigh(hessian)
-        if curvatures[0] >= 0:
+        if not hessian.any() or is_positive(hessian):
             return hessian
         active = rows.normals[1:][multipliers[1:] != 0]
-        if len(active):
-            active = active / (lengths(active)[:, None] + 1e-300)
-            curvatures, directions = np.linalg.eigh(hessian + 10 * abs(curvatures).max() * active.T @ active)
-        return (directions * abs(curvatures)) @ directions.T
+        active = active / (lengths(active)[:, None] + 1e-300)
+        hessian = hessian + 10 * length(hessian.ravel()) * active.T @ active
+        return hessian if len(active) and is_positive(hessian) else absolute(hessian)
 
     def _normal_step(self, aims: Ranges) -> Array:
         """Gauss–Newton iterations on the models' excess, within NORMAL_SHARE of the region."""
