@@ -198,9 +198,7 @@ class Descent:
         if lacks_objective(samples):
             has_none = np.isnan(samples.values[:, 0]).all() or not price
             most = 0.3 if has_none else min(tuned.BLIND_MARGIN_SHARE * max(self.step.fall, 0) / price, 0.3)
-            margins = margins + np.minimum(
-                self.errors * tuned.BLIND_ERRORS + has_none * 0.05 * units, most * units
-            )
+            margins = margins + np.minimum(self.errors + has_none * 0.05 * units, most * units)
         if np.isnan(samples.values[-1, 0]):
             # The centre has not moved, so the next step would break the limits by the same misfit.
             misfits = np.nan_to_num(abs(samples.values[-1] - self.models.at(samples.points[-1])))
@@ -214,8 +212,10 @@ class Descent:
         is_early = len(self._informative(samples)) <= len(self.region.sizes)
         if is_short or is_stuck or is_early or self.lacks_slopes or not self.step.length:
             points, deviation = self.explore(samples, task, self.models.centre, samples.points[:0], 1)
-            self.lacks_slopes = deviation > tuned.SLOPE_VARIANCE**0.5 / 8
-            if self.lacks_slopes or ((is_short or is_stuck) and deviation > tuned.IGNORANCE):
+            self.lacks_slopes = deviation > tuned.UNKNOWN_SLOPE
+            if self.lacks_slopes or (
+                (is_short or is_stuck) and deviation > tuned.IGNORANCE * len(self.region.sizes) ** tuned.IGP
+            ):
                 self.lesson = points[0]
 
     def avoid_repeat(self, samples: Samples, task: Task, was_asked: bool) -> None:

@@ -140,9 +140,7 @@ class SmoothSolver:
 
     def _has_fallen_below(self, check: Confirmation, samples: Samples) -> bool:
         best = np.inf if samples.best is None else samples.values[samples.best, 0]
-        return bool(
-            best < check.models.values[0] - tuned.ABORTING_FALL * check.tolerance - 2 * self._leeway(samples)
-        )
+        return bool(best < check.models.values[0] - check.tolerance - 2 * self._leeway(samples))
 
     def _end_test(self, check: Confirmation) -> None:
         self.confirmation = None
