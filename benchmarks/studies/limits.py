@@ -23,7 +23,7 @@ SEED = 7
 
 
 class Simulator:
-    """One call is one distinct point, however many outputs a method reads there. Loads are over their limits."""
+    """A call is a distinct point, however often a method asks there. Loads are told over their limits."""
 
     def __init__(self, problem: Design, kind: str, budget: int) -> None:
         self.problem, self.kind, self.budget = problem, kind, budget
@@ -203,7 +203,7 @@ def collect_entries(settings: Settings) -> Iterator[Record]:
 def tables_of_entries(records: list[Record]) -> Iterator[str]:
     keys = ("kind", "entries", "calls", "ms", "MB")
     yield table(
-        "Growth with the number of limited entries. The peak memory includes the simulator's record of answers.",
+        "Growth with the number of limited entries. The peak memory includes the simulator's.",
         ["answers", "entries", "calls", "ms a call", "peak MB"],
         [[each[key] for key in keys] for each in records],
     )

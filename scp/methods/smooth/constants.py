@@ -7,7 +7,7 @@ changes the calls by a few percent. Those of the test were chosen for no false b
 
 from typing import NamedTuple
 
-#: Above this many free variables the models are not used. A call costs O(n³), and a Hessian n² for each output.
+#: The models are used up to this many free variables. A call costs O(n³), and n² numbers for each output.
 MOST_VARIABLES = 100
 
 # The chart
@@ -121,7 +121,7 @@ class Patience(NamedTuple):
 
 #: With one convex output the differences lose little on smooth answers. With limits or without convexity,
 #: a wrong hand-over is costly.
-BESIDE_DIFFERENCES, BESIDE_CUTS, PATIENT = Patience(4, 0.4), Patience(30, 0.25), Patience(1e3, 0)
+BESIDE_DIFFERENCES, WITH_LIMITS, PATIENT = Patience(4, 0.4), Patience(30, 0.25), Patience(1e3, 0)
 #: These signs of kinks make the test stricter.
 SUSPECT = Patience(3, 0.4)
 #: The rounds that pass before the models are judged, those that the quality is taken over, and those
@@ -133,5 +133,7 @@ QUALITY_DOUBT, NEWTON_ERROR = 0.3, 0.2
 SPARE_WEIGHT = 0.2
 #: Failed tests end the lead at this count, where one that looks kinked counts twice.
 MOST_REFUTATIONS = 5
+#: So do this many answers in a row at known points.
+MOST_REPEATS = 2
 #: So do this many failures of the simulator, each of which fades by a factor at every answer.
 MOST_FAILURES, FAILURE_MEMORY = 5, 0.93

@@ -9,6 +9,9 @@ from scp.methods.smooth.programs import Polyhedron
 from scp.methods.smooth.quadratics import lengths
 from scp.methods.smooth.regression import nearest, value_window
 
+#: So many of the least known slopes are tried.
+_DIRECTIONS = 8
+
 
 class Exploration:
     """The posterior about a centre, given answers at `known`, whether they have come or are pending."""
@@ -24,14 +27,15 @@ class Exploration:
         self.known = np.vstack([offsets[rows], np.zeros(len(centre))])
         self.factor = Factor(self.kernel.observations(self.known, self.known[:0]))
 
-    def candidates(self, downhill: Array, further: int = 0, seed: int = 0) -> Array:
-        """Points of the domain: both ways along the least known slopes, and `further` ones at random."""
-        size = len(self.centre)
+    def candidates(self, downhill: Array, wanted: int, seed: int = 0) -> Array:
+        """Points of the domain: both ways along the least known slopes, and more if several are wanted."""
+        size, further = len(self.centre), 2 * wanted if wanted > 1 else 0
         whitened = self.factor.whiten(self.known)
+        # The first points change one variable at a time, which the prior's terms in one variable suit.
         if len(self.known) <= size and np.count_nonzero(self.known) <= size**2 / 2 + size:
             directions = np.eye(size)
         else:
-            directions = np.linalg.eigh(whitened.T @ whitened)[1].T[:8]
+            directions = np.linalg.eigh(whitened.T @ whitened)[1].T[:_DIRECTIONS]
         directions = directions * np.where(directions @ (downhill @ self.axes) < 0, -1, 1)[:, None]
         scattered = np.random.default_rng(seed).normal(size=(further, size))
         scattered *= (np.linspace(1, 0.5, further) / lengths(scattered))[:, None]
@@ -56,7 +60,7 @@ class Exploration:
         return candidates[is_clear] if is_clear.any() else candidates
 
     def most_telling(self, candidates: Array, count: int) -> tuple[Array, float]:
-        """Rows of candidates, each chosen given the earlier ones; and the deviation at the first."""
+        """Candidates, each chosen given the earlier ones; and the deviation at the first."""
         offsets = (candidates - self.centre) @ self.inverse.T
         explained = self.factor.whiten(self.kernel.values(self.known, offsets))
         variances = self.kernel.variances(offsets) - (explained * explained).sum(axis=0)
@@ -72,4 +76,4 @@ class Exploration:
                 column /= (max(variances[row], 0) + tuned.REMAINDER) ** 0.5
                 explained, variances = np.vstack([explained, column]), variances - column * column
             variances[(offsets == offsets[row]).all(axis=1)] = -1e300
-        return np.array(chosen, int), deviation
+        return candidates[chosen], deviation

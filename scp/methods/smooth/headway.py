@@ -40,7 +40,7 @@ class Headway:
         self.rounds, self.idle, self.gain = self.rounds + share, self.idle + share, self.gain + gain
         self.fall += gain * descent.step.meets_limits
         self.failures *= tuned.FAILURE_MEMORY
-        if self.gain > descent.tolerance:
+        if self.gain > descent.aim.tolerance:
             self.idle, self.gain, self.refutations = 0.0, 0.0, 0
         if descent.ratio is not None:
             self.steps = self.steps * (1 - min(share, 0.25) / tuned.QUALITY_ROUNDS) + 1

@@ -73,7 +73,7 @@ class Jitter:
             return
         errors = np.array([each.error for each in misses])
         earlier, error = (float(np.median(half)) for half in np.array_split(errors, 2))
-        least = max(2 * descent.lagrangian_noise, descent.tolerance / tuned.NOISE_MULTIPLE)
+        least = max(2 * descent.aim.noise, descent.aim.tolerance / tuned.NOISE_MULTIPLE)
         is_steady = (
             earlier < tuned.JITTER_FALL * error
             and sum(each.gain for each in misses) < tuned.JITTER_GAIN * error

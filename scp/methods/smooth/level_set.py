@@ -7,7 +7,7 @@ import numpy as np
 from scp.arithmetic import Array
 from scp.methods.smooth import constants as tuned
 from scp.methods.smooth.programs import Polyhedron
-from scp.methods.smooth.quadratics import Quadratics, lengths
+from scp.methods.smooth.quadratics import Quadratics, length, lengths
 from scp.methods.smooth.region import TrustRegion
 from scp.methods.smooth.subproblem import ModelStep
 from scp.state import stored
@@ -25,8 +25,9 @@ class LevelSet:
     height: float
     #: How far along each variable an axis reaches at first, if the models are level there.
     longest: Array
-    #: The factor by which each axis was last stretched.
+    #: The factor by which each axis was last stretched, and how often it has been.
     factors: Array
+    tries: Array
 
     @classmethod
     def of(
@@ -48,18 +49,22 @@ class LevelSet:
         shortness = (slopes + np.sqrt(slopes**2 + 2 * curvatures * height)) / (2 * height)
         axes = shape @ directions
         longest = tuned.FARTHEST_PROBE * np.maximum(region.sizes, abs(models.centre))
-        return cls(
-            axes / np.maximum(shortness, lengths(axes.T / longest)),
-            along.shape[1],
-            height,
-            longest,
-            np.ones(size),
-        )
+        axes /= np.maximum(shortness, lengths(axes.T / longest))
+        return cls(axes, along.shape[1], height, longest, np.ones(size), np.zeros(size, int))
 
-    def stretched(self, axis: int, factor: float) -> "LevelSet":
+    def extent(self, axis: int) -> float:
+        """The axis's length, as a share of the longest that a first one may have."""
+        return length(self.axes[:, axis] / self.longest)
+
+    def refitted(self, axis: int, share: float, may_go_far: bool) -> "LevelSet":
+        """The rise along this axis was this share of the height, or NaN if it was not computed."""
+        factor = 0.7 if np.isnan(share) else float(np.clip(share, 1 / 400, 1000)) ** -0.5
+        # After an overshoot, the rise grows faster than the square.
+        factor = factor**0.5 if (factor - 1) * (self.factors[axis] - 1) < 0 else factor
+        factor = min(factor, max(5 / self.extent(axis), 4) if may_go_far else 1 / self.extent(axis))
         is_axis = np.arange(len(self.axes)) == axis
-        axes = self.axes * np.where(is_axis, factor, 1)
-        return replace(self, axes=axes, factors=np.where(is_axis, factor, self.factors))
+        axes, factors = self.axes * np.where(is_axis, factor, 1), np.where(is_axis, factor, self.factors)
+        return replace(self, axes=axes, factors=factors, tries=self.tries + is_axis)
 
     def coordinates(self, moves: Array) -> Array:
         return np.linalg.solve(self.axes, moves.T).T

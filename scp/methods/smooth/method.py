@@ -11,20 +11,15 @@ from scp.evidence.samples import Samples, columns_of, samples_of
 from scp.geometry import Localizer
 from scp.methods.method import Finding, Known, Report
 from scp.methods.smooth import constants as tuned
+from scp.methods.smooth import reasons
 from scp.methods.smooth.chart import Chart
 from scp.methods.smooth.contradictions import Chord, wrong_slope
-from scp.methods.smooth.descent import Task
 from scp.methods.smooth.exploration import Exploration
 from scp.methods.smooth.programs import Polyhedron
 from scp.methods.smooth.solver import Progress, SmoothSolver
-from scp.problem.messages import Message, brief
+from scp.methods.smooth.task import Task
+from scp.problem.messages import Message
 from scp.state import Transient, stored
-
-_STALLED = Message(
-    "The models make no more headway, and cannot confirm a local optimum. The outputs may have kinks or "
-    "noise there, or the equalities may depend on each other. Declare {noise}, loosen {rtol}, or start "
-    "elsewhere."
-)
 
 
 @stored
@@ -54,47 +49,37 @@ class Smooth:
         return workers or 1
 
     def see(self, known: Known, news: News) -> None:
-        answer, samples = news.answer, samples_of(known.evidence, self.table and self.table[1])
-        self.table = known.evidence.calls, samples
-        if answer.separators or (self.solver is None and answer.failure is not None):
+        answer, evidence = news.answer, known.evidence
+        samples = samples_of(evidence, self.table and self.table[1])
+        self.table = evidence.calls, samples
+        if self.solver is None and (answer.failure is not None or answer.separators):
             self.gives_up = True
             return
         if answer.has_slopes and answer.objective and not known.settings.convex:
             known.tolerance.see(answer.objective)
-        if self.finding is Finding.CONTRADICTED or self._fails_chord(
-            known, samples, answer.failure is not None
-        ):
+        self._test_chord(known, samples, has_failed=answer.failure is not None)
+        if self.finding is Finding.CONTRADICTED:
             return
         was_confirmed = self.solver is not None and self.solver.progress is Progress.CONFIRMED
         failed = None if answer.failure is None else known.domain.space.point(answer.x)
         try:
             with np.errstate(all="ignore"):
                 self._advance(known, samples, news.asked, failed)
+                self._conclude(known, samples, was_confirmed)
         except (np.linalg.LinAlgError, ArithmeticError):
             # Values near the ends of float64's range have overflowed the models.
             self.solver, self.gives_up = None, True
-            return
-        self._conclude(known, samples, was_confirmed)
+        # Separators are for the cuts, and points that keep coming back for those who look wider.
+        if answer.separators or (news.asked and evidence.repeats >= tuned.MOST_REPEATS):
+            self.gives_up = self.gives_up or self.finding is Finding.OPEN
 
-    def _fails_chord(self, known: Known, samples: Samples, has_failed: bool) -> bool:
+    def _test_chord(self, known: Known, samples: Samples, has_failed: bool) -> None:
         if (chord := self.chord) is None or self.solver is None:
-            return False
+            return
         excess = 0.0 if has_failed else chord.excess(samples, self.solver.slopes)
         self.chord = chord if excess is None and not known.evidence.repeats else None
-        if excess is None or excess <= 0:
-            return False
-        is_above = (chord.sign > 0) != (known.settings.maximize and not chord.column)
-        self.finding = Finding.CONTRADICTED
-        self.reason = Message(
-            "at call {call}, {name} lies {excess} {side} the chord between calls {near} and {far}",
-            call=known.evidence.calls,
-            name=_name(known, chord.column),
-            excess=brief(excess),
-            side="above" if is_above else "below",
-            near=chord.calls[0],
-            far=chord.calls[1],
-        )
-        return True
+        if excess is not None and excess > 0:
+            self.finding, self.reason = Finding.CONTRADICTED, reasons.broken_chord(known, chord, excess)
 
     def _advance(self, known: Known, samples: Samples, was_asked: bool, failed: Array | None) -> None:
         task = _task(known)
@@ -108,18 +93,18 @@ class Smooth:
 
     def _conclude(self, known: Known, samples: Samples, was_confirmed: bool) -> None:
         assert self.solver is not None
-        solver, task = self.solver, _task(known)
+        solver, task, aim = self.solver, _task(known), self.solver.descent.aim
         self.finding, self.reason, self.gives_up = Finding.OPEN, None, False
         if solver.progress is Progress.CONFIRMED:
             if task.convex and not was_confirmed:
-                least = tuned.HEIGHT * solver.descent.tolerance
+                least = tuned.HEIGHT * aim.tolerance
                 self.chord = Chord.most_doubtful(samples, solver.descent.row(samples), solver.slopes, least)
             if not known.settings.values_only and (best := known.evidence.best) and best.objective:
-                known.tolerance.follow_noise(best.objective, solver.descent.lagrangian_noise)
+                known.tolerance.follow_noise(best.objective, aim.noise)
             self.finding = Finding.OPEN if self.chord else Finding.EXHAUSTED
             # Doubt has widened the gap beyond the user's own tolerance, which another method may meet.
-            is_wide = solver.descent.gap > task.allowed_gap(solver.descent.models.values[0])
-            self.gives_up = is_wide and solver.descent.strictness < 1 and not known.tolerance.given.is_default
+            is_wide = aim.is_strict and aim.gap > aim.allowed
+            self.gives_up = is_wide and not known.tolerance.given.is_default
         elif _has_run_off(known, samples, task):
             self.finding = Finding.ENDLESS
         elif not task.convex and (reason := self._wrong_slope(known, samples)):
@@ -127,35 +112,22 @@ class Smooth:
         elif solver.progress is not Progress.DESCENDING:
             self.gives_up = True
             self.finding = Finding.EMPTY if samples.best is None else Finding.EXHAUSTED
-            self.reason = None if samples.best is None else _STALLED
+            self.reason = None if samples.best is None else reasons.STALLED
 
     def _wrong_slope(self, known: Known, samples: Samples) -> Message | None:
         assert self.solver is not None
         descent, chart = self.solver.descent, self.solver.chart
         if descent.ratio is None or descent.ratio > tuned.POOR_RATIO:
             return None
-        if (found := wrong_slope(chart.samples(samples), descent.row(samples), chart.sizes)) is None:
-            return None
-        sign = -1 if known.settings.maximize and not found.column else 1
-        return Message(
-            "The slopes are wrong: over the short move from call {first} to call {second}, {name} changes by "
-            "{actual}, and its slopes say {predicted}. Check their signs, order and units.",
-            first=found.calls[0],
-            second=found.calls[1],
-            name=_name(known, found.column),
-            actual=brief(sign * found.actual),
-            predicted=brief(sign * found.predicted),
-        )
+        found = wrong_slope(chart.samples(samples), descent.row(samples), chart.sizes)
+        return found and reasons.belied_slope(known, found)
 
     def propose(self, known: Known, count: int, pending: Sequence[Array]) -> list[Array]:
         domain, task = known.domain, _task(known)
         busy = np.array([domain.space.point(x) for x in pending]).reshape(len(pending), domain.space.dim)
         with np.errstate(all="ignore"):
             if self.solver is None:
-                start = domain.space.point(domain.start)
-                points = _first_points(
-                    start, Chart.of(start, task.domain, _logarithms(known)), task, count, busy
-                )
+                points = _first_points(known, task, count, busy)
             else:
                 is_current = self.table is not None and self.table[0] == known.evidence.calls
                 samples = self.table[1] if is_current else samples_of(known.evidence)
@@ -173,9 +145,9 @@ class Smooth:
             self.finding,
             solver.bound,
             is_final=is_confirmed,
-            noise=solver.descent.lagrangian_noise,
+            noise=solver.descent.aim.noise,
             prices={column: -weight + 0.0 for column, weight in columns},
-            distance=None if solver.extents is None else solver.extents.max(),
+            distance=solver.distance,
             reason=self.reason,
         )
 
@@ -184,17 +156,9 @@ def _task(known: Known) -> Task:
     domain, settings = known.domain, known.settings
     polyhedron = Polyhedron(domain.free_lower, domain.free_upper, domain.slopes, domain.room)
     has_prover = settings.convex and not settings.values_only
-    patience = tuned.BESIDE_CUTS if has_prover else tuned.BESIDE_DIFFERENCES
-    if not settings.convex or (settings.values_only and settings.limits):
-        patience = tuned.PATIENT
+    patience = tuned.WITH_LIMITS if settings.limits else tuned.BESIDE_DIFFERENCES
+    patience = patience if settings.convex else tuned.PATIENT
     return Task(polyhedron, settings.convex, known.tolerance.asked, has_prover, patience)
-
-
-def _name(known: Known, column: int) -> str:
-    if not column:
-        return "the value"
-    output, entry = columns_of(known.evidence)[column - 1]
-    return f"{output!r}" + f"[{entry}]" * (len(known.evidence.limited.extents[output].sizes) > 1)
 
 
 def _logarithms(known: Known) -> Array:
@@ -203,20 +167,21 @@ def _logarithms(known: Known) -> Array:
     return np.zeros(len(free), bool) if log is None else np.array(log, bool)[free]
 
 
-def _first_points(start: Array, chart: Chart, task: Task, count: int, pending: Array) -> list[Array]:
+def _first_points(known: Known, task: Task, count: int, pending: Array) -> list[Array]:
     """The start, and points around it."""
+    start = known.domain.space.point(known.domain.start)
     points = [] if (pending == start).all(axis=1).any() else [start]
-    if len(points) < count:
-        centre, taken = chart.inward(start), chart.inward(np.vstack([pending, start]))
-        exploration = Exploration(
-            centre, np.diag(chart.sizes) * tuned.FROM_VALUES.first_radius, taken, chart.domain(task.domain)
-        )
-        candidates = exploration.apart_from(
-            exploration.candidates(0 * start, 2 * (count + len(pending))), taken
-        )
-        chosen = candidates[exploration.most_telling(candidates, count - len(points))[0]]
-        points += [chart.outward(point, task.domain) for point in chosen]
-    return points
+    if len(points) == count:
+        return points
+    chart = Chart.of(start, task.domain, _logarithms(known))
+    axes, taken = (
+        np.diag(chart.sizes) * tuned.FROM_VALUES.first_radius,
+        chart.inward(np.vstack([pending, start])),
+    )
+    exploration = Exploration(taken[-1], axes, taken, chart.domain(task.domain))
+    candidates = exploration.apart_from(exploration.candidates(0 * start, count + len(pending)), taken)
+    chosen, _ = exploration.most_telling(candidates, count - len(points))
+    return points + [chart.outward(point, task.domain) for point in chosen]
 
 
 def _has_run_off(known: Known, samples: Samples, task: Task) -> bool:

@@ -40,26 +40,32 @@ class TrustRegion:
     def axes(self) -> Array:
         return self.shape * self.radius
 
-    def distance(self, move: Array) -> float:
-        return length(np.linalg.solve(self.axes, move))
+    def distances(self, moves: Array) -> Array:
+        """In radii, of one move or of each row."""
+        return np.linalg.norm(np.linalg.solve(self.axes, moves.T), axis=0)
 
     def scaled(self, factor: float) -> "TrustRegion":
         return replace(self, radius=self.radius * factor)
 
-    def after_step(self, distance: float, ratio: float, pace: tuned.Pace) -> "TrustRegion":
-        """`ratio` is the fall that a step of this many radii brought, over the predicted one."""
+    def after_step(self, distance: float, ratio: float, pace: tuned.Pace, is_blind: bool) -> "TrustRegion":
+        """`ratio` is the fall that a step of this many radii brought, over the predicted one.
+
+        A blind step left the objective uncomputed. The centre cannot move there, however good the ratio.
+        """
+        reach = max(distance, tuned.DECAY)
         if ratio >= tuned.GOOD_RATIO:
-            return self.scaled(max(pace.growth * distance, tuned.DECAY))
-        if ratio >= tuned.POOR_RATIO:
-            return self.scaled(max(distance, tuned.DECAY))
-        shrinkage = pace.shrinkage if ratio > tuned.WILD_RATIO else tuned.WILD_SHRINKAGE
-        return self.scaled(shrinkage * max(distance, tuned.DECAY))
+            factor = max(pace.growth * distance, tuned.DECAY)
+        elif ratio >= tuned.POOR_RATIO:
+            factor = reach
+        else:
+            factor = reach * (pace.shrinkage if ratio > tuned.WILD_RATIO else tuned.WILD_SHRINKAGE)
+        return self.scaled(min(factor, tuned.BLIND_SHRINKAGE * reach) if is_blind else factor)
 
     def at_least(self, extents: Array) -> "TrustRegion":
         """Large enough to reach this far along each variable."""
         return self.scaled(max((extents / lengths(self.axes)).max(), 1))
 
-    def drawn_towards(self, hessian: Array, slope: Array, centre: Array, rate: float) -> "TrustRegion":
+    def drawn_towards(self, hessian: Array, slope: Array, centre: Array, pace: tuned.Pace) -> "TrustRegion":
         """Blend the metric with |hessian| at constant volume. The slope sets a least curvature."""
         sizes = np.maximum(self.sizes, abs(centre))
         hessian = self.shape.T @ hessian @ self.shape
@@ -68,6 +74,7 @@ class TrustRegion:
         target = (hessian if is_positive(hessian) else absolute(hessian)) + floor
         if not 0 < target.trace() < np.inf:
             return self
+        rate = min(pace.shaping, pace.shaping_per_round / len(sizes))
         blend = (1 - rate) * np.eye(len(sizes)) + rate * len(sizes) * target / target.trace()
         root = np.linalg.cholesky(blend)
         shape = np.linalg.solve(root, self.shape.T).T * np.exp(np.log(root.diagonal()).mean())

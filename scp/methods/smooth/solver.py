@@ -10,10 +10,11 @@ from scp.evidence.samples import Samples
 from scp.methods.smooth import constants as tuned
 from scp.methods.smooth.chart import Chart
 from scp.methods.smooth.confirmation import Confirmation
-from scp.methods.smooth.descent import Descent, Task, has_slopes
+from scp.methods.smooth.descent import Descent
 from scp.methods.smooth.headway import Headway
 from scp.methods.smooth.jitter import Jitter
 from scp.methods.smooth.quadratics import is_among, lengths
+from scp.methods.smooth.task import Task, has_slopes
 from scp.state import stored
 
 
@@ -39,9 +40,9 @@ class SmoothSolver:
     headway: Headway = field(default_factory=Headway)
     confirmation: Confirmation | None = None
     progress: Progress = Progress.DESCENDING
-    #: From the last test that held: the estimated bound, and how far its probes reached in each variable.
+    #: From the last test that held: the estimated bound, and how far its probes reached, and the multipliers.
     bound: float = -np.inf
-    extents: Array | None = None
+    distance: float | None = None
     tested_weights: Array | None = None
 
     @classmethod
@@ -62,8 +63,9 @@ class SmoothSolver:
     @property
     def weights(self) -> Array:
         """Of the outputs in the Lagrangian. A test measures them best."""
-        is_tested = self.progress is Progress.CONFIRMED and self.tested_weights is not None
-        return self.tested_weights if is_tested else self.descent.step.weights
+        if self.progress is Progress.CONFIRMED and self.tested_weights is not None:
+            return self.tested_weights
+        return self.descent.step.weights
 
     def _charted(self, samples: Samples, task: Task) -> tuple[Samples, Task]:
         return self.chart.samples(samples), replace(task, domain=self.chart.domain(task.domain))
@@ -76,33 +78,33 @@ class SmoothSolver:
         samples, task = self._charted(samples, task)
         rows, self.seen = np.flatnonzero(samples.calls > self.seen), int(samples.calls[-1])
         point = samples.points[-1] if failed is None else self.chart.inward(failed)
-        is_awaited = self._is_question(point, samples)
-        counts, weight = was_asked or is_awaited, 1 if is_awaited else was_asked * tuned.SPARE_WEIGHT
-        if failed is not None and counts:
+        weight = 1.0 if self._is_question(point, samples) else was_asked * tuned.SPARE_WEIGHT
+        if failed is not None and weight:
             self._step_aside(point)
-        was_testing = self.confirmation is not None
+        descent, was_testing = self.descent, self.confirmation is not None
         if self._waits_for_probes(samples, rows, task):
             self.progress = self._progress(samples, task, weight / (len(point) + 1), 0.0)
             return
-        descent = self.descent
-        gain = descent.judge(samples, np.flatnonzero(samples.calls > self.judged), task, counts)
+        gain = descent.judge(samples, np.flatnonzero(samples.calls > self.judged), task, weight > 0)
         descent.plan(samples, task, self.jitter.levels)
-        share = 1 if has_slopes(samples, descent.row(samples)) else 1 / (len(point) + 1)
-        self.judged, self.progress = (
-            self.seen,
-            self._progress(samples, task, share * (weight if descent.ratio is None else 1), gain),
-        )
-        if self.progress is Progress.CONFIRMED:
-            return
-        if descent.is_settled and descent.strictness == 1 and self.headway.is_suspect and not task.has_prover:
+        answers_in_round = 1 if has_slopes(samples, descent.row(samples)) else len(point) + 1
+        share = (weight if descent.ratio is None else 1) / answers_in_round
+        self.judged, self.progress = self.seen, self._progress(samples, task, share, gain)
+        if self.progress is Progress.DESCENDING and not (task.has_prover or was_testing):
+            self._consider_probes(samples, task, point, gain)
+        if self.progress is not Progress.CONFIRMED and self.confirmation is None:
+            descent.avoid_repeat(samples, task, weight > 0)
+
+    def _consider_probes(self, samples: Samples, task: Task, latest: Array, gain: float) -> None:
+        """Test a minimum once the models have settled on it. Until then, watch for jitter."""
+        descent = self.descent
+        if descent.is_settled and self.headway.is_suspect and not descent.aim.is_strict:
             descent.tighten()
-        elif not was_testing and self._is_ready_for_test(samples, task):
+        if self._is_ready_for_test(samples, task):
             self.confirmation = Confirmation.around(descent, samples, task)
-            self._waits_for_probes(samples, rows[:0], task)
-        elif descent.ratio is not None and not task.has_prover and np.isfinite(samples.values[-1, 0]):
-            self.jitter.watch(descent, point, gain, max(abs(descent.models.values[0]), self.headway.fall))
-        if self.confirmation is None:
-            descent.avoid_repeat(samples, task, counts)
+            self._waits_for_probes(samples, samples.calls[:0], task)
+        elif descent.ratio is not None and np.isfinite(samples.values[-1, 0]):
+            self.jitter.watch(descent, latest, gain, max(abs(descent.models.values[0]), self.headway.fall))
 
     @property
     def _probes(self) -> list[Array]:
@@ -128,7 +130,7 @@ class SmoothSolver:
                 self._end_test(check)
         elif self.jitter.take(samples, rows):
             noise = float(abs(self.descent.step.weights) @ self.jitter.levels)
-            if noise > 2 * self.descent.lagrangian_noise and noise > self.jitter.cleared / 10:
+            if noise > 2 * self.descent.aim.noise and noise > self.jitter.cleared / 10:
                 self.descent.rise_above_noise()
                 self.jitter.forget_clearance()
                 self.headway = Headway(self.headway.rounds, fall=self.headway.fall)
@@ -140,16 +142,17 @@ class SmoothSolver:
 
     def _has_fallen_below(self, check: Confirmation, samples: Samples) -> bool:
         best = np.inf if samples.best is None else samples.values[samples.best, 0]
-        return bool(best < check.models.values[0] - check.tolerance - 2 * self._leeway(samples))
+        return bool(best < check.models.values[0] - check.aim.tolerance - 2 * self._leeway(samples))
 
     def _end_test(self, check: Confirmation) -> None:
         self.confirmation = None
         if check.holds:
-            self.bound = check.level - tuned.BOUND_SHARE * self.descent.gap
-            self.tested_weights = check.step.weights
-            self.extents = lengths(check.level_set.axes) * self.chart.stretch(
-                self.chart.lifted(check.models.centre)
+            stretch = self.chart.stretch(self.chart.lifted(check.models.centre))
+            self.bound, self.tested_weights = (
+                check.level - tuned.BOUND_SHARE * check.aim.gap,
+                check.step.weights,
             )
+            self.distance = float((lengths(check.level_set.axes) * stretch).max())
         else:
             self.headway.refute(check.is_rough)
             if check.is_rough:
@@ -163,33 +166,26 @@ class SmoothSolver:
             gap = samples.values[samples.best, 0] - self.bound
             if gap < -self._leeway(samples):
                 self.bound = -np.inf
-            elif gap <= descent.gap:
+            elif gap <= descent.aim.gap:
                 return Progress.CONFIRMED
         if headway.shows_kinks(task.patience):
             return Progress.KINKED
         is_sloped = has_slopes(samples, descent.row(samples))
-        if share and not (is_sloped or descent.lesson is not None or descent.models.slopes.any()):
-            return Progress.STALLED
-        return (
-            Progress.STALLED if headway.has_stalled(len(self.chart.sizes), is_sloped) else Progress.DESCENDING
-        )
+        is_flat = share and not (is_sloped or descent.lesson is not None or descent.models.slopes.any())
+        has_stalled = is_flat or headway.has_stalled(len(self.chart.sizes), is_sloped)
+        return Progress.STALLED if has_stalled else Progress.DESCENDING
 
     def _is_ready_for_test(self, samples: Samples, task: Task) -> bool:
         """The models promise nothing, and a feasible point is as good as their centre."""
         descent = self.descent
-        if (
-            task.has_prover
-            or samples.best is None
-            or not descent.is_settled
-            or self.progress is not Progress.DESCENDING
-        ):
+        if samples.best is None or not descent.is_settled:
             return False
-        models, step = descent.models, descent.step
+        models, step, tolerance = descent.models, descent.step, descent.aim.tolerance
         tangent_fall = abs(step.residual(models, task.domain) @ (step.point - models.centre))
-        if has_slopes(samples, descent.row(samples)) and tangent_fall > tuned.SLOPE_SHARE * descent.tolerance:
+        if has_slopes(samples, descent.row(samples)) and tangent_fall > tuned.SLOPE_SHARE * tolerance:
             return False
         difference = abs(step.merit(models.values) - samples.values[samples.best, 0])
-        return bool(difference <= tuned.CONFIRMED_SHARE * descent.tolerance + 2 * self._leeway(samples))
+        return bool(difference <= tuned.CONFIRMED_SHARE * tolerance + 2 * self._leeway(samples))
 
     def propose(self, samples: Samples, task: Task, count: int, pending: Array) -> list[Array]:
         """At most `count` points. The open probes of a test come first."""
@@ -198,9 +194,8 @@ class SmoothSolver:
         if not (probes := self._probes):
             points = self.descent.questions(samples, task, pending, count)
         else:
-            points = [probe for probe in probes if not is_among(probe, pending, samples.rounding).any()][
-                :count
-            ]
+            unasked = [probe for probe in probes if not is_among(probe, pending, samples.rounding).any()]
+            points = unasked[:count]
             if len(points) < count:
                 taken, centre = np.vstack([pending, *points]), self.descent.models.centre
                 points += list(self.descent.explore(samples, task, centre, taken, count - len(points))[0])

@@ -64,6 +64,10 @@ class ModelStep:
         weights = np.eye(1, count)[0]
         return cls(models.centre, 0.0, weights, np.zeros(rows), 0.0, 0.0, np.ones(count), 1.0, limits, False)
 
+    def price(self, units: Array) -> float:
+        """What it costs to move inside all the limits by these amounts."""
+        return float(abs(self.weights[1:]) @ units[1:])
+
     def violation(self, values: Array) -> Array:
         broken = self.aims.excess(values) / self.units
         return np.sqrt((broken * broken).sum(axis=-1))
