@@ -121,7 +121,8 @@ class Patience(NamedTuple):
 
 #: With one convex output the differences lose little on smooth answers. With limits or without convexity,
 #: a wrong hand-over is costly.
-BESIDE_DIFFERENCES, WITH_LIMITS, PATIENT = Patience(4, 0.4), Patience(30, 0.25), Patience(1e3, 0)
+BESIDE_DIFFERENCES, BESIDE_CUTS = Patience(4, 0.4), Patience(30, 0.25)
+WITH_LIMITS, PATIENT = Patience(30, 0), Patience(1e3, 0)
 #: These signs of kinks make the test stricter.
 SUSPECT = Patience(3, 0.4)
 #: The rounds that pass before the models are judged, those that the quality is taken over, and those

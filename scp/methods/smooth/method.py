@@ -157,7 +157,7 @@ def _task(known: Known) -> Task:
     polyhedron = Polyhedron(domain.free_lower, domain.free_upper, domain.slopes, domain.room)
     has_prover = settings.convex and not settings.values_only
     patience = tuned.WITH_LIMITS if settings.limits else tuned.BESIDE_DIFFERENCES
-    patience = patience if settings.convex else tuned.PATIENT
+    patience = tuned.BESIDE_CUTS if has_prover else patience if settings.convex else tuned.PATIENT
     return Task(polyhedron, settings.convex, known.tolerance.asked, has_prover, patience)
 
 
