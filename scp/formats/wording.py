@@ -7,6 +7,7 @@ from scp.problem.messages import worded
 _TERMS = {
     **{name: f"--{name}" for name in ("digits", "maximize", "noise", "rtol", "atol", "radius")},
     "objective": "--objective",
+    "values_only": "`init --values-only`",
     "limits": "--limit",
     "resolution": "--resolution",
     "failure": 'a "failure"',
