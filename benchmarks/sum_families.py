@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 from scipy.sparse.csgraph import dijkstra
 
 import scp
+from benchmarks import families
 from benchmarks.families import Vector
 
 
@@ -249,6 +250,31 @@ def distances(n: int, rng: Generator) -> SumInstance:
     return SumInstance(oracle, np.full(n, 3.0), np.full(n, -9.0), np.full(n, 12.0), lengths.sum())
 
 
+def _planted(parts: list[families.Instance], rng: Generator) -> SumInstance:
+    """These functions, moved to one minimiser, with tilts that add up to nothing."""
+    n = len(parts[0].x0)
+    minimiser, tilts = rng.normal(size=n), rng.normal(size=(len(parts), n))
+    tilts -= tilts.mean(axis=0)
+
+    def oracle(x: Vector) -> scp.Sum:
+        values, slopes = zip(*(part.oracle(x - minimiser + part.minimiser) for part in parts), strict=True)
+        return scp.Sum(values + tilts @ (x - minimiser), slopes + tilts)
+
+    return SumInstance(
+        oracle, np.zeros(n), np.full(n, -9.0), np.full(n, 12.0), sum(part.optimum for part in parts)
+    )
+
+
+def penalised(n: int, rng: Generator) -> SumInstance:
+    """Six logistic losses, and a separable penalty with kinks."""
+    return _planted([*(families.logistic(n, rng) for _ in range(6)), families.separable(n, rng)], rng)
+
+
+def curved_parts(n: int, rng: Generator) -> SumInstance:
+    """Two maxima of quadratics, and four softened maxima of planes."""
+    return _planted([family(n, rng) for family in [families.curved] * 2 + [families.log_sum_exp] * 4], rng)
+
+
 FAMILIES = (
     facilities,
     small_facilities,
@@ -259,4 +285,6 @@ FAMILIES = (
     hinge,
     quantile,
     distances,
+    penalised,
+    curved_parts,
 )

@@ -14,6 +14,7 @@ from benchmarks import precise
 from benchmarks.precise import exponential, pieces, quadratic, straight
 from benchmarks.studies.digits import without_newton_steps
 from scp.arithmetic import arithmetic_for
+from scp.methods.bundle import constants
 from scp.methods.bundle.rules.newton import NewtonRule
 from scp.methods.bundle.rules.newton_curvature import Shape, fitted_hessian, inverse_root
 from scp.methods.bundle.rules.newton_step import minimise_maximum
@@ -149,6 +150,9 @@ def test_attempts_that_never_pay_become_rare(monkeypatch):
         return offers[-1]
 
     monkeypatch.setattr(NewtonRule, "propose", counted)
+    # Otherwise the rule would wake only by chance.
+    monkeypatch.setattr(constants, "WATCH_ASYMMETRY", 2)
+    monkeypatch.setattr(constants, "NEWTON_EVIDENCE", 2)
     finish(scp.Optimizer(np.zeros(8), bounds=[(-3, 4)] * 8, rtol=0, atol=1e-26, max_calls=1000), oracle)
     assert 0 < sum(offer is not None for offer in offers) < len(offers) / 2
 

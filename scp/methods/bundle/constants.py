@@ -102,3 +102,4 @@ SIDE_WEIGHT = 0.7
 LATE_GROWTH_POWER = 0.5
 #: The further points try long steps, so each answer to a step shortens the metric by this share.
 LATE_CAUTION = 0.03
+SUM_SHEAR_POWER = 1

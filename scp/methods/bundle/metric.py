@@ -105,7 +105,11 @@ def reshaping_for_sum(u: Array, difference: Array, parts: SmoothParts) -> Reshap
     return Reshaping(
         u[None, :],
         across[None, :]
-        * (constants.SUM_SHEAR_RATE * parts.share / max(tangent / constants.SUM_MOST_SHEAR, 1)),
+        * (
+            parts.share**constants.SUM_SHEAR_POWER
+            * constants.SUM_SHEAR_RATE
+            / max(tangent / constants.SUM_MOST_SHEAR, 1)
+        ),
     )
 
 
