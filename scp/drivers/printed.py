@@ -23,7 +23,7 @@ _SAMPLE = 100
 def rounding_in_value(solutions: list[Any], costs: Array, usages: Rows, prices: Array) -> float:
     """How far the sum of `cost + prices @ usage` may be off. It is 0 unless the numbers look rounded."""
     numbers = _digits(np.concatenate([costs, entries_of(usages)]))
-    form = Format.of(numbers)
+    form = Format().holding(numbers)
     if len(numbers) < 3 or not (form.is_single or form.digits in _PRINTED):
         return 0.0
     if form.is_single:

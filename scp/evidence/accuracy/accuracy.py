@@ -124,7 +124,7 @@ class Accuracy:
             return self._judge_sum(cut)
         visible, inferred = (self.values, self.inferred.noise) if cut.is_value else (self.separators, Noise())
         coarse = self._coarse(cut.precision)
-        noise = visible.in_levels(np.array([cut.level]), cut.normal, cut.x, coarse)[0]
+        noise = visible.in_levels(cut.level, cut.normal, cut.x, coarse)
         noise = max(noise, self.declared * cut.is_value) + inferred.in_value(cut.level)
         slope_noise = visible.in_slopes(cut.normal, cut.stretch, coarse, inferred.in_slopes)
         if slope_noise is None and cut.slope_noise is None and noise == cut.noise:

@@ -8,8 +8,9 @@ numbers the narrowest is the likeliest, and where several kinds fit, the coarses
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from functools import reduce
+from dataclasses import dataclass, field
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +29,7 @@ _ALL = -ANY_DECIMALS
 
 
 @stored
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     """The numbers have at most so many digits, and so many decimals. Either may be what was fixed."""
 
     digits: int = 0
@@ -38,10 +38,13 @@ class Format:
     #: After a switch of format, or a shift: the least and greatest leading place, and a coarser last place.
     switches: tuple[tuple[int, int, int], ...] = ()
 
-    @classmethod
-    def of(cls, numbers: Iterable[Digits]) -> "Format":
-        """The narrowest that holds them all."""
-        return reduce(cls.joined, (cls(each.significant, -each.last, each.single) for each in numbers), cls())
+    def holding(self, numbers: Iterable[Digits]) -> "Format":
+        """The narrowest that holds these too."""
+        digits, decimals, fits_single, _ = self
+        for each in numbers:
+            digits, decimals = max(digits, each.significant), max(decimals, -each.last)
+            fits_single = fits_single and each.single
+        return Format(digits, decimals, fits_single)
 
     def joined(self, other: "Format") -> "Format":
         digits, decimals = max(self.digits, other.digits), max(self.decimals, other.decimals)
@@ -57,7 +60,9 @@ class Format:
         return max(place, math.log10(number.size * SINGLE)) if self.is_single else place
 
     def unit(self, number: Scalar, arithmetic: Arithmetic) -> Scalar:
-        return self.units(arithmetic.array([number]), arithmetic)[0]
+        if self.switches or arithmetic.digits or not number:
+            return self.units(arithmetic.array([number]), arithmetic)[0]
+        return 10.0 ** max(math.floor(math.log10(abs(number)) + 1e-13) + 1 - self.digits, -self.decimals)
 
     def units(self, numbers: Array, arithmetic: Arithmetic) -> Array:
         """Each number's last place. It may be off by a whole one, since it may have been cut off."""
@@ -86,7 +91,7 @@ def evidence(number: Digits, place: float, rival: float) -> float:
 class FormatTest:
     """What one stream of numbers has shown."""
 
-    narrowest: Format = Format()
+    narrowest: Format = field(default_factory=Format)
     is_rounded: bool = False
     #: The latest different numbers with each leading place, and those of all under `_ALL`.
     recent: dict[int, tuple[Digits, ...]] = field(default_factory=dict)
@@ -94,22 +99,25 @@ class FormatTest:
     settled: tuple[tuple[int, int, int], ...] = ()
 
     def seeing(self, numbers: list[Digits]) -> "FormatTest":
-        recent, before = dict(self.recent), replace(self.narrowest, switches=())
+        recent, narrowest = dict(self.recent), self.narrowest.holding(numbers)
         for number in numbers:
             for key in (number.leading, _ALL):
-                if all(number[:3] != other[:3] for other in recent.get(key, ())):
-                    recent[key] = (*recent.get(key, ()), number)[-WINDOW:]
-        narrowest = Format.of(numbers).joined(before)
-        if not (self.is_rounded and narrowest == before):
+                if number not in (window := recent.get(key, ())):
+                    recent[key] = (*window[1 - WINDOW :], number)
+        if not (self.is_rounded and narrowest[:3] == self.narrowest[:3]):
             kept = (number for key, window in recent.items() if key != _ALL for number in window)
-            if sum(evidence(number, narrowest.place_of(number), -math.inf) for number in kept) < ENOUGH:
+            totals = accumulate(evidence(number, narrowest.place_of(number), -math.inf) for number in kept)
+            if not any(total >= ENOUGH for total in totals):
                 return FormatTest(narrowest, False, recent)
         switches, settled = set(self.settled), set(self.settled)
         for key, window in recent.items():
             place = min(number.last for number in window)
-            if sum(evidence(number, place, narrowest.place_of(number)) for number in window) >= ENOUGH:
+            is_coarser = place > narrowest.place_of(min(window))
+            if (
+                is_coarser
+                and sum(evidence(each, place, narrowest.place_of(each)) for each in window) >= ENOUGH
+            ):
                 switches.add(switch := (key, max(number.leading for number in window), place))
                 settled |= {switch} if len(window) == WINDOW else set()
-        return FormatTest(
-            replace(narrowest, switches=tuple(sorted(switches))), True, recent, tuple(sorted(settled))
-        )
+        found = narrowest._replace(switches=tuple(sorted(switches)))
+        return FormatTest(found, True, recent, tuple(sorted(settled)))

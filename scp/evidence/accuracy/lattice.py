@@ -4,8 +4,6 @@ import itertools
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from scp.arithmetic import FLOAT64, Array
 from scp.evidence.accuracy.constants import LATTICE_EVIDENCE, MARGIN, WINDOW
 from scp.evidence.accuracy.digits import last_bit
@@ -27,7 +25,7 @@ class LatticeWatch:
             return self
         values = (*self.values[-WINDOW:], value)
         # Where the values are rounded, only a step beyond their last place is news.
-        size = np.abs(values).max() if form else 0
+        size = max(map(abs, values))
         unit = max(form.unit(size, FLOAT64), size * SINGLE * form.is_single) if form else 0
         step, evidence = lattice_of([0.0, *values], unit)
         sightings = self.sightings if self.is_sure or evidence >= LATTICE_EVIDENCE else ()

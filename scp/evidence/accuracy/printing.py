@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ class AnswerTest:
             test = self._with(number, _last_place(abs(cut.normal @ cut.x), size_of(cut), number, arithmetic))
         told = cut.normal if cut.stretch is None else arithmetic.array(given.normal)
         test = test._seeing_slopes(told, given.normal, arithmetic)
-        if form := cut.is_value and test.slope_format:
+        if cut.is_value and (form := test.slope_format) and (earlier := list(earlier)):
             errors = form.units(told, arithmetic) / 2 * (1 if cut.stretch is None else cut.stretch)
             return replace(test, has_exact_slope=True) if repeats_a_cut(cut, earlier, errors) else test
         return test
@@ -85,10 +86,10 @@ class AnswerTest:
             return None
         if levels and own.digits < TELLING_DIGITS:
             # Too short to show a format, so they are taken to be printed as the values are.
-            return own.joined(replace(levels, switches=()))
+            return own.joined(levels._replace(switches=()))
         # Whole numbers may have had any number of zeros after the point.
         decimals = max(levels.decimals, 0) if levels else ANY_DECIMALS
-        return own if own.decimals > 0 else replace(own, decimals=decimals)
+        return own if own.decimals > 0 else own._replace(decimals=decimals)
 
 
 def _last_place(rise: Scalar, size: Scalar, number: Digits, arithmetic: Arithmetic) -> int:
@@ -107,6 +108,7 @@ def _as_data(number: Digits, slope: Scalar) -> Digits:
     return number._replace(exact_last=number.last if is_datum else max(whole, number.exact_last))
 
 
+@lru_cache
 def spread_over(count: int, most: int = WATCHED_PARTS) -> list[int]:
     return sorted({place * (count - 1) // (most - 1) for place in range(most)})
 
@@ -115,9 +117,7 @@ def text_rounding(cut: Cut, witness: Cut, scale: Scalar, arithmetic: Arithmetic)
     """How far a cut can overshoot if both answers have been through float32, or text with six digits."""
     levels = np.array([cut.level, witness.level * cut.is_value])
     in_levels, in_slopes = (
-        Format.of(digits_of(each, arithmetic) for each in numbers if each)
-        .joined(_TEXT)
-        .units(numbers, arithmetic)
+        _TEXT.holding(digits_of(each, arithmetic) for each in numbers if each).units(numbers, arithmetic)
         for numbers in (levels, cut.normal)
     )
     is_single = (

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
+import numpy as np
+
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.evidence.accuracy.formats import SINGLE, Format
 from scp.evidence.accuracy.printing import AnswerTest, spread_over
@@ -71,10 +73,11 @@ class VisibleNoise:
         is_single = self.levels and self.levels.is_single
         return max(of_type, self.arithmetic.scalar(SINGLE)) if is_single else of_type
 
-    def in_levels(self, levels: Array, normals: Rows, x: Array, of_type: Scalar) -> Array:
-        noise = (
-            self.levels.units(levels, self.arithmetic) if self.levels else self.arithmetic.zeros(len(levels))
-        )
+    def in_levels(self, levels: Scalar | Array, normals: Rows, x: Array, of_type: Scalar) -> Scalar | Array:
+        """For one answer's numbers, or for those of its parts."""
+        form, noise = self.levels, abs(levels) * 0
+        if form:
+            noise = (form.units if isinstance(levels, np.ndarray) else form.unit)(levels, self.arithmetic)
         if precision := self.precision(of_type):
             # Arithmetic in a coarse type rounds x and every term, not only the result.
             noise = noise + rounding_of(abs(levels) + abs(normals) @ abs(x), precision)
