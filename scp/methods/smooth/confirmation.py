@@ -165,9 +165,13 @@ class Confirmation:
         step = Subproblem(models, tuned.CHECKED_RADIUS * axes, task.domain, limits).solve(limits, self.step)
         self.level, self.step = step.lagrangian(models.values), replace(step, aims=self.step.aims)
         fall = self.level - step.lagrangian(models.at(step.point))
+        along = axes[:, : self.level_set.tangents]
         if is_sloped:
             # The slope at a kink is not small, however the probes happen to fall.
-            fall = max(fall, length(step.weights @ models.slopes @ axes[:, : self.level_set.tangents]))
+            fall = max(fall, length(step.weights @ models.slopes @ along))
+        # A step from a stationary point does not leave it, so a saddle needs a test of its own.
+        curvatures = np.linalg.eigvalsh(along.T @ models.hessian_of(step.weights) @ along)
+        fall = max(fall, -curvatures.min(initial=0) / 2)
         is_bounded = (self.rises or is_sloped) and (step.length < 0.8 or self.is_level)
         return step.meets_limits and is_bounded and fall <= tuned.CONFIRMED_SHARE * self.aim.tolerance
 

@@ -58,6 +58,10 @@ class Headway:
         self.was_inside = descent.step.length < 0.8
         self.sharpening = min(curvature / self.curvature, self.radius / region.radius)
 
+    def wait(self, share: float) -> None:
+        """An answer to a probe. A test may take three rounds or more, and ends by itself."""
+        self.idle += share / 2
+
     def count_failure(self) -> None:
         self.failures += 1
 

@@ -34,8 +34,8 @@ def noise_along(values: Array) -> Array:
     )
     bends = np.diff(values, 2, axis=0)
     # Between kinks, rounding alone decides the sign.
-    bends = np.where(abs(bends) > abs(bends).max(axis=0) / 20, bends, 0)
-    is_noisy = ((bends[1:] * bends[:-1] < 0).sum(axis=0) >= 2) & (fifth > third / 2.5)
+    signs = np.sign(bends) * (abs(bends) > abs(bends).max(axis=0) / 20)
+    is_noisy = ((signs[1:] * signs[:-1] < 0).sum(axis=0) >= 2) & (fifth > third / 2.5)
     return np.where(is_noisy, _DEVIATIONS * np.maximum(third, fourth), 0.0)
 
 
@@ -58,8 +58,9 @@ class Jitter:
     points: Array | None = None
     values: Array | None = None
     is_open: Array | None = None
-    #: The error at which a line last showed nothing.
-    cleared: float = np.inf
+    #: The error and the radius at which the last line was opened.
+    suspected: float = np.inf
+    radius: float = np.inf
 
     @property
     def open_points(self) -> list[Array]:
@@ -78,8 +79,11 @@ class Jitter:
             earlier < tuned.JITTER_FALL * error
             and sum(each.gain for each in misses) < tuned.JITTER_GAIN * error
         )
-        if is_steady and least < error < min(tuned.LARGEST_JITTER * span, self.cleared / 30):
-            self.cleared = error
+        # A line can miss noise. Errors that have outlasted the radius, or new ones, call for another.
+        shrinkage, fall = self.radius / descent.region.radius, self.suspected / (error + 1e-300)
+        is_new = fall > 30 or shrinkage > 3 * max(fall, 1) or fall < 1 / 3
+        if is_steady and is_new and least < error < tuned.LARGEST_JITTER * span:
+            self.suspected, self.radius = error, descent.region.radius
             self._open(descent)
 
     def _open(self, descent: Descent) -> None:
@@ -107,9 +111,6 @@ class Jitter:
         levels = noise_along(values)
         self.levels = np.maximum(self.levels, levels)
         return bool(levels.any())
-
-    def forget_clearance(self) -> None:
-        self.cleared = np.inf
 
     def abandon(self) -> None:
         self.points = self.values = self.is_open = None

@@ -83,13 +83,15 @@ class SmoothSolver:
             self._step_aside(point)
         descent, was_testing = self.descent, self.confirmation is not None
         if self._waits_for_probes(samples, rows, task):
-            self.progress = self._progress(samples, task, weight / (len(point) + 1), 0.0)
+            self.headway.wait(weight / (len(point) + 1))
+            self.progress = self._progress(samples, task, weight > 0)
             return
         gain = descent.judge(samples, np.flatnonzero(samples.calls > self.judged), task, weight > 0)
         descent.plan(samples, task, self.jitter.levels)
         answers_in_round = 1 if has_slopes(samples, descent.row(samples)) else len(point) + 1
         share = (weight if descent.ratio is None else 1) / answers_in_round
-        self.judged, self.progress = self.seen, self._progress(samples, task, share, gain)
+        self.headway.count(share, gain, descent)
+        self.judged, self.progress = self.seen, self._progress(samples, task, weight > 0)
         if self.progress is Progress.DESCENDING and not (task.has_prover or was_testing):
             self._consider_probes(samples, task, point, gain)
         if self.progress is not Progress.CONFIRMED and self.confirmation is None:
@@ -130,9 +132,8 @@ class SmoothSolver:
                 self._end_test(check)
         elif self.jitter.take(samples, rows):
             noise = float(abs(self.descent.step.weights) @ self.jitter.levels)
-            if noise > 2 * self.descent.aim.noise and noise > self.jitter.cleared / 10:
+            if noise > 2 * self.descent.aim.noise and noise > self.jitter.suspected / 10:
                 self.descent.rise_above_noise()
-                self.jitter.forget_clearance()
                 self.headway = Headway(self.headway.rounds, fall=self.headway.fall)
         return bool(self._probes)
 
@@ -159,9 +160,8 @@ class SmoothSolver:
                 self.descent.tighten()
         self.descent.reach(check.level_set.axes[:, : check.level_set.tangents].T)
 
-    def _progress(self, samples: Samples, task: Task, share: float, gain: float) -> Progress:
+    def _progress(self, samples: Samples, task: Task, was_asked: bool) -> Progress:
         descent, headway = self.descent, self.headway
-        headway.count(share, gain, descent)
         if samples.best is not None:
             gap = samples.values[samples.best, 0] - self.bound
             if gap < -self._leeway(samples):
@@ -171,7 +171,7 @@ class SmoothSolver:
         if headway.shows_kinks(task.patience):
             return Progress.KINKED
         is_sloped = has_slopes(samples, descent.row(samples))
-        is_flat = share and not (is_sloped or descent.lesson is not None or descent.models.slopes.any())
+        is_flat = was_asked and not (is_sloped or descent.lesson is not None or descent.models.slopes.any())
         has_stalled = is_flat or headway.has_stalled(len(self.chart.sizes), is_sloped)
         return Progress.STALLED if has_stalled else Progress.DESCENDING
 
