@@ -127,7 +127,7 @@ class Published:
                     settings.radius is None or gap * _RADIUS_TEST <= self.first_gap or not cut.normal.any()
                 )
         self.finding = Finding.EXHAUSTED if is_over else Finding.OPEN
-        if is_over and best and best.objective and best.objective.looks_like_penalty:
+        if is_over and best and best.objective and best.objective.looks_like_penalty and not tolerance.fall:
             self.needs_cuts = "doubt"
         elif is_over and settings.radius is not None:
             away = settings.arithmetic.norm((best or known.evidence.answers[-1]).x - settings.x0)

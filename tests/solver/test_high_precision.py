@@ -96,8 +96,8 @@ def test_no_float_leaks_into_the_state(cone, memory, no_gmpy2, monkeypatch):
         [0.0] * 4, bounds=[(-2.0, 2.0)] * 4, digits=60, cone=cone, memory=memory, max_calls=6
     )
     finish(optimizer, precise_distance())
-    # These only choose questions, or recognise a number that comes again.
-    assert set(floats_in(optimizer, set())) <= {"lead", "clearance", "last_level", "last_padded"}
+    # These only choose questions.
+    assert set(floats_in(optimizer, set())) <= {"lead", "delay", "miss", "share"}
 
 
 @both_searches

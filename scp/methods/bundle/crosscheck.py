@@ -59,7 +59,7 @@ class Crosscheck:
         store, proof = relaxation.store, relaxation.prover.proof
         if self.claim is None or best.level < self.claim - allowed:
             self.claim, self.done = best.level, 0
-        if self.is_asked and best.looks_like_penalty:
+        if self.is_asked and _has_only_a_penalty(relaxation):
             return self._anywhere(known, relaxation, best)
         if not (self.is_asked and proof) or self.done >= min(1 + store.clock // _CUTS_A_CHECK, _MOST_CHECKS):
             return None
@@ -129,7 +129,7 @@ class Crosscheck:
 def flatness(relaxation: Relaxation) -> Message | None:
     """Why a claim cannot stand, if it rests on a penalty or on an output that has never shown a slope."""
     proof, best = relaxation.prover.proof, relaxation.store.best
-    if best is not None and best.looks_like_penalty:
+    if best is not None and _has_only_a_penalty(relaxation):
         template = (
             "The value {value}, with no slope, looks like a penalty, and nothing better was found. Tell a "
             "crash as {failure}, or start where the simulator works."
@@ -144,6 +144,12 @@ def flatness(relaxation: Relaxation) -> Message | None:
         "point. Let it return how far it is broken, with its slopes, or start at a feasible point."
     )
     return Message(template, name=repr(owner.output))
+
+
+def _has_only_a_penalty(relaxation: Relaxation) -> bool:
+    """A round value that slopes have led down to is none."""
+    store = relaxation.store
+    return bool(store.best and store.best.looks_like_penalty and not store.slopes[store.is_value].any())
 
 
 def _rests_on_flat_limits(proof: Proof) -> bool:
