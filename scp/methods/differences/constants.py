@@ -14,6 +14,11 @@ LEAST_WEIGHT = 1 / 8
 MOST_TILTS = 16
 #: A plane that is lowered before a verdict gets this many times what it needs, so that it seldom recurs.
 HEADROOM = 1.5
+#: Stencils are sized for bends of about the noise, so up to this many times that is no sign of a kink.
+USUAL_BEND = 16
+#: Noise is seldom as large as it may be, and a minimiser seldom at the level set's edge. Fitted: with six
+#: printed digits, bounds were as often true at a third of this.
+PROOF_SHARE = 0.5
 #: An overshoot of this many times the expected one is not the fault of differences.
 UNEXPLAINED = 5
 

@@ -124,8 +124,8 @@ class Estimates:
     def noise_at(self, plane: Plane) -> Scalar:
         return max(plane.entry.noise(self.evidence).of(plane.value, plane.terms), plane.error)
 
-    def overshoot(self, plane: Plane, center: Array, axes: Array, wary: bool = False) -> Scalar:
-        return plane.overshoot(self.noise_at(plane), center, axes, self.arithmetic, wary)
+    def overshoot(self, plane: Plane, center: Array, axes: Array) -> Scalar:
+        return plane.overshoot(self.noise_at(plane), center, axes, self.arithmetic)
 
     def local_error(self, plane: Plane, frame: Array) -> Scalar:
         """What is allowed for while a plane only guides the search."""

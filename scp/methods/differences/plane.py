@@ -18,7 +18,7 @@ import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.arithmetic.elimination import eliminate
-from scp.methods.differences.constants import LEAST_WEIGHT, MOST_TILTS, NOISE_MARGIN
+from scp.methods.differences.constants import LEAST_WEIGHT, MOST_TILTS, NOISE_MARGIN, PROOF_SHARE, USUAL_BEND
 from scp.methods.differences.entries import OBJECTIVE, Entry
 from scp.state import stored
 
@@ -65,10 +65,23 @@ class Plane:
 
         The `wary` estimate also allows for a kink that the noise hides.
         """
-        leverage = arithmetic.norm((self.tilts @ np.column_stack([center - self.base, axes])).ravel())
         # The worst case is a kink that cuts off a single vertex.
         bent = max(self.bend + (noise if wary else -noise), noise * 0) * math.sqrt(len(self.base) + 1)
-        return (NOISE_MARGIN * noise + bent) * (1 + leverage) + self.lift
+        return (NOISE_MARGIN * noise + bent) * self._leverage(center, axes, arithmetic) + self.lift
+
+    def overshoot_in_proof(self, noise: Scalar, center: Array, axes: Array, arithmetic: Arithmetic) -> Scalar:
+        """The same for one of the planes that a bound is the mean of.
+
+        Their stencils are turned at random, so errors of the usual size mostly cancel, as among n + 1. What a
+        bend has beyond that is a kink's, and counts in full.
+        """
+        root, usual = math.sqrt(len(self.base) + 1), USUAL_BEND * noise
+        cancelling = NOISE_MARGIN * noise / root + noise + min(max(self.bend, noise * 0), usual)
+        kink = max(self.bend - usual, noise * 0) * root
+        return (cancelling * PROOF_SHARE + kink) * self._leverage(center, axes, arithmetic) + self.lift
+
+    def _leverage(self, center: Array, axes: Array, arithmetic: Arithmetic) -> Scalar:
+        return 1 + arithmetic.norm((self.tilts @ np.column_stack([center - self.base, axes])).ravel())
 
 
 class Simplex(NamedTuple):

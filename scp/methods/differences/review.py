@@ -89,7 +89,10 @@ def _shortfalls(estimates: Estimates, frame: Array) -> tuple[dict[Any, Scalar], 
         return {}, 0
     origin = (estimates.best or planes[-1][1]).base
     move, axes = _level_set(estimates, origin, frame)
-    needed = [(cut, estimates.overshoot(plane, origin + move, axes, wary=True)) for cut, plane in planes]
+    needed = [
+        (cut, plane.overshoot_in_proof(estimates.noise_at(plane), origin + move, axes, estimates.arithmetic))
+        for cut, plane in planes
+    ]
     errors = {cut.key: error * HEADROOM for cut, error in needed if cut.error < error < math.inf}
     shares = np.column_stack([move, axes]) / estimates.coordinates.widths(estimates.box)[:, None]
     return errors, estimates.arithmetic.row_norms(shares).max()
