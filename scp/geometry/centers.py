@@ -28,19 +28,29 @@ def dikin_axes(rows: Array, guess: Array, arithmetic: Arithmetic) -> Array:
     return axes
 
 
-def analytic_center(rows: Array, slack: Array, guess: Array, arithmetic: Arithmetic) -> tuple[Array, Array]:
-    """The centre of {d : rows @ d ≤ slack}, where slack > 0, and the axes of Dikin's ellipsoid about it."""
+def analytic_center(
+    rows: Array, slack: Array, guess: Array, arithmetic: Arithmetic, offset: Array | None = None
+) -> tuple[Array, Array]:
+    """The centre of {d : rows @ d ≤ slack}, where slack > 0, and the axes of Dikin's ellipsoid about it.
+
+    It minimises −Σ ln(slack − rows @ d) by Newton's method. An `offset` adds |offset + d|²/2 to that, which
+    gives a cone a centre too.
+    """
     center, axes = arithmetic.zeros(rows.shape[1]), guess
+    ridge = rows[:0] if offset is None else arithmetic.eye(len(center))
     for _ in range(_NEWTON_STEPS):
         scaled = rows / slack[:, None]
-        axes = dikin_axes(scaled, axes, arithmetic)
-        seen = (scaled @ axes).astype(float)
-        direction = -seen.sum(axis=0)
-        rates = seen @ direction
-        if not (direction @ direction > _CENTRAL and rates.max() > 0):
+        axes = dikin_axes(np.vstack([scaled, ridge]), axes, arithmetic)
+        seen, seen_ridge = (scaled @ axes).astype(float), (ridge @ axes).astype(float)
+        position = np.zeros(0) if offset is None else (offset + center).astype(float)
+        direction = -seen.sum(axis=0) - position @ seen_ridge
+        rates, drift = seen @ direction, seen_ridge @ direction
+        fastest = rates.max() if offset is None else max(rates.max(), _SHARES[0])
+        if not (direction @ direction > _CENTRAL and fastest > 0):
             break
-        lengths = _SHARES / rates.max()
-        length = lengths[np.log1p(-np.outer(lengths, rates)).sum(axis=1).argmax()]
+        lengths = _SHARES / fastest
+        squares = ((position + np.outer(lengths, drift)) ** 2).sum(axis=1)
+        length = lengths[(np.log1p(-np.outer(lengths, rates)).sum(axis=1) - squares / 2).argmax()]
         center = center + axes @ arithmetic.array(direction * length)
         slack = slack * arithmetic.array(1 - length * rates)
     return center, axes

@@ -16,9 +16,13 @@ _SHELVED = 4 + MOST_SPARES**2
 class Agenda:
     open: list[Stencil] = field(default_factory=list)
     shelved: list[Stencil] = field(default_factory=list)
-
     #: Answers since one came for a spare stencil, or unasked. That shows several workers to be busy.
     since_spare: int | None = None
+    #: A point that had no value has had one after a slight move, so failures may be mere accidents.
+    has_recovered: bool = False
+
+    def note_recovery(self) -> None:
+        self.has_recovered = True
 
     def count_answer(self, is_spare: bool) -> None:
         if is_spare:

@@ -1,7 +1,7 @@
-"""The tuned constants of the differences. None affects what a bound allows for, unless it says so.
+"""The tuned constants of the differences.
 
-Those marked *fitted* were chosen by the calls that `benchmarks/values_only.py` counts. The others follow from
-the reason given, and results hardly depend on them.
+Those marked *fitted* were chosen by counting calls on convex test problems. The others follow from the reason
+given.
 """
 
 # The error of a plane. These do affect the bound.
@@ -16,8 +16,7 @@ MOST_TILTS = 16
 HEADROOM = 1.5
 #: Stencils are sized for bends of about the noise, so up to this many times that is no sign of a kink.
 USUAL_BEND = 16
-#: Noise is seldom as large as it may be, and a minimiser seldom at the level set's edge. Fitted: with six
-#: printed digits, bounds were as often true at a third of this.
+#: The least share of those errors that a proof allows for, with many variables. Fitted, on six digits.
 PROOF_SHARE = 0.5
 #: An overshoot of this many times the expected one is not the fault of differences.
 UNEXPLAINED = 5
@@ -34,9 +33,9 @@ PATIENCE, PATIENCE_PER_VARIABLE = 2, 0.3
 LAST_PATIENCE = 4
 #: A limit matters to a stencil if its edge lies within this many frames.
 LIMIT_REACH = 4
-#: A base that breaks a limit moves back so often, each time beyond the edge by this share. Fitted.
+#: A base that breaks a limit moves back so often, each time beyond the edge by this share of its violation.
 MOST_CORRECTIONS, OVERCORRECTION = 2, 0.2
-#: With a feasible point at hand, it moves by at most this many frames. Fitted.
+#: With a feasible point at hand, it moves by at most this many frames, about a step.
 LONGEST_CORRECTION = 1.5
 #: Without one, so many stencils follow Newton's method on the limits. The localizer's centre is surer.
 MOST_RESTORATIONS = 6

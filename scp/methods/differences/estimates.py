@@ -4,7 +4,6 @@ A plane may pass above the function, the more so the farther from its base. To c
 that it holds near the best point, so it is lowered only by that much here. `review.py` does the rest.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -24,6 +23,7 @@ from scp.methods.differences.coordinates import Coordinates, Halfspaces
 from scp.methods.differences.entries import OBJECTIVE, Entry
 from scp.methods.differences.measurement import Measurement
 from scp.methods.differences.plane import Plane
+from scp.methods.differences.prices import Prices
 from scp.methods.differences.witnesses import Witnesses
 from scp.methods.method import Finding, Known
 from scp.model.store import default_capacity
@@ -44,10 +44,7 @@ class Estimates:
     accuracy: Accuracy
     planes: dict[Any, Plane] = field(default_factory=dict)
     aim: Aim = field(default_factory=Aim)
-    #: The multipliers of the limited entries that hold the bundle's step.
-    prices: dict[Entry, Scalar] = field(default_factory=dict)
-    #: The noise of those entries at their prices.
-    priced_noise: Scalar = 0
+    prices: Prices = field(default_factory=Prices)
     #: A contradiction that has stood a second measurement.
     doubt: Doubt | None = None
     #: The objective has been missing at a point that broke a limit.
@@ -112,7 +109,7 @@ class Estimates:
     @property
     def noise(self) -> Scalar:
         """That which limits the gap: the objective's, and the limits' at their prices."""
-        return 0 if (best := self.best) is None else self.noise_at(best) + self.priced_noise
+        return 0 if (best := self.best) is None else self.noise_at(best) + self.prices.noise
 
     @property
     def gap_aimed_at(self) -> Scalar:
@@ -150,18 +147,7 @@ class Estimates:
         return self.best is None or bool(value < self.best.value - self.gap_aimed_at)
 
     def merit(self, measurement: Measurement) -> Plane | None:
-        """The objective's plane, with the limits' violations, bends and noise added at their prices."""
-        if (merit := measurement.objective) is None:
-            return None
-        for plane in measurement.limits:
-            if price := self.prices.get(plane.entry):
-                merit = replace(
-                    merit,
-                    value=merit.value + price * max(plane.value - plane.entry.limit(self.evidence), 0),
-                    bend=merit.bend + price * plane.bend,
-                    error=self.noise_at(merit) + price * self.noise_at(plane),
-                )
-        return merit
+        return self.prices.merit(measurement, self.evidence, self.noise_at)
 
     def targets(self, count: int, pending: list[Array]) -> list[Array]:
         return self.bundle.propose(self.known, count, pending)
@@ -272,28 +258,7 @@ class Estimates:
         )
 
     def follow_prices(self) -> None:
-        """From the proof of a bundle that has ended, and otherwise from its step."""
-        relaxation, steering = self.bundle.relaxation, self.bundle.steering
-        if self.best is None or not any(cut.owner for cut in self.cuts):
-            return
-        if (proof := relaxation.prover.proof) and self.finding is Finding.EXHAUSTED:
-            weighted = list(zip(proof.cuts, proof.weights, strict=False))
-        elif (solution := relaxation.model(steering).proximal(steering.decrease * 30)).found:
-            weighted = list(zip(self.cuts, solution.cut_weights, strict=True))
-        else:
-            return
-        if on_values := sum(weight for cut, weight in weighted if cut.is_value):
-            prices: dict[Entry, Scalar] = defaultdict(int)
-            self.priced_noise = 0
-            for cut, weight in weighted:
-                if cut.owner and weight and (plane := self.planes.get(cut.key)):
-                    price, limit = (
-                        self.arithmetic.scalar(weight / on_values),
-                        plane.entry.limit(self.evidence),
-                    )
-                    prices[plane.entry] += price
-                    self.priced_noise += price * self.noise_at(replace(plane, value=limit))
-            self.prices = dict(prices)
+        self.prices.follow(self.bundle, self.planes, self.evidence, self.noise_at)
 
     def follow_tolerance(self, height: Scalar) -> None:
         """Pass a change of the tolerance on, once steps of this height come near enough for it to matter."""

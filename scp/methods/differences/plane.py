@@ -78,7 +78,8 @@ class Plane:
         root, usual = math.sqrt(len(self.base) + 1), USUAL_BEND * noise
         cancelling = NOISE_MARGIN * noise / root + noise + min(max(self.bend, noise * 0), usual)
         kink = max(self.bend - usual, noise * 0) * root
-        return (cancelling * PROOF_SHARE + kink) * self._leverage(center, axes, arithmetic) + self.lift
+        share = max(PROOF_SHARE, NOISE_MARGIN / root)
+        return (cancelling * share + kink) * self._leverage(center, axes, arithmetic) + self.lift
 
     def _leverage(self, center: Array, axes: Array, arithmetic: Arithmetic) -> Scalar:
         return 1 + arithmetic.norm((self.tilts @ np.column_stack([center - self.base, axes])).ravel())

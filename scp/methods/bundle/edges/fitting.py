@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scp.arithmetic import Array, arithmetic_for
+from scp.geometry.centers import analytic_center
 from scp.geometry.projection import FOUND, shortest_point
 
 _MOST_PLANES = 12
@@ -17,7 +18,6 @@ _MOST_PLANES = 12
 _LEAST_SPREAD = 0.1
 #: Before the points say otherwise, the edge is expected at about this share of the way to a failure.
 _NEARNESS = 0.2
-_NEWTON_STEPS, _CENTRED, _TO_THE_SIDE = 20, 0.1, 0.7
 
 
 def fitted_planes(answered: Array, failed: Array) -> Iterator[tuple[Array, float]]:
@@ -66,17 +66,8 @@ def _parting(rows: Array, answers: int) -> tuple[Array | None, Array]:
 
 
 def _centred(rows: Array, plane: Array) -> Array:
-    """Minimise |plane|²/2 − Σ ln(−rows @ plane) by Newton's method."""
+    """The minimiser of |plane|²/2 − Σ ln(−rows @ plane), which has this length."""
     plane = plane * (len(rows) ** 0.5 / np.linalg.norm(plane))
-    for _ in range(_NEWTON_STEPS):
-        if not ((slack := -rows @ plane) > 0).all():
-            break
-        scaled = rows / slack[:, None]
-        # The Hessian's own condition would be the square of this factor's.
-        root = np.linalg.inv(np.linalg.qr(np.vstack([scaled, np.eye(len(plane))]), mode="r"))
-        gradient = (scaled.sum(axis=0) + plane) @ root
-        if np.linalg.norm(gradient) < _CENTRED:
-            break
-        step = -root @ gradient
-        plane = plane + step * (_TO_THE_SIDE / max((scaled @ step).max(), _TO_THE_SIDE))
-    return plane
+    if not ((slack := -rows @ plane) > 0).all():
+        return plane
+    return plane + analytic_center(rows, slack, np.eye(len(plane)), arithmetic_for(None), offset=plane)[0]
