@@ -1,6 +1,7 @@
 """The public names explain themselves: to a reader, to `inspect`, and to a type checker."""
 
 import copy
+import copyreg
 import inspect
 import pickle
 import pickletools
@@ -32,7 +33,9 @@ def one_of_each_class():
 
 
 @pytest.mark.parametrize("protocol", [0, 2])
-def test_pickles_name_only_the_package(protocol):
+def test_pickles_name_only_the_package(protocol, monkeypatch):
+    # Dask, once another test has imported it, pickles every exception in its own way.
+    monkeypatch.setitem(copyreg.dispatch_table, scp.PrecisionWarning, copyreg.dispatch_table[scp.Result])
     items = one_of_each_class()
     assert set(map(type, items)) == {each for each in PUBLIC.values() if isinstance(each, type)}
     pickled = pickle.dumps(items, protocol)
