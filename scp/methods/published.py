@@ -23,7 +23,7 @@ from scp.geometry.kernels import compiled_steps
 from scp.methods import batches
 from scp.methods.method import Finding, Known, Report
 from scp.model import enclosure
-from scp.problem.cuts import Cut
+from scp.problem.cuts import LEAST_PENALTY, Cut
 from scp.problem.region import SearchBox
 from scp.state import stored
 
@@ -127,7 +127,12 @@ class Published:
                     settings.radius is None or gap * _RADIUS_TEST <= self.first_gap or not cut.normal.any()
                 )
         self.finding = Finding.EXHAUSTED if is_over else Finding.OPEN
-        if is_over and best and best.objective and best.objective.looks_like_penalty and not tolerance.fall:
+        if (
+            is_over
+            and best
+            and best.level >= LEAST_PENALTY
+            and not any(cut.normal.any() for cut in known.evidence.cuts())
+        ):
             self.needs_cuts = "doubt"
         elif is_over and settings.radius is not None:
             away = settings.arithmetic.norm((best or known.evidence.answers[-1]).x - settings.x0)

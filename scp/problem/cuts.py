@@ -10,7 +10,7 @@ from scp.problem.rows import row_of
 from scp.problem.summands import Mix, Summands
 from scp.state import Attached, stored, stored_constant
 
-_LEAST_PENALTY = 9999
+LEAST_PENALTY = 9999
 
 
 @stored
@@ -71,7 +71,7 @@ class Cut:
     @property
     def looks_like_penalty(self) -> bool:
         """A large, round, bad value with no slope, such as 1e10 or 999999, often stands for a crash."""
-        if not (self.is_value and _LEAST_PENALTY <= self.level < 1e300) or self.normal.any():
+        if not (self.is_value and LEAST_PENALTY <= self.level < 1e300) or self.normal.any():
             return False
         return any(float(f"{size:.1e}") == size for size in (float(self.level), float(self.level) + 1))
 

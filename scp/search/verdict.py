@@ -138,7 +138,7 @@ def _not_convex(known: Known, doubt: Doubt | None, reason: Message | None = None
     if not settings.convex:
         return Verdict(Status.not_convex, reason or MESSAGES[Status.not_convex])
     advice = MESSAGES[Status.not_convex]
-    if settings.values_only or (doubt is not None and doubt.found.cut.looks_like_penalty):
+    if settings.values_only or (doubt is not None and not doubt.found.cut.normal.any()):
         advice = Message(
             "Check that the function is convex (concave with {maximize}), and that a crash is told as "
             "{failure}, not as a value. If the values are that noisy, declare it with {noise}."

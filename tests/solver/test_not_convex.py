@@ -70,13 +70,13 @@ def test_a_flat_limit_proves_nothing():
 
 
 @pytest.mark.parametrize("memory", ["auto", 0])
-@pytest.mark.parametrize("edge", [2, -20])
-def test_a_penalty_with_no_slope_is_no_optimum(edge, memory):
+@pytest.mark.parametrize(("edge", "penalty"), [(2, 1e10), (-20, 1e10), (2, 123456.789)])
+def test_a_penalty_with_no_slope_is_no_optimum(edge, penalty, memory):
     def crashing(x):
-        return (1e10, np.zeros(2)) if x[0] > edge else (5 + x @ x, 2 * x)
+        return (penalty, np.zeros(2)) if x[0] > edge else (5 + x @ x, 2 * x)
 
     result = solve(crashing, [8, 0], bounds=[(-10, 10)] * 2, memory=memory)
-    assert not result.success and "scp.Failure" in result.message
+    assert not result.success and "scp.Failure" in result.message and result.bound <= 5
 
 
 def test_answers_that_nobody_asked_for_need_no_check():

@@ -10,6 +10,7 @@ import numpy as np
 from scp.arithmetic import Arithmetic, Scalar
 from scp.evidence.accuracy.checks import Contradiction
 from scp.evidence.accuracy.constants import MARGIN, SMALL
+from scp.evidence.accuracy.formats import SINGLE
 from scp.evidence.accuracy.inference import InferredNoise
 from scp.evidence.accuracy.noise_fit import Noise
 from scp.evidence.accuracy.number_types import PrecisionWatch
@@ -17,6 +18,7 @@ from scp.evidence.accuracy.printing import text_rounding
 from scp.evidence.accuracy.rounding import HiddenTerms, rounding_of, size_of
 from scp.evidence.accuracy.value_noise import ValueNoise
 from scp.evidence.accuracy.visible import VisibleNoise
+from scp.evidence.repeats import repeats_a_cut
 from scp.problem.cuts import Cut
 from scp.problem.messages import brief
 from scp.problem.reading import AsGiven, Reading
@@ -36,6 +38,7 @@ class Accuracy:
     settings: Settings
     arithmetic: Arithmetic
     declared: Scalar
+    latest: Cut | None
     #: With `noise=0`, nothing but rounding is allowed for.
     takes_as_exact: bool
     hidden: HiddenTerms
@@ -46,6 +49,7 @@ class Accuracy:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.arithmetic = settings, (arithmetic := settings.arithmetic)
+        self.latest = None
         self.declared, self.takes_as_exact = settings.noise or arithmetic.scalar(0), settings.noise == 0
         self.hidden, self.inferred = HiddenTerms(arithmetic, len(settings.x0)), InferredNoise()
         self.types = PrecisionWatch(arithmetic)
@@ -113,7 +117,14 @@ class Accuracy:
         # Once noise has been inferred, a value that comes as predicted is mere chance.
         visible.see_cut(cut, given, () if self.estimated else earlier)
         if cut.is_value:
-            self.inferred.seek_lattice(cut.level, cut.x, self.values.levels, self.arithmetic)
+            # Steps along one plane are in simple ratios, and a value that comes as predicted is exact.
+            if not repeats_a_cut(cut, filter(None, [self.latest]), abs(cut.normal) * SINGLE):
+                self.inferred.seek_lattice(cut.level, cut.x, self.values.levels, self.arithmetic)
+            self.latest = (
+                cut
+                if cut.summands is None and cut.payload is None
+                else replace(cut, summands=None, payload=None)
+            )
             if (found := self.suspect) and not _excess(self.judge(found.cut), self.judge(found.witness)) > 0:
                 self.inferred.acquit()  # A format that has shown since then explains it.
             self.inferred.see(self.judge(cut) if self.suspect else cut)

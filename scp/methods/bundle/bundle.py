@@ -75,6 +75,7 @@ class Bundle:
     ) -> "Bundle":
         """One that goes on from these cuts."""
         bundle = cls.start(known, memory, box)
+        bundle.crosscheck.expect_questions()
         bundle.adopt(known, accuracy, cuts)
         return bundle
 

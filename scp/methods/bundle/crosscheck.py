@@ -13,7 +13,7 @@ from scp.arithmetic import Array, Scalar
 from scp.methods.bundle.relaxation import Relaxation
 from scp.methods.method import Known
 from scp.model.programs import Model
-from scp.problem.cuts import Cut
+from scp.problem.cuts import LEAST_PENALTY, Cut
 from scp.problem.messages import Message, brief
 from scp.proof.proof import Proof
 from scp.state import stored
@@ -45,6 +45,9 @@ class Crosscheck:
     #: The checks that have been answered, and the value that they were for, or None for infeasibility.
     done: int = 0
     claim: Scalar | None = None
+
+    def expect_questions(self) -> None:
+        self.is_asked = True
 
     def see(self, y: Array, asked: bool) -> None:
         self.is_asked = self.is_asked or asked
@@ -147,9 +150,9 @@ def flatness(relaxation: Relaxation) -> Message | None:
 
 
 def _has_only_a_penalty(relaxation: Relaxation) -> bool:
-    """A round value that slopes have led down to is none."""
+    """Round or not: a large value that no slope has led down to."""
     store = relaxation.store
-    return bool(store.best and store.best.looks_like_penalty and not store.slopes[store.is_value].any())
+    return bool(store.best and store.best.level >= LEAST_PENALTY and not store.slopes[store.is_value].any())
 
 
 def _rests_on_flat_limits(proof: Proof) -> bool:

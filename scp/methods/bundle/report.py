@@ -19,27 +19,27 @@ def report_on(
 ) -> Report:
     relaxation, maximize = lookahead.relaxation, lookahead.known.evidence.settings.maximize
     mistake = lookahead.accuracy.mistake
-    if proof is None:
+    reason = flatness(relaxation)
+    if proof is None or reason is not None:
         return Report(
             Finding.CONTRADICTED if mistake else finding,
             box=relaxation.box,
             best=_truest_best(lookahead, None),
+            reason=reason,
             doubt=Doubt(mistake) if mistake else None,
             is_at_edge=is_at_edge,
         )
-    reason = flatness(relaxation)
     owners = [cut.owner for cut in proof.cuts if cut.owner]
     return Report(
         Finding.CONTRADICTED if mistake else finding,
         proof.bound,
-        is_final=proof.exact_weights is not None and reason is None,
+        is_final=proof.exact_weights is not None,
         certify=partial(certificate_of, proof, maximize=maximize),
         box=proof.box,
         best=_truest_best(lookahead, proof.bound if is_closed else None),
         noise=proof.noise,
         drift=relaxation.prover.drift,
         prices=prices_of(proof.cuts, proof.weights),
-        reason=reason,
         conflict=list(dict.fromkeys(owner.output for owner in owners)),
         doubt=Doubt(mistake) if mistake else None,
         is_at_edge=is_at_edge,
