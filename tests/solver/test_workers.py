@@ -34,6 +34,13 @@ def test_more_workers_are_faster(in_rounds):
     assert four < 0.85 * one and many < 0.9 * four
 
 
+@pytest.mark.lengthy
+def test_pending_points_do_not_hold_up_the_newton_steps():
+    for seed in range(6, 10):
+        problem = instance(families.logistic, 10, seed)
+        assert time_to_reach(problem, 4, in_rounds=False) < time_to_reach(problem, 1, in_rounds=True)
+
+
 def test_a_step_beside_a_pending_point_is_not_asked():
     optimizer = after_some_calls(instance(families.polyhedral, 6), 5)
     step, best = optimizer.ask(), optimizer.result().x

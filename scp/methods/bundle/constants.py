@@ -86,8 +86,8 @@ FAR_SHARE, FAR_STEPS, FAR_DEPTH = 1e-3, 300, 4
 # Several workers. Chosen by a factorial experiment on the families of `benchmarks/families.py`, with 4 and 16
 # simulated workers.
 
-#: The step is left out if a pending point lies within this share of its length.
-NEAR_PENDING = 0.6
+#: The step is left out if a pending point lies within this share of its length, and likewise a Newton step.
+NEAR_PENDING, NEWTON_NEAR_PENDING = 0.6, 0.25
 #: This share of the further points have their centre so many steps ahead, and so many to a random side.
 AHEAD_SHARE, AHEAD, AHEAD_ASIDE = 0.5, 2.0, 0.05
 #: The others have it at the step's end, and so many steps to a random side.
@@ -102,4 +102,3 @@ SIDE_WEIGHT = 0.7
 LATE_GROWTH_POWER = 0.5
 #: The further points try long steps, so each answer to a step shortens the metric by this share.
 LATE_CAUTION = 0.03
-SUM_SHEAR_POWER = 1

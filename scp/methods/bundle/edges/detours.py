@@ -83,16 +83,19 @@ def several(
         return different_points(first, suggestions, count, taken, box, rng)
     fence, step, y = log.fence(relaxation), steering.step, domain.space.point(first)
     busy = list(map(domain.space.point, pending))
+    is_step, step_adds_little = step is not None and step.is_at(y), False
     if step is not None:
         sides = SideSteps(steering, (fence or relaxation).model(steering), busy)
-        suggestions = itertools.chain(sides.points(rng), suggestions)
+        step_adds_little = sides.step_adds_little()
+        unasked = [] if fence or is_step or step_adds_little else [step.point]
+        suggestions = itertools.chain(unasked, sides.points(rng), suggestions)
     if fence is not None:
         suggestions = _within(fence, suggestions, log.detour is not None and not fence.explains_latest, rng)
         return different_points(first, suggestions, count, taken, box, rng)
     offered = itertools.chain(*(rule.in_parallel(relaxation.store, box, y, busy) for rule in rules))
     if (leading := next(offered, None)) is not None:
         first = first if leading is y else domain.admit(leading)
-    elif step is not None and step.is_at(y) and sides.step_adds_little():
+    elif is_step and step_adds_little:
         taken.append(first)
     return different_points(first, itertools.chain(offered, suggestions), count, taken, box, rng)
 

@@ -37,8 +37,8 @@ class Round(NamedTuple):
 
     def is_overdue(self, step: NewtonStep, workers: float) -> bool:
         """A round visits each active piece, and may last as long as the proximal steps would need."""
-        # The answers that are out when a round begins say nothing of it, and each question waits for as many.
-        wait = 2 * workers - 1
+        # Each question waits for an answer from every worker, and those out at first say nothing of it.
+        wait = workers + min(workers - 1, constants.NEWTON_PATIENCE)
         is_slow = self.answers > (max(step.active, len(step.point) / 2) + constants.NEWTON_PATIENCE) * wait
         return is_slow or 2 * self.strays > (step.active + constants.NEWTON_PATIENCE) * wait
 
@@ -122,11 +122,14 @@ class NewtonRule(Rule):
             return  # The question is another's.
         model = PieceModel(self.pieces, store, box, step.point)
         expected = sum(map(model.expect_answer_at, pending))
-        if not expected:
+        near = step.distance(store.space.point(store.best.x)) * constants.NEWTON_NEAR_PENDING**2
+        if not (expected and any(step.distance(y) < near for y in pending)):
             yield question
             expected = model.expect_answer_at(question)
         for _ in range(2 * step.active + 1):
-            if not expected or (further := model.step(step, inside=False)) is None:
+            further = model.step(step, inside=False) if expected else None
+            # A step that strays so far has followed a piece that is out of date.
+            if further is None or step.distance(further.point) > step.gap:
                 return
             yield further.point
             expected = model.expect_answer_at(further.point)

@@ -34,6 +34,10 @@ class NewtonStep(NamedTuple):
     hessian: Array
     metric: Array
 
+    def distance(self, y: Array) -> Scalar:
+        """How much higher than at the point the Lagrangian is at y."""
+        return _rise(self.hessian, y - self.point)
+
 
 class PieceModel:
     """The pieces that matter near `center`."""
