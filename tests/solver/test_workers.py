@@ -68,7 +68,15 @@ def test_the_order_of_the_answers_shows_the_workers(workers):
     backlog, turns = Backlog(), 0
     for call in range(1, 121):
         backlog = backlog.with_step(Step(np.zeros(1), 0, np.array([call]), 1, np.ones(1)))
-        backlog = backlog.after_answer(np.array([call + 1 - workers]), asked=True, is_step=True)
+        backlog = backlog.after_answer(np.array([call + 1 - workers]), asked=True, is_timely=workers == 1)
         turns += backlog.ends_turn and call > 60
     assert backlog.workers == pytest.approx(workers)
     assert turns == 60 // workers
+
+
+def test_one_worker_that_returns_to_an_old_step_is_not_taken_for_many():
+    backlog = Backlog()
+    for call in range(1, 40):
+        backlog = backlog.with_step(Step(np.zeros(1), 0, np.array([call]), 1, np.ones(1)))
+        backlog = backlog.after_answer(np.ones(1), asked=True, is_timely=True)
+        assert backlog.ends_turn and backlog.workers == 1

@@ -45,14 +45,15 @@ class Backlog:
         age = self._age(y, NEAR, _LATEST) or self._age(y, _SAME, _REMEMBERED)
         return self.steps[-age] if age else None
 
-    def after_answer(self, y: Array, asked: bool, is_step: bool) -> "Backlog":
-        """`is_step` says that the latest question was the latest of the steps."""
+    def after_answer(self, y: Array, asked: bool, is_timely: bool) -> "Backlog":
+        """An answer to the latest question `is_timely`. It ends a turn, so one worker's calls all count."""
         if not asked:
             return replace(self, in_round=self.in_round + 1)
-        age = self._age(y, _SAME, _REMEMBERED) if is_step else 0
+        age = 1 if is_timely else self._age(y, _SAME, _REMEMBERED)
         delay = (self.delay + age) / 2 if age else self.delay
         steps = self.steps[-_LATEST:] if age == 1 and delay == 1 else self.steps
-        return Backlog(steps, delay, 1, max(self.in_round, 1), (self.in_turn + 1) % round(delay))
+        in_turn = 0 if is_timely or self.in_turn + 1 >= round(delay) else self.in_turn + 1
+        return Backlog(steps, delay, 1, max(self.in_round, 1), in_turn)
 
     def _age(self, y: Array, share: float, oldest: int) -> int:
         """1 for the latest step, and 0 for none."""

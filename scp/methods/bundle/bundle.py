@@ -17,7 +17,7 @@ from scp.methods.bundle.relaxation import Relaxation
 from scp.methods.bundle.report import report_on
 from scp.methods.bundle.rules import Rule, View, default_rules
 from scp.methods.bundle.steering import Steering
-from scp.methods.bundle.step import Outputs
+from scp.methods.bundle.step import NEAR, Outputs
 from scp.methods.method import Finding, Known, Report
 from scp.problem.cuts import Cut
 from scp.problem.region import SearchBox
@@ -243,7 +243,11 @@ class Bundle:
     def _teach_steering(self, cuts: list[Cut], outputs: Outputs | None, asked: bool, is_own: bool) -> bool:
         """Return whether the answer gives the model a better idea than it had."""
         store, at_center = self.relaxation.store, self.relaxation.safeguard.at_center
-        self.steering.count_answer(store.space.point(cuts[0].x), asked, is_own and not at_center)
+        if asked and is_own and not at_center:
+            self.steering.remember_question()
+        x, origin = cuts[0].x, (store.best or cuts[0]).x
+        is_timely = not is_own or bool(abs(x - self.proposal).max() <= abs(x - origin).max() * NEAR)
+        self.steering.count_answer(store.space.point(x), asked, is_timely)
         return self.steering.learn(cuts, outputs, store, aside=not at_center)
 
     def _store(self, known: Known, accuracy: Accuracy, cut: Cut) -> Cut:

@@ -80,17 +80,19 @@ def reshaping(u: Array, difference: Array, errors: tuple[Scalar, Scalar], weight
     return Reshaping(left, np.array([update, contraction]), math.exp(strength / len(u)))
 
 
-def growth_for_sum(u: Array, promised: Scalar, gained: Scalar) -> float:
+def growth_for_sum(u: Array, promised: Scalar, gained: Scalar, doubt: Scalar = 0) -> float:
     """The same for a sum. The proximal term's share of the promise says whether it has held the step back.
 
     If it has, a poor step has met a kink that the model now knows. If the model has, the term is too weak to
     steady the search, and the smaller its share, the more it must gain before it counts at all.
+    `doubt` is the part of the promise that the answers' errors explain, whatever the step.
     """
     success, restraint = _ratio(gained, promised), min(_ratio(u @ u, promised), 1)
     change = _to_parabola_minimum(success, constants.SUM_LEAST_GROWTH, constants.SUM_MOST_GROWTH)
     if change > 0:
         return change
-    weakness = min(math.log(max(restraint, constants.LEAST_RESTRAINT) / constants.RESTRAINT), 0)
+    share = _ratio(u @ u, promised - doubt) if promised > doubt else 1
+    weakness = min(math.log(max(share, constants.LEAST_RESTRAINT) / constants.RESTRAINT), 0)
     return weakness * constants.RESTRAINT_RATE + change * (1 - restraint) * (success <= constants.SUM_POOR)
 
 

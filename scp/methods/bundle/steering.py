@@ -153,11 +153,8 @@ class Steering:
         self._scale(factor)
         self.scaled = self.scaled / factor
 
-    def count_answer(self, y: Array, asked: bool, is_step: bool) -> None:
-        """`is_step` says that the open question was the step, or a rule's point in its place."""
-        if asked and is_step:
-            self.remember_question()
-        self.backlog = self.backlog.after_answer(y, asked, is_step and self.step is not None)
+    def count_answer(self, y: Array, asked: bool, is_timely: bool) -> None:
+        self.backlog = self.backlog.after_answer(y, asked, is_timely)
 
     def remember_question(self) -> None:
         if self.step is not None:
@@ -204,7 +201,9 @@ class Steering:
         if store.best is not None and not acts_as_one_part(store):
             parts = SmoothParts.between(cut, store.best, store)
             change = metrics.reshaping_for_sum(u, parts.gradient_difference @ self.metric, parts)
-            growth = metrics.growth_for_sum(u, seen.promised, seen.gained)
+            growth = metrics.growth_for_sum(
+                u, seen.promised, seen.gained, store.best.ceiling - store.best.floor
+            )
             self._reshape(change, self._shared(growth) if is_answered else 1)
             return
         difference, own_error = (seen.slope - seen.model_slope) @ self.metric, seen.own_error
