@@ -12,6 +12,7 @@ from benchmarks.studies import (
     steps,
     sums,
     values,
+    whole,
     workers,
 )
 
@@ -31,5 +32,6 @@ STUDIES = {
     "sums": {"families": sums.FAMILIES, "two-stage": sums.TWO_STAGE, "many": sums.SCALE},
     "digits": {"calls": digits.CALLS, "effect": digits.EFFECT},
     "workers": {"slopes": workers.PART},
+    "whole": {"calls": whole.CALLS, "size": whole.SIZE, "fine": whole.FINE},
     "growth": {"table": growth.PART},
 }

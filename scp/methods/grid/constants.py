@@ -1,7 +1,6 @@
 """The tuned numbers of the search on a grid. They choose questions and limit work, and touch no bound.
 
 Those marked "fitted" were chosen on the families of `benchmarks/studies/whole.py`, with 4 to 11 variables.
-A factor of two in any of them changed the calls there by less than a tenth.
 """
 
 # Which method leads.
@@ -100,8 +99,8 @@ GROW, SHRINK, USUAL_SIZE = 1.5, 0.85, 6
 LEAST_REACH = 2
 #: Until they are polished, continuous variables move on a mesh with so many cells across the region.
 MESH = 1024
-#: A gain in them, or in fine variables, counts as an improvement if it is this share of the value.
-REAL_GAIN = 1e-5
+#: A gain in them counts as progress if it is this share of the value, and the move this share of the region.
+REAL_GAIN, SHORT_MOVE = 1e-5, 0.01
 #: The models are left once they expect to gain less than this share of the tolerance.
 LEAST_HOPE = 1e-3
 #: Minus the logarithm of the chance of an answer, where the nearest point told has none.

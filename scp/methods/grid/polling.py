@@ -64,14 +64,19 @@ class Polling:
             reached = (move / lattice.widths)[at_edge].min()
             self.radius = min(max(self.radius, reached) * constants.GROW, constants.LARGEST_RADIUS)
         value = float(answer.level) if answer.is_feasible else np.inf
-        is_real = move[
-            lattice.is_stepped & ~lattice.is_fine
-        ].any() or self.value - value > constants.REAL_GAIN * abs(value)
-        self.idle = 0 if is_better and is_real else self.idle + 1
+        self.idle = 0 if is_better and self._is_progress(lattice, move, value) else self.idle + 1
         if is_better:
             self.center, self.value = answer.x, value
         if plans:
             self.plan(known, points)
+
+    def _is_progress(self, lattice: Lattice, move: Array, value: float) -> bool:
+        """Short moves of the variables that are not held are left to the search that polishes them."""
+        is_held = held_variables(lattice)
+        if move[is_held & ~lattice.is_fine].any():
+            return True
+        is_long = move[is_held].any() or (move / lattice.widths).max() > constants.SHORT_MOVE
+        return bool(is_long and self.value - value > constants.REAL_GAIN * abs(value))
 
     def plan(self, known: Known, points: Sequence[Array]) -> None:
         lattice = Lattice.of(known, self.region)
