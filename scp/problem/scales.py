@@ -91,6 +91,11 @@ class Scales:
         x[logs] = x[logs].clip(settings.lower[logs], settings.upper[logs])
         return x
 
+    def is_extreme(self, x: Array) -> bool:
+        """Whether a log variable of the user's point is as large or as small as any question can be."""
+        sizes = x[self.logs]
+        return bool(((sizes > LARGEST_COORDINATE / 4) | (sizes < 4 / LARGEST_COORDINATE)).any())
+
     def outward_region(self, region: Region) -> Region:
         """A region of the search, in working precision, as the user's."""
         if self.is_identity:

@@ -66,6 +66,8 @@ def verdict_on(known: Known, method: Method, failures: Failures, can_check: bool
     evidence, finding = known.evidence, method.finding
     if doubt := evidence.mistake or (None if can_check else evidence.suspect):
         return _not_convex(known, doubt)
+    if evidence.repeats and evidence.best and evidence.scales.is_extreme(evidence.best.told_at):
+        return Verdict.plain(Status.unbounded)
     if finding in (Finding.OPEN, Finding.BLOCKED):
         if failures.is_hopeless or finding is Finding.BLOCKED:
             report = method.report(known)

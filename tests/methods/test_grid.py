@@ -188,9 +188,18 @@ def test_rounded_slopes_are_allowed_for_box_by_box():
     assert any(term.slope_error for term in result.certificate.terms)
 
 
-def test_a_function_that_is_not_convex_is_found_out():
-    result, _ = solve(lambda x: (np.cos(x).sum() + x @ x / 20, x / 10 - np.sin(x)), [1, 0, -1])
-    assert result.status == "not_convex"
+def test_a_claim_that_rests_on_a_far_cut_is_checked():
+    """The cuts at 0 and 20 prove that 0 is best, but the function goes on falling from there."""
+
+    def oracle(x):
+        return (-x[0], [-1]) if x[0] < 10 else (x[0] / 2 - 0.3, [0.5])
+
+    optimizer = scp.Optimizer([0], bounds=[(-20, 20)], resolution=1)
+    for x in ([20], [0.0]):
+        optimizer.tell(x, oracle(x))
+    assert not optimizer.done and optimizer.ask() == [1]
+    optimizer.tell([1], oracle([1]))
+    assert optimizer.result().status == "not_convex"
 
 
 def test_failures_away_from_the_optimum_do_no_harm():

@@ -34,6 +34,8 @@ MARGIN_TRIALS = 12
 #: With continuous variables, separators of depth 0 are given these depths in turn, as shares of their span.
 #: The last two serve only at the best point's steps.
 ASSUMED_DEPTHS = 1e-2, 1e-4, 1e-8, 1e-12
+#: Before a claim, one step is checked unless a cut from within so many steps rules it out.
+NEAR_STEPS = 2
 #: The proximal program's scale, in expected falls of the model.
 HEADROOM = 30
 #: In the local search, how much more a position's excess over the level counts than its value. Fitted.

@@ -39,6 +39,8 @@ class Cutting:
     idle: int = 0
     failures: int = 0
     work: int = 0
+    #: The call whose claim to be the best has had its check.
+    checked: int = 0
     #: The proof of a short tree, for a run that is cut short.
     short_proof: Transient = None
 
@@ -141,6 +143,13 @@ class Cutting:
         if known.evidence.suspect and not self._is_spent:
             # A check needs points between those of the grid. Without it, a few more answers decide.
             others = scattered(lattice, constants.BATCH_REACH, points, known.rng())
+        elif (
+            tree.is_complete
+            and not tree.stuck
+            and (best := told.best_cut(known))
+            and self.checked != best.call
+        ):
+            self.checked, others = best.call, told.doubtful_neighbours(best, tree, points)
         elif tree.is_complete and not self._is_blocked:
             others = detours.beside(lattice, [node.box.low for node in self._stuck_at_failures(tree)], points)
         self.questions = list(itertools.islice(others, 1))

@@ -1,6 +1,6 @@
 """What the answers mean for a proof on the grid."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from scp.arithmetic import Array
 from scp.evidence.answer import Answer
 from scp.methods.grid import constants
 from scp.methods.grid.chooser import Levels
+from scp.methods.grid.neighbours import singles
 from scp.methods.grid.tree import Node, Tree
 from scp.methods.method import Known
 from scp.problem.cuts import Cut
@@ -90,3 +91,29 @@ def stuck_at(tree: Tree, answers: Sequence[Answer]) -> list[Node]:
         for node in tree.stuck
         if (node.box.low == node.box.high).all() and lattice.key(node.box.low) in keys
     ]
+
+
+def doubtful_neighbours(best: Cut, tree: Tree, taken: Sequence[Array]) -> Iterator[Array]:
+    """Where a claim would most likely fail without convexity: the neighbour to which the best point's own cut
+    falls most, if only far cuts say that it is no better."""
+    lattice, planes, sides = tree.lattice, tree.planes, tree.planes.side_count
+    table = lattice.arithmetic.array(
+        singles(np.zeros(len(best.x)), lattice.is_stepped * 1.0, lattice.float_box)
+    )
+    allowed = [
+        each
+        for each in table
+        if planes.is_open(lattice.move(each), lattice.arithmetic.inf) and lattice.admitted(each) is not None
+    ]
+    position = min(allowed, key=lambda each: best.normal @ lattice.move(each), default=None)
+    if position is None or lattice.key(position) in lattice.keys(taken):
+        return
+    is_near = (
+        abs(lattice.position(planes.moves[sides:]) - position)[:, lattice.stepped].max(axis=1)
+        <= constants.NEAR_STEPS
+    )
+    heights = np.where(is_near, planes.at(lattice.move(position))[sides:], -lattice.arithmetic.inf)
+    by_near_cuts = planes.base + np.maximum.reduceat(heights, planes.group_starts - sides).sum()
+    is_doubtful = max(by_near_cuts, best.level + best.normal @ lattice.move(position)) < tree.level
+    if is_doubtful and (point := lattice.admitted(position)) is not None:
+        yield point
