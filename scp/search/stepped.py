@@ -52,15 +52,13 @@ def _needs_models(known: Known) -> bool:
 
 def _is_negligible(known: Known, shift: Array, widths: Array) -> bool:
     """Whether a shift by these shares of the widths changes the value by far less than the tolerance."""
-    if (best := known.evidence.best) is None or best.objective is None:
+    if (best := known.evidence.best) is None or best.objective is None or known.evidence.calls < 2:
         return False
     change = (abs(best.objective.normal) * widths) @ shift
     for answer in [] if best.has_slopes else known.evidence.answers[-len(shift) - 2 :]:
         if answer.value is not None and (distance := (abs(answer.x - best.x) / widths).max()):
             change = max(change, abs(answer.level - best.level) / distance * shift.sum())
-    return (
-        bool(change <= constants.LEAD_SHARE * known.tolerance.asked(best.level)) and known.evidence.calls > 1
-    )
+    return bool(change <= constants.LEAD_SHARE * known.tolerance.asked(best.level))
 
 
 @stored
@@ -94,11 +92,8 @@ class Stepped:
 
     def see(self, known: Known, news: News) -> None:
         answer, was_leading = news.answer, self.usual_leads
-        if news.is_mended or self.finding is Finding.BLOCKED:
-            news, self.failed = (
-                news._replace(is_mended=answer.failure is None),
-                self.failed * (answer.failure is not None),
-            )
+        if answer.failure is None and (news.is_mended or self.finding is Finding.BLOCKED):
+            news, self.failed = news._replace(is_mended=True), []
         point = self._snapped(known, answer.told_at)
         if answer.failure is None:
             self.points = [*self.points, point]
@@ -118,11 +113,12 @@ class Stepped:
             self.polish.see(known, answer, self.on_grid, self.taken)
 
     def _snapped(self, known: Known, x: Array) -> Array:
+        """A user's point in the search's coordinates, with 0.1 + 0.2 taken for three steps of 0.1."""
         grid, scales = known.evidence.grid, known.evidence.scales
         assert grid is not None
-        return scales.inward(
-            np.where(list(map(bool, grid.steps)), grid.nearest(x), x) if grid.holds(x) else x
-        )
+        if grid.holds(x):
+            x = np.where(np.array(grid.steps) > 0, grid.nearest(x), x)
+        return scales.inward(x)
 
     def _is_decided(self, known: Known, usual: Method) -> bool:
         if usual.finding is not Finding.EXHAUSTED:

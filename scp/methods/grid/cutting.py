@@ -93,10 +93,8 @@ class Cutting:
 
     def _try(self, known: Known, lattice: Lattice, points: Sequence[Array]) -> bool:
         """Find questions or a proof. Return False if it must be tried again."""
-        finder, most_boxes = (
-            self._finder(known, lattice, points),
-            constants.most_boxes(lattice.arithmetic.digits),
-        )
+        finder = self._finder(known, lattice, points)
+        most_boxes = constants.most_boxes(lattice.arithmetic.digits)
         if self._is_spent or self._is_blocked:
             tree = finder.tree(most_boxes // 4)
         else:
@@ -139,16 +137,11 @@ class Cutting:
 
     def _look_further(self, known: Known, tree: Tree, points: Sequence[Array]) -> bool:
         """No point is open. Return whether there is a question all the same."""
-        lattice, others = tree.lattice, iter(list[Array]())
+        lattice, best, others = tree.lattice, told.best_cut(known), iter(list[Array]())
         if known.evidence.suspect and not self._is_spent:
             # A check needs points between those of the grid. Without it, a few more answers decide.
             others = scattered(lattice, constants.BATCH_REACH, points, known.rng())
-        elif (
-            tree.is_complete
-            and not tree.stuck
-            and (best := told.best_cut(known))
-            and self.checked != best.call
-        ):
+        elif tree.is_complete and not tree.stuck and best and self.checked != best.call:
             self.checked, others = best.call, told.doubtful_neighbours(best, tree, points)
         elif tree.is_complete and not self._is_blocked:
             others = detours.beside(lattice, [node.box.low for node in self._stuck_at_failures(tree)], points)
@@ -185,16 +178,18 @@ class Cutting:
         if is_cut_short and self.finding is Finding.OPEN and known.evidence.best:
             self.short_proof = self.short_proof or [self._short_proof(known)]
             proof = better(proof, *self.short_proof)
-        evidence = known.evidence
-        best = told.best_cut(known)
-        bound = math.inf if self.finding is Finding.EMPTY else -math.inf
         report = Report(
-            self.finding, bound, box=self.region, best=best, doubt=evidence.suspect, reason=self.reason
+            self.finding,
+            math.inf if self.finding is Finding.EMPTY else -math.inf,
+            box=self.region,
+            best=told.best_cut(known),
+            doubt=known.evidence.suspect,
+            reason=self.reason,
         )
         if proof is None:
             return report
-        proved = {"bound": proof.bound, "is_final": True, "certify": proof.certificate, "box": proof.region}
-        return replace(report, prices=self._prices(known), conflict=proof.outputs, **proved)
+        report = replace(report, bound=proof.bound, is_final=True, certify=proof.certificate)
+        return replace(report, box=proof.region, prices=self._prices(known), conflict=proof.outputs)
 
     def _short_proof(self, known: Known) -> GridProof | None:
         finder = self._finder(known, Lattice.of(known, self.region))
