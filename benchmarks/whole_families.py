@@ -1,7 +1,9 @@
 """Convex problems on a grid, and outer approximation as their peer. Each starts at 0, its lower bound."""
 
+import os
+import sys
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -105,6 +107,19 @@ def generate(family: str, n: int, seed: int = 0) -> GridProblem:
     return FAMILIES[family](np.random.default_rng(seed), n)
 
 
+def _quiet_milp(*arguments: Any, **options: Any) -> Any:
+    """HiGHS now and then writes a line to the process's output, whatever its options."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            return milp(*arguments, **options)
+        finally:
+            os.dup2(kept, 1)
+            os.close(kept)
+
+
 def outer_approximation(problem: GridProblem, rtol: float, budget: int) -> tuple[int, float] | None:
     """Duran and Grossmann (1986): ask where the cuts are least. Return the calls and the optimum."""
     units, x = np.where(problem.steps > 0, problem.steps, 1), problem.upper * 0.0
@@ -115,7 +130,7 @@ def outer_approximation(problem: GridProblem, rtol: float, budget: int) -> tuple
         rows.append(np.append(slope * units, -1))
         limits.append(slope @ x - value)
         best = min(best, value)
-        found = milp(
+        found = _quiet_milp(
             np.append(x * 0, 1),
             constraints=LinearConstraint(np.array(rows), -np.inf, limits),
             integrality=np.append(problem.steps > 0, False),
