@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,7 +112,7 @@ def _quiet_milp(*arguments: Any, **options: Any) -> Any:
     """HiGHS now and then writes a line to the process's output, whatever its options."""
     sys.stdout.flush()
     kept = os.dup(1)
-    with open(os.devnull, "w") as nowhere:
+    with Path(os.devnull).open("w") as nowhere:
         os.dup2(nowhere.fileno(), 1)
         try:
             return milp(*arguments, **options)
