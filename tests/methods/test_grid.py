@@ -80,12 +80,12 @@ def test_families_agree_with_outer_approximation(family, is_mixed):
 
 def test_points_print_as_decimals_and_the_start_moves_to_the_grid():
     def oracle(x):
-        return abs(x[0] - 0.0712) + (x[1] - 1) ** 2 + 1, [np.sign(x[0] - 0.0712), 2 * (x[1] - 1)]
+        return abs(x[0] - 0.0712) + (x[1] - 1) ** 2 + math.pi, [np.sign(x[0] - 0.0712), 2 * (x[1] - 1)]
 
     result, asked = solve(oracle, [0.5649, 0.04], bounds=[(0, 1), (0, 0.3)], resolution=[0.01, 0.1])
     assert asked[0].tolist() == [0.56, 0] and repr(result.x.tolist()) == "[0.07, 0.3]"
     assert all(len(repr(entry)) <= 4 for entry in asked.ravel().tolist())
-    assert_proved(result, 1.4912)
+    assert_proved(result, 0.4912 + math.pi)
 
 
 @pytest.mark.parametrize(
@@ -139,6 +139,7 @@ def test_a_limit_on_mixed_variables_has_its_price():
     assert result.prices["sag"] == pytest.approx(-4 / 0.55**2, rel=1e-3)
 
 
+@pytest.mark.lengthy
 def test_ties_of_a_linear_cost_need_no_boxes_of_their_own():
     prices, loads = np.array([3.0, 5, 2, 7]), np.arange(1, 5)
 
@@ -157,6 +158,7 @@ def test_sums_and_maximisation():
     assert result.certificate.parts == 4 and result.certificate.check() >= -least()
 
 
+@pytest.mark.lengthy
 def test_open_bounds_grow_until_the_proof_holds_everywhere():
     shift = np.array([300, -2000, 0])
     assert_proved(solve(lambda x: valley(x - shift), [0, 0, 0], bounds=None)[0], least())
@@ -177,6 +179,7 @@ def test_declared_noise_keeps_the_bound_true():
     assert result.status == "optimal" and least() - 0.1 < result.certificate.check() <= least()
 
 
+@pytest.mark.lengthy
 def test_rounded_slopes_are_allowed_for_box_by_box():
     def oracle(x):
         value, slope = valley(x * math.pi / 3)
@@ -219,6 +222,7 @@ def test_a_failure_at_the_optimum_is_no_success_until_it_is_mended():
     assert_proved(optimizer.result(), least())
 
 
+@pytest.mark.lengthy
 def test_a_tree_that_grows_too_large_leaves_a_true_bound(monkeypatch):
     problem, options = generate("bowl", 6), {"bounds": [(0, 12)] * 6}
     optimum = solve(problem.oracle, [0] * 6, **options)[0].fun
@@ -243,6 +247,7 @@ def test_a_pickled_run_goes_on_as_if_nothing_had_happened():
     assert optimizer.result().certificate == whole.certificate
 
 
+@pytest.mark.lengthy
 def test_workers_never_share_a_point():
     asked = []
     with ThreadPoolExecutor(4) as pool:
@@ -267,6 +272,7 @@ def test_an_answer_off_the_grid_gives_a_cut_but_is_never_the_result():
     assert_proved(optimizer.result(), least())
 
 
+@pytest.mark.lengthy
 def test_forty_digits():
     """(x − 1/3)² + (y − x/7)² + 1 for x in tenths up to the float 0.3 is 1 + 1/900."""
 
@@ -279,6 +285,7 @@ def test_forty_digits():
     assert 0 <= Fraction(901, 900) - result.certificate.check() < Fraction(1, 10**30)
 
 
+@pytest.mark.lengthy
 def test_a_step_far_below_the_tolerance_costs_next_to_nothing():
     calls = {None: 0, 1e-11: 0}
     for family, step in itertools.product(("queues", "regression", "log_sum_exp"), calls):
@@ -290,6 +297,7 @@ def test_a_step_far_below_the_tolerance_costs_next_to_nothing():
     assert calls[1e-11] <= 1.1 * calls[None]
 
 
+@pytest.mark.lengthy
 def test_the_example_agrees_with_highs(capsys):
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "whole_units.py"))
     result, whole = example["main"](), example["solve_at_once"]()

@@ -26,6 +26,7 @@ def test_the_run_ends_as_a_local_optimum_with_every_neighbour_tried(options):
     assert result.nfev < 80
 
 
+@pytest.mark.lengthy
 def test_rosenbrocks_valley_in_tenths():
     def oracle(x):
         return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
@@ -42,6 +43,7 @@ def test_limits():
     assert result.status == "local_optimum" and result.fun == least(lambda x: ball(x)[0] <= 4)
 
 
+@pytest.mark.lengthy
 def test_a_limit_that_no_point_meets_is_not_called_infeasible():
     options = {"objective": "f", "limits": {"far": (None, 0.7)}, "values_only": True}
     result, _ = solve(lambda x: {"f": value(x), "far": ball(x)[0]}, **options)
@@ -49,11 +51,13 @@ def test_a_limit_that_no_point_meets_is_not_called_infeasible():
 
 
 @pytest.mark.parametrize("row", [[1, 1, 1], [3, 5, 7]])
+@pytest.mark.lengthy
 def test_equalities_that_no_single_step_keeps(row):
     result, asked = solve(value, constraints=LinearConstraint(row, 4, 4), values_only=True)
     assert (asked @ row == 4).all() and result.fun == least(lambda x: x @ row == 4)
 
 
+@pytest.mark.lengthy
 def test_separators_and_failures():
     def oracle(x):
         distance, normal = ball(x)
@@ -69,6 +73,7 @@ def test_an_oracle_that_always_fails():
     assert (result.status, result.nfev) == ("oracle_failed", 9) and "no licence" in result.message
 
 
+@pytest.mark.lengthy
 def test_continuous_variables_are_polished_across_pickles():
     """For whole x, (x − 2.4)² + cosh(y − x/3) is least at (2, 2/3)."""
     optimizer = scp.Optimizer([-4, 4], bounds=BOX[:2], resolution=[1, 0], values_only=True, max_calls=200)
@@ -80,6 +85,7 @@ def test_continuous_variables_are_polished_across_pickles():
     assert result.status == "local_optimum" and result.fun == pytest.approx(1.16, rel=1e-6)
 
 
+@pytest.mark.lengthy
 def test_a_nonlinear_equality_on_mixed_variables():
     """With x·y = 6 and whole x, x + 2y is 7 at x = 3 or 4."""
 

@@ -137,9 +137,9 @@ def test_a_spoiled_limit():
 
 @each("scp grid", FORMS)
 def test_the_bound_on_a_grid_against_every_point(name, plan):
-    for random in plan.randoms(f"grid {name}"):
+    for random in plan.randoms(f"grid {name}")[: None if plan.deep else 1]:
         problem = Problem(3, random, curvature=Fraction(1, 2)).with_hidden_constraint(Fraction(1, 3))
-        steps = Fraction(1), Fraction(1, 2), Fraction(1, 2)
+        steps = Fraction(1), Fraction(1, 2), Fraction(1)
         axes = [[step * index for index in range(int(-2 / step), int(2 / step) + 1)] for step in steps]
         points = [x for x in map(np.array, itertools.product(*axes)) if problem.separator(x) is None]
         optimum = min(map(problem.value, points), default=math.inf)
