@@ -106,6 +106,9 @@ TIGHTENING, LEAST_STRICTNESS, SUSPECT_GAP = 0.2, 0.1, 3
 JITTER_STEPS, JITTER_FALL, JITTER_GAIN = 6, 4, 2
 #: The largest noise as a share of the values, and the longest line as a share of the variables' sizes.
 LARGEST_JITTER, LONGEST_LINE = 1e-2, 0.03
+#: The largest ripple as a share of the value, which is half of SPICE's default relative tolerance, and a
+#: miss over the ripple. Values count as printed if they may be off by the last share.
+LARGEST_RIPPLE, MISS_OVER_RIPPLE, PRINTED_SHARE = 5e-4, 3, 1e-10
 #: The factor on the radius once noise is found.
 GROWTH_FROM_NOISE = 8
 

@@ -4,10 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scp.arithmetic import Array
+from scp.evidence.samples import Samples
 from scp.methods.smooth import constants as tuned
 from scp.methods.smooth.descent import Descent
 from scp.methods.smooth.quadratics import length
 from scp.state import stored
+
+
+def is_polyhedral(samples: Samples, weights: Array) -> bool:
+    """Whether an output that matters has exactly the latest slope at some other points, but not all."""
+    if samples.slopes is None:
+        return False
+    slopes, elsewhere = samples.slopes[:, weights != 0], (samples.points != samples.points[-1]).any(axis=1)
+    is_same = (slopes[elsewhere] == slopes[-1]).all(axis=2) & slopes[-1].any(axis=1)
+    is_other = (abs(slopes - slopes[-1]) > abs(slopes[-1]).max(axis=1)[:, None] / 100).any(axis=2)
+    return bool((is_same.any(axis=0) & is_other.any(axis=0)).any())
 
 
 @stored
@@ -57,6 +69,10 @@ class Headway:
             self.curvature = (self.curvature * curvature) ** 0.5
         self.was_inside = descent.step.length < 0.8
         self.sharpening = min(curvature / self.curvature, self.radius / region.radius)
+
+    def afresh(self) -> "Headway":
+        """Noise has been found, which explains the signs so far."""
+        return Headway(self.rounds, self.fall)
 
     def wait(self, share: float) -> None:
         """An answer to a probe. A test may take three rounds or more, and ends by itself."""

@@ -7,6 +7,7 @@ bends it both ways in turn.
 
 from dataclasses import dataclass, field
 from math import comb
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -66,25 +67,43 @@ class Jitter:
     def open_points(self) -> list[Array]:
         return [] if self.points is None else list(self.points[self.is_open])
 
-    def watch(self, descent: Descent, end: Array, gain: float, span: float) -> None:
-        """Count a step, and open a line if the misses look like noise. `span` is the size of the values."""
+    def count(self, descent: Descent, end: Array, gain: float) -> None:
         miss = Miss(float(abs(descent.step.weights) @ descent.errors), gain, end)
-        self.misses = misses = [*self.misses[1 - tuned.JITTER_STEPS :], miss]
-        if len(misses) < tuned.JITTER_STEPS:
-            return
-        errors = np.array([each.error for each in misses])
-        earlier, error = (float(np.median(half)) for half in np.array_split(errors, 2))
+        self.misses = [*self.misses[1 - tuned.JITTER_STEPS :], miss]
+
+    def consider_line(self, descent: Descent, span: float) -> None:
+        """Open a line if the misses look like noise. `span` is the size of the values."""
+        half = tuned.JITTER_STEPS // 2
+        earlier, error = self._typical_error(slice(half)), self._typical_error(slice(half, None))
         least = max(2 * descent.aim.noise, descent.aim.tolerance / tuned.NOISE_MULTIPLE)
-        is_steady = (
-            earlier < tuned.JITTER_FALL * error
-            and sum(each.gain for each in misses) < tuned.JITTER_GAIN * error
-        )
+        is_steady = self._gained_less_than(error) and earlier < tuned.JITTER_FALL * error
         # A line can miss noise. Errors that have outlasted the radius, or new ones, call for another.
         shrinkage, fall = self.radius / descent.region.radius, self.suspected / (error + 1e-300)
         is_new = fall > 30 or shrinkage > 3 * max(fall, 1) or fall < 1 / 3
         if is_steady and is_new and least < error < tuned.LARGEST_JITTER * span:
             self.suspected, self.radius = error, descent.region.radius
             self._open(descent)
+
+    def take_for_ripple(self, descent: Descent) -> bool:
+        """If steps gain less than they miss by, and that is a tiny share of the value, call it noise.
+
+        Adaptive steps and meshes leave a ripple that looks smooth on any short line. Its troughs are true
+        local minima, but not worth their calls.
+        """
+        error, size = self._typical_error(slice(None)), abs(descent.models.values[0])
+        if not (
+            self._gained_less_than(error) and descent.aim.tolerance < error < tuned.LARGEST_RIPPLE * size
+        ):
+            return False
+        self.levels, self.misses = np.r_[error / tuned.MISS_OVER_RIPPLE, self.levels[1:]], []
+        return True
+
+    def _typical_error(self, steps: slice) -> float:
+        return median([each.error for each in self.misses[steps]] or [0.0])
+
+    def _gained_less_than(self, error: float) -> bool:
+        is_full = len(self.misses) == tuned.JITTER_STEPS
+        return is_full and sum(each.gain for each in self.misses) < tuned.JITTER_GAIN * error
 
     def _open(self, descent: Descent) -> None:
         """Towards the furthest of the latest steps, which lay in the domain."""

@@ -15,6 +15,7 @@ from scp.methods.smooth import reasons
 from scp.methods.smooth.chart import Chart
 from scp.methods.smooth.contradictions import Chord, wrong_slope
 from scp.methods.smooth.exploration import Exploration
+from scp.methods.smooth.headway import is_polyhedral
 from scp.methods.smooth.programs import Polyhedron
 from scp.methods.smooth.solver import Progress, SmoothSolver
 from scp.methods.smooth.task import Task
@@ -109,6 +110,8 @@ class Smooth:
             self.finding = Finding.ENDLESS
         elif not task.convex and (reason := self._wrong_slope(known, samples)):
             self.finding, self.reason = Finding.CONTRADICTED, reason
+        elif task.has_prover and is_polyhedral(samples, solver.weights):
+            self.gives_up = True
         elif solver.progress is not Progress.DESCENDING:
             self.gives_up = True
             self.finding = Finding.EMPTY if samples.best is None else Finding.EXHAUSTED
@@ -158,7 +161,8 @@ def _task(known: Known) -> Task:
     has_prover = settings.convex and not settings.values_only
     patience = tuned.WITH_LIMITS if settings.limits else tuned.BESIDE_DIFFERENCES
     patience = tuned.BESIDE_CUTS if has_prover else patience if settings.convex else tuned.PATIENT
-    return Task(polyhedron, settings.convex, known.tolerance.asked, has_prover, patience)
+    ignores_ripple = not settings.convex and known.tolerance.given.is_default
+    return Task(polyhedron, settings.convex, known.tolerance.asked, has_prover, patience, ignores_ripple)
 
 
 def _logarithms(known: Known) -> Array:

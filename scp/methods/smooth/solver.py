@@ -106,7 +106,14 @@ class SmoothSolver:
             self.confirmation = Confirmation.around(descent, samples, task)
             self._waits_for_probes(samples, samples.calls[:0], task)
         elif descent.ratio is not None and np.isfinite(samples.values[-1, 0]):
-            self.jitter.watch(descent, latest, gain, max(abs(descent.models.values[0]), self.headway.fall))
+            self.jitter.count(descent, latest, gain)
+            size = abs(descent.models.values[0])
+            # Only printed digits show an outside program. Exact answers are followed into their kinks.
+            is_printed = descent.aim.noise > tuned.PRINTED_SHARE * size
+            if task.ignores_ripple and is_printed and self.jitter.take_for_ripple(descent):
+                self.headway = self.headway.afresh()
+            else:
+                self.jitter.consider_line(descent, max(size, self.headway.fall))
 
     @property
     def _probes(self) -> list[Array]:
@@ -134,7 +141,7 @@ class SmoothSolver:
             noise = float(abs(self.descent.step.weights) @ self.jitter.levels)
             if noise > 2 * self.descent.aim.noise and noise > self.jitter.suspected / 10:
                 self.descent.rise_above_noise()
-                self.headway = Headway(self.headway.rounds, fall=self.headway.fall)
+                self.headway = self.headway.afresh()
         return bool(self._probes)
 
     def _leeway(self, samples: Samples) -> float:

@@ -22,6 +22,8 @@ class Task:
     #: Whether the cuts prove the bound, so that the models need no test.
     has_prover: bool
     patience: tuned.Patience
+    #: Whether tiny local minima may be taken for noise.
+    ignores_ripple: bool
 
 
 def limits_of(samples: Samples) -> Ranges:
