@@ -1,6 +1,6 @@
 """The table of answers as arrays of floats, for fitting models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -43,6 +43,11 @@ class Samples:
     failed: Array
     #: How far each variable may have been rounded on its way through the simulator.
     rounding: Array
+
+    def part(self, rows: Array) -> "Samples":
+        """These rows alone, of which none counts as the best."""
+        taken = {name: getattr(self, name)[rows] for name in ("calls", "points", "values", "errors", "noise")}
+        return replace(self, **taken, slopes=None if self.slopes is None else self.slopes[rows], best=None)
 
 
 def samples_of(evidence: Evidence, earlier: Samples | None = None) -> Samples:

@@ -67,7 +67,7 @@ def test_repeated_fits_find_quadratics_of_any_scale(told):
         slopes[:, :2], values[:2, 0] = np.nan, np.nan
     models = Quadratics.flat(np.zeros(3), 3)
     for _ in range(30):
-        models = fit(models, table(points, values, slopes), 0, AXES, 0.0)
+        models = fit(models, table(points, values, slopes), 0, AXES, 0.0, np.arange(0))
     assert models.values / scales == pytest.approx(np.ones(3), abs=1e-3)
     assert abs((models.slopes - truth.slopes) / scales[:, None]).max() < 1e-3
     assert abs((models.hessians - hessians) / scales[:, None, None]).max() < 1e-2

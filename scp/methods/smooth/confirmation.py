@@ -160,8 +160,9 @@ class Confirmation:
 
     def _refit_holds(self, samples: Samples, task: Task) -> bool:
         axes, limits, is_sloped = self.level_set.axes, limits_of(samples), self._is_sloped(samples)
-        row, noise = row_of(samples, self.centre_call), self.aim.noise / self.level_set.height
-        self.models = models = fit(self.models, samples, row, axes, noise)
+        rows = np.array([row_of(samples, self.centre_call), *self.probes.all_rows(samples)])
+        noise = self.aim.noise / self.level_set.height
+        self.models = models = fit(self.models, samples.part(rows), 0, axes, noise, rows[:0])
         step = Subproblem(models, tuned.CHECKED_RADIUS * axes, task.domain, limits).solve(limits, self.step)
         self.level, self.step = step.lagrangian(models.values), replace(step, aims=self.step.aims)
         fall = self.level - step.lagrangian(models.at(step.point))

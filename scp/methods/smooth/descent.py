@@ -136,7 +136,9 @@ class Descent:
         axes, noise = self.region.axes, float(abs(weights) @ self.noise)
         doubt = _HESSIAN_DOUBT * length((axes.T @ last.hessian_of(weights) @ axes).ravel()) / len(axes)
         # The noise is a bound, of about two deviations.
-        self.models = fit(last, samples, row, axes, noise / (doubt + noise) / 2 if doubt else 0)
+        share = noise / (doubt + noise) / 2 if doubt else 0
+        latest = np.arange(len(samples.calls))[-len(axes) - 2 :] if jitter.any() else np.arange(0)
+        self.models = fit(last, samples, row, axes, share, latest)
         allowed = float(task.allowed_gap(float(self.models.values[0])))
         self.aim = replace(self.aim, allowed=allowed, noise=noise)
 

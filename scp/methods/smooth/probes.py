@@ -46,6 +46,9 @@ class LevelProbes:
     def rows(self, line: int, samples: Samples) -> list[int]:
         return [row_of(samples, probe.call) for probe in self.probes if probe.line == line]
 
+    def all_rows(self, samples: Samples) -> Array:
+        return np.flatnonzero(np.isin(samples.calls, [probe.call for probe in self.probes]))
+
     def with_line(self, line: int, points: list[Array], level_set: LevelSet) -> "LevelProbes":
         """These points replace the line's earlier ones."""
         distances = lengths(level_set.coordinates(np.array(points) - self.centre))

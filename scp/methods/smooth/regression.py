@@ -33,9 +33,12 @@ def value_window(size: int) -> int:
     return max(min(int(tuned.POINTS_PER_VARIABLE * size) + 4, tuned.MOST_VALUES), 2 * size + 4)
 
 
-def fit(last: Quadratics, samples: Samples, row: int, axes: Array, noise: float) -> Quadratics:
-    """The models about the point in this row. `noise` is in units of the Hessian's doubt across `axes`."""
-    regression = _Regression(last.about(samples.points[row]), samples, row, axes, noise)
+def fit(last: Quadratics, samples: Samples, row: int, axes: Array, noise: float, fresh: Array) -> Quadratics:
+    """The models about the point in this row. `noise` is in units of the Hessian's doubt across `axes`.
+
+    The `fresh` rows are fitted before nearer ones, which may all lie within the noise.
+    """
+    regression = _Regression(last.about(samples.points[row]), samples, row, axes, noise, fresh)
     for columns in _groups(regression.valued, regression.sloped):
         regression.update(columns)
     return Quadratics(samples.points[row], regression.values, regression.slopes, regression.hessians)
@@ -53,7 +56,9 @@ def _groups(valued: Array, sloped: Array) -> Iterator[Array]:
 
 
 class _Regression:
-    def __init__(self, prior: Quadratics, samples: Samples, row: int, axes: Array, noise: float) -> None:
+    def __init__(
+        self, prior: Quadratics, samples: Samples, row: int, axes: Array, noise: float, fresh: Array
+    ) -> None:
         self.samples, self.row, self.axes, self.noise = samples, row, axes, noise
         self.values, self.slopes = prior.values.copy(), prior.slopes.copy()
         self.hessians = prior.hessians.copy()
@@ -61,7 +66,9 @@ class _Regression:
         self.inverse = np.linalg.inv(axes)
         self.moves = samples.points - prior.centre
         self.offsets = self.moves @ self.inverse.T
+        #: They rank the rows.
         self.distances = lengths(self.offsets)
+        self.distances[fresh] /= 1000
 
     def update(self, columns: Array) -> None:
         """Fit these outputs, which were all told alike."""
