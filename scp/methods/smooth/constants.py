@@ -109,6 +109,8 @@ LARGEST_JITTER, LONGEST_LINE = 1e-2, 0.03
 #: The largest ripple as a share of the value, which is half of SPICE's default relative tolerance, and a
 #: miss over the ripple. Values count as printed if they may be off by the last share.
 LARGEST_RIPPLE, MISS_OVER_RIPPLE, PRINTED_SHARE = 5e-4, 3, 1e-10
+#: The factor on the noise after a test that looked rough, where there may be a ripple.
+RIPPLE_GROWTH = 30
 #: The factor on the radius once noise is found.
 GROWTH_FROM_NOISE = 8
 

@@ -98,6 +98,12 @@ class Jitter:
         self.levels, self.misses = np.r_[error / tuned.MISS_OVER_RIPPLE, self.levels[1:]], []
         return True
 
+    def widen_ripple(self, descent: Descent) -> None:
+        """A test has looked rough, as it does at the ripple's own scale. The next one stands above that."""
+        most = tuned.LARGEST_RIPPLE * abs(descent.models.values[0]) / tuned.MISS_OVER_RIPPLE
+        level = min(tuned.RIPPLE_GROWTH * descent.aim.noise, most)
+        self.levels = np.r_[max(level, self.levels[0]), self.levels[1:]]
+
     def _typical_error(self, steps: slice) -> float:
         return median([each.error for each in self.misses[steps]] or [0.0])
 

@@ -107,13 +107,15 @@ class SmoothSolver:
             self._waits_for_probes(samples, samples.calls[:0], task)
         elif descent.ratio is not None and np.isfinite(samples.values[-1, 0]):
             self.jitter.count(descent, latest, gain)
-            size = abs(descent.models.values[0])
-            # Only printed digits show an outside program. Exact answers are followed into their kinks.
-            is_printed = descent.aim.noise > tuned.PRINTED_SHARE * size
-            if task.ignores_ripple and is_printed and self.jitter.take_for_ripple(descent):
+            if self._may_ripple(task) and self.jitter.take_for_ripple(descent):
                 self.headway = self.headway.afresh()
             else:
-                self.jitter.consider_line(descent, max(size, self.headway.fall))
+                self.jitter.consider_line(descent, max(abs(descent.models.values[0]), self.headway.fall))
+
+    def _may_ripple(self, task: Task) -> bool:
+        """Only printed digits show an outside program. Exact answers are followed into their kinks."""
+        size = abs(self.descent.models.values[0])
+        return task.ignores_ripple and bool(self.descent.aim.noise > tuned.PRINTED_SHARE * size)
 
     @property
     def _probes(self) -> list[Array]:
@@ -136,7 +138,7 @@ class SmoothSolver:
         if (check := self.confirmation) is not None:
             check.take(samples, rows, task)
             if check.holds is not None or self._has_fallen_below(check, samples):
-                self._end_test(check)
+                self._end_test(check, task)
         elif self.jitter.take(samples, rows):
             noise = float(abs(self.descent.step.weights) @ self.jitter.levels)
             if noise > 2 * self.descent.aim.noise and noise > self.jitter.suspected / 10:
@@ -152,7 +154,7 @@ class SmoothSolver:
         best = np.inf if samples.best is None else samples.values[samples.best, 0]
         return bool(best < check.models.values[0] - check.aim.tolerance - 2 * self._leeway(samples))
 
-    def _end_test(self, check: Confirmation) -> None:
+    def _end_test(self, check: Confirmation, task: Task) -> None:
         self.confirmation = None
         if check.holds:
             stretch = self.chart.stretch(self.chart.lifted(check.models.centre))
@@ -165,6 +167,8 @@ class SmoothSolver:
             self.headway.refute(check.is_rough)
             if check.is_rough:
                 self.descent.tighten()
+                if self._may_ripple(task):
+                    self.jitter.widen_ripple(self.descent)
         self.descent.reach(check.level_set.axes[:, : check.level_set.tangents].T)
 
     def _progress(self, samples: Samples, task: Task, was_asked: bool) -> Progress:
