@@ -55,7 +55,9 @@ class Differences:
         if separators := [cut for answer in evidence.answers for cut in answer.separators]:
             estimates.take(separators, asked=False)
         method = cls(estimates, Planner(placement), best=origin.objective if origin.is_feasible else None)
-        Intake(estimates, method.planner, method.strays).follow(origin)
+        intake = Intake(estimates, method.planner, method.strays)
+        intake.find_stencils_among(evidence.answers)
+        intake.follow(origin)
         method.planner.plan(estimates)
         return method
 

@@ -43,6 +43,13 @@ class Intake:
         if ended is not None:
             self._after_look(ended, answer)
 
+    def find_stencils_among(self, answers: list[Answer]) -> None:
+        """An earlier run, or this one before it was amended, may have asked some."""
+        for answer in answers:
+            if self._is_usable(answer) and self.coordinates.reaches(answer.x):
+                self.strays.add(answer, self.estimates.evidence.capacity)
+                self._look_for_stencil(answer.call)
+
     def _has_failed(self, answer: Answer) -> bool:
         return answer.failure is not None or self.planner.flats.is_penalty(answer, self.estimates.evidence)
 
