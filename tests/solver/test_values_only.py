@@ -94,14 +94,17 @@ def test_a_recorded_run_is_resumed(tmp_path, alone):
 
 @pytest.mark.parametrize("workers", [3, pytest.param(12, marks=pytest.mark.slow)])
 def test_workers_that_answer_in_any_order(workers, alone):
-    optimizer, busy, random = started(), [], np.random.default_rng(workers)
-    while not optimizer.done:
-        free = [tuple(x) for x in optimizer.ask(workers + len(busy)) if tuple(x) not in busy]
-        busy += free[: workers - len(busy)]
-        x = np.array(busy.pop(random.integers(len(busy))))
-        optimizer.tell(x, height(x))
-    assert_solved(optimizer)
-    assert optimizer.nfev / workers < len(alone) * 0.8
+    calls = []
+    for random in map(np.random.default_rng, range(3)):
+        optimizer, busy = started(), []
+        while not optimizer.done:
+            free = [tuple(x) for x in optimizer.ask(workers + len(busy)) if tuple(x) not in busy]
+            busy += free[: workers - len(busy)]
+            x = np.array(busy.pop(random.integers(len(busy))))
+            optimizer.tell(x, height(x))
+        assert_solved(optimizer)
+        calls.append(optimizer.nfev)
+    assert np.mean(calls) / workers < len(alone) * 0.8
 
 
 def test_values_from_a_run_with_other_settings_are_not_paid_for_again(alone):
@@ -212,3 +215,11 @@ def test_a_bad_answer_changes_nothing(answer, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         optimizer.tell(x, answer)
     assert pickle.dumps(optimizer) == before
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("seed", range(6))
+def test_a_variable_whose_slope_is_lost_in_rounding_gives_no_false_bound(seed):
+    optimizer = scp.Optimizer([0, 0], values_only=True, seed=seed, max_calls=2000)
+    finish(optimizer, lambda x: 1000 + ((x / [1, -1e15] - 1) ** 2).sum())
+    assert optimizer.result().bound <= 1000 <= optimizer.result().fun < 1000.01

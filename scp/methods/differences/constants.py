@@ -18,6 +18,8 @@ HEADROOM = 1.5
 USUAL_BEND = 16
 #: The least share of those errors that a proof allows for, with many variables. Fitted, on six digits.
 PROOF_SHARE = 0.5
+#: Nothing cancels for a plane whose errors are magnified more than this. With six digits, few are.
+MOST_LEVERAGE = 1000
 #: An overshoot of this many times the expected one is not the fault of differences.
 UNEXPLAINED = 5
 

@@ -18,7 +18,14 @@ import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.arithmetic.elimination import eliminate
-from scp.methods.differences.constants import LEAST_WEIGHT, MOST_TILTS, NOISE_MARGIN, PROOF_SHARE, USUAL_BEND
+from scp.methods.differences.constants import (
+    LEAST_WEIGHT,
+    MOST_LEVERAGE,
+    MOST_TILTS,
+    NOISE_MARGIN,
+    PROOF_SHARE,
+    USUAL_BEND,
+)
 from scp.methods.differences.entries import OBJECTIVE, Entry
 from scp.state import stored
 
@@ -73,13 +80,16 @@ class Plane:
         """The same for one of the planes that a bound is the mean of.
 
         Their stencils are turned at random, so errors of the usual size mostly cancel, as among n + 1. What a
-        bend has beyond that is a kink's, and counts in full.
+        bend has beyond that is a kink's, and counts in full. So does all the error of a plane that is far
+        smaller than the ellipsoid, since its mere noise may be what closes the level set.
         """
+        if (leverage := self._leverage(center, axes, arithmetic)) > MOST_LEVERAGE:
+            return self.overshoot(noise, center, axes, arithmetic, wary=True)
         root, usual = math.sqrt(len(self.base) + 1), USUAL_BEND * noise
         cancelling = NOISE_MARGIN * noise / root + noise + min(max(self.bend, noise * 0), usual)
         kink = max(self.bend - usual, noise * 0) * root
         share = max(PROOF_SHARE, NOISE_MARGIN / root)
-        return (cancelling * share + kink) * self._leverage(center, axes, arithmetic) + self.lift
+        return (cancelling * share + kink) * leverage + self.lift
 
     def _leverage(self, center: Array, axes: Array, arithmetic: Arithmetic) -> Scalar:
         return 1 + arithmetic.norm((self.tilts @ np.column_stack([center - self.base, axes])).ravel())

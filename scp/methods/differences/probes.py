@@ -35,6 +35,8 @@ class Probes:
         slack = model.slack(best.base) + best.value + estimates.gap_aimed_at
         rises = model.rows * (box.half[axes] * LEVEL_SHARE)
         is_level = (rises <= slack[:, None]).all(axis=0) | (-rises <= slack[:, None]).all(axis=0)
+        # A variable that was in doubt on one side is so on the other, whatever noisy slopes have said since.
+        is_level[[axis for axis, _ in self.tried]] = True
         for axis in map(int, np.flatnonzero(is_level)):
             for side, is_open in ((1, box.open_upper), (-1, box.open_lower)):
                 if is_open[axes[axis]] and [axis, side] not in self.tried:
