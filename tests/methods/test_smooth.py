@@ -264,3 +264,12 @@ def test_models_that_never_hand_over_claim_nothing_false_at_a_kink(family, monke
         options = {"bounds": problem.bounds, "values_only": True, "rtol": rtol}
         result = scp.minimize(lambda x, oracle=problem.oracle: oracle(x)[0], problem.x0, **options)
         assert result.status == "optimal" and result.bound <= problem.optimum
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_a_large_batch_in_a_corner_has_no_point_twice(size):
+    optimizer = scp.Optimizer(np.zeros(size), bounds=[(0, 1)] * size, values_only=True)
+    for _ in range(2):
+        points = np.array(optimizer.ask(100))
+        assert len(np.unique(points, axis=0)) == 100 and points.min() >= 0 and points.max() <= 1
+        finish(optimizer, np.sum, calls=size + 1)

@@ -38,9 +38,13 @@ class Exploration:
             directions = np.linalg.eigh(whitened.T @ whitened)[1].T[:_DIRECTIONS]
         directions = directions * np.where(directions @ (downhill @ self.axes) < 0, -1, 1)[:, None]
         scattered = np.random.default_rng(seed).normal(size=(further, size))
-        scattered *= (np.linspace(1, 0.5, further) / lengths(scattered))[:, None]
-        offsets = np.vstack([directions, -0.98 * directions, scattered])
-        points = self.centre + offsets @ self.axes.T
+        scattered *= (np.linspace(1, 0.3, further) / lengths(scattered))[:, None]
+        # At a bound, half of all directions would lead straight back to it.
+        reflected = self.centre + scattered @ self.axes.T
+        reflected = 2 * reflected.clip(self.domain.lower, self.domain.upper) - reflected
+        points = np.vstack(
+            [self.centre + np.vstack([directions, -0.98 * directions]) @ self.axes.T, reflected]
+        )
         for row in np.flatnonzero(~self.domain.holds(points)):
             points[row] = self.domain.nearest(points[row], self.axes)
         return points
@@ -65,7 +69,7 @@ class Exploration:
         explained = self.factor.whiten(self.kernel.values(self.known, offsets))
         variances = self.kernel.variances(offsets) - (explained * explained).sum(axis=0)
         deviation, chosen = variances.max(initial=0) ** 0.5, []
-        for _ in range(min(count, len(candidates))):
+        while len(chosen) < count and variances.max(initial=-np.inf) > -np.inf:
             # Of nearly equal ones the first is taken, so that rounding does not decide.
             row = int((variances >= variances.max() - 1e-6 * abs(variances.max())).argmax())
             chosen.append(row)
@@ -75,5 +79,5 @@ class Exploration:
                 )
                 column /= (max(variances[row], 0) + tuned.REMAINDER) ** 0.5
                 explained, variances = np.vstack([explained, column]), variances - column * column
-            variances[(offsets == offsets[row]).all(axis=1)] = -1e300
+            variances[(offsets == offsets[row]).all(axis=1)] = -np.inf
         return candidates[chosen], deviation

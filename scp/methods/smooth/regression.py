@@ -124,7 +124,7 @@ class _Regression:
 
 
 def _share_kept(observed: Array, curved: Array) -> Array:
-    """How much of each old Hessian the answers bear out, as in Oren and Luenberger's self-scaling.
+    """How much of each old Hessian the answers bear out, as in self-scaling quasi-Newton methods.
 
     Without it, the curvature of a steep region that the run has left would stay for many steps.
     """
