@@ -236,7 +236,8 @@ class Evidence:
         values = [cut for cut in cuts if cut.is_value]
         if reading.bare is not None and self._has_models:
             cut, as_given = reading.bare
-            self.accuracy.bare.see_value(cut.level, as_given, cut.x)
+            if not values:  # A cut has shown its format already, and its slopes may explain a short value.
+                self.accuracy.bare.see_value(cut.level, as_given, cut.x)
             values = values or [cut if is_within else replace(cut, within_limits=False)]
         return cuts, min(values, key=lambda cut: cut.level, default=None), warning
 

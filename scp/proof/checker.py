@@ -83,7 +83,7 @@ def leaf_bounds(certificate: Any) -> list[Fraction | float]:
             len(on_f) == 1
             and (term := terms[on_f[0]]).unit > 0
             and not term.slope_error
-            and abs(bound) < math.inf
+            and isinstance(bound, Fraction)
         ):
             bound = max(bound, _rounded_up(certificate, sums[on_f[0]], term.unit, bound, lower, upper))
         found.append(bound)

@@ -303,3 +303,14 @@ def test_the_example_agrees_with_highs(capsys):
     result, whole = example["main"](), example["solve_at_once"]()
     assert result.status == "optimal" and result.fun == pytest.approx(whole.fun, rel=1e-8)
     assert result.x.tolist() == whole.x[:5].round().tolist()
+
+
+@pytest.mark.parametrize(("step", "price"), [(1, 137), (0.5, 1), (0.5, 12.35)])
+def test_exact_values_that_are_as_short_as_their_points_are_not_taken_for_rounded(step, price):
+    def oracle(x):
+        rows = (3 * ROWS).round()
+        misses = rows @ x - [7, -112, 5, 3]
+        return price * (misses @ misses), price * 2 * misses @ rows
+
+    result, _ = solve(oracle, resolution=step, bounds=[(-4 * step, 4 * step)] * 3)
+    assert_proved(result, min(oracle(x * step)[0] for x in POINTS))
