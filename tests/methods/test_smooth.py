@@ -273,3 +273,20 @@ def test_a_large_batch_in_a_corner_has_no_point_twice(size):
         points = np.array(optimizer.ask(100))
         assert len(np.unique(points, axis=0)) == 100 and points.min() >= 0 and points.max() <= 1
         finish(optimizer, np.sum, calls=size + 1)
+
+
+@pytest.mark.parametrize("calls", [8, 10, 12])
+def test_a_margin_as_wide_as_the_noise_still_closes_the_gap(calls):
+    area, resistance, price = np.array([[140, 90], [0.6, 0.4], [0.14, 0.05]])
+
+    def simulate(x):
+        return {"heat": round(area @ (9 / (resistance + x / 4)), 2), "cost": round(price * area @ x, 2)}
+
+    options = {"bounds": [(0, 50)] * 2, "values_only": True, "objective": "heat"}
+    optimizer = scp.Optimizer([5, 5], limits={"cost": (None, 300)}, **options)
+    finish(optimizer, simulate, calls)
+    optimizer.set(limits={"cost": (None, 250)})
+    finish(optimizer, simulate)
+    optimum = 36 * (area @ np.sqrt(price)) ** 2 / (250 + 4 * price * area @ resistance)
+    assert optimizer.result().status == "optimal" and optimizer.nfev < 45
+    assert optimizer.result().bound <= optimum <= optimizer.result().fun + 0.02

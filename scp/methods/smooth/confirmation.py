@@ -53,8 +53,9 @@ class Confirmation:
     holds: bool | None = None
     #: Whether it failed because the answers are not smooth, and not because the minimum lies elsewhere.
     is_rough: bool = False
-    #: The Lagrangian at the centre.
+    #: The Lagrangian at the centre, and how far the refitted models fall below that.
     level: float = -np.inf
+    fall: float = np.inf
 
     @classmethod
     def around(cls, descent: Descent, samples: Samples, task: Task) -> "Confirmation":
@@ -70,6 +71,12 @@ class Confirmation:
     @property
     def open_points(self) -> list[Array]:
         return [probe.point for probe in self.probes.open]
+
+    def bound(self, best: float) -> float:
+        """Three times the fall that a test allows below the level, or less if the margins leave no room."""
+        gap = self.aim.gap
+        depth = min(tuned.BOUND_SHARE * gap, 0.99 * gap - (best - self.level))
+        return self.level - max(depth, tuned.BOUND_SHARE * max(self.fall / tuned.CONFIRMED_SHARE, gap / 2))
 
     def take(self, samples: Samples, rows: Array, task: Task) -> None:
         for row in rows:
@@ -173,6 +180,7 @@ class Confirmation:
         # A step from a stationary point does not leave it, so a saddle needs a test of its own.
         curvatures = np.linalg.eigvalsh(along.T @ models.hessian_of(step.weights) @ along)
         fall = max(fall, -curvatures.min(initial=0) / 2)
+        self.fall = fall
         is_bounded = (self.rises or is_sloped) and (step.length < 0.8 or self.is_level)
         return step.meets_limits and is_bounded and fall <= tuned.CONFIRMED_SHARE * self.aim.tolerance
 

@@ -138,7 +138,7 @@ class SmoothSolver:
         if (check := self.confirmation) is not None:
             check.take(samples, rows, task)
             if check.holds is not None or self._has_fallen_below(check, samples):
-                self._end_test(check, task)
+                self._end_test(check, samples, task)
         elif self.jitter.take(samples, rows):
             noise = float(abs(self.descent.step.weights) @ self.jitter.levels)
             if noise > 2 * self.descent.aim.noise and noise > self.jitter.suspected / 10:
@@ -151,18 +151,17 @@ class SmoothSolver:
         return float(abs(self.descent.step.weights) @ samples.leeway)
 
     def _has_fallen_below(self, check: Confirmation, samples: Samples) -> bool:
-        best = np.inf if samples.best is None else samples.values[samples.best, 0]
+        best = _best_value(samples)
         return bool(best < check.models.values[0] - check.aim.tolerance - 2 * self._leeway(samples))
 
-    def _end_test(self, check: Confirmation, task: Task) -> None:
+    def _end_test(self, check: Confirmation, samples: Samples, task: Task) -> None:
         self.confirmation = None
         if check.holds:
             stretch = self.chart.stretch(self.chart.lifted(check.models.centre))
-            self.bound, self.tested_weights = (
-                check.level - tuned.BOUND_SHARE * check.aim.gap,
-                check.step.weights,
-            )
+            self.bound, self.tested_weights = check.bound(_best_value(samples)), check.step.weights
             self.distance = float((lengths(check.level_set.axes) * stretch).max())
+            if _best_value(samples) - self.bound > check.aim.gap:
+                self.headway.refute(is_rough=False)
         else:
             self.headway.refute(check.is_rough)
             if check.is_rough:
@@ -211,3 +210,7 @@ class SmoothSolver:
                 taken, centre = np.vstack([pending, *points]), self.descent.models.centre
                 points += list(self.descent.explore(samples, task, centre, taken, count - len(points))[0])
         return [self.chart.outward(point, domain) for point in points]
+
+
+def _best_value(samples: Samples) -> float:
+    return np.inf if samples.best is None else float(samples.values[samples.best, 0])
