@@ -290,3 +290,11 @@ def test_a_margin_as_wide_as_the_noise_still_closes_the_gap(calls):
     optimum = 36 * (area @ np.sqrt(price)) ** 2 / (250 + 4 * price * area @ resistance)
     assert optimizer.result().status == "optimal" and optimizer.nfev < 45
     assert optimizer.result().bound <= optimum <= optimizer.result().fun + 0.02
+
+
+def test_probes_that_follow_a_curved_limit_do_not_hide_a_slope():
+    problem = design("risks", 4, 3, seed=7)
+    optimizer = optimizer_for(problem, "values")
+    finish(optimizer, simulator(problem, "values"))
+    assert_optimal(optimizer.result(), problem)
+    assert optimizer.result().prices["loads"] == pytest.approx(-problem.multipliers, rel=0.05)

@@ -169,7 +169,7 @@ class Confirmation:
         axes, limits, is_sloped = self.level_set.axes, limits_of(samples), self._is_sloped(samples)
         rows = np.array([row_of(samples, self.centre_call), *self.probes.all_rows(samples)])
         noise = self.aim.noise / self.level_set.height
-        self.models = models = fit(self.models, samples.part(rows), 0, axes, noise, rows[:0])
+        self.models = models = fit(self.models, samples.part(rows), 0, self.level_set.frame, noise, rows[:0])
         step = Subproblem(models, tuned.CHECKED_RADIUS * axes, task.domain, limits).solve(limits, self.step)
         self.level, self.step = step.lagrangian(models.values), replace(step, aims=self.step.aims)
         fall = self.level - step.lagrangian(models.at(step.point))

@@ -12,6 +12,8 @@ from scp.methods.smooth.region import TrustRegion
 from scp.methods.smooth.subproblem import ModelStep
 from scp.state import stored
 
+_MOST_WIDENING = 100
+
 
 @stored
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,16 @@ class LevelSet:
     def extent(self, axis: int) -> float:
         """The axis's length, as a share of the longest that a first one may have."""
         return length(self.axes[:, axis] / self.longest)
+
+    @property
+    def frame(self) -> Array:
+        """The axes for a fit, with the inward ones as long as the others.
+
+        Those are short because of a slope. In their own scale, a fit would find false curvature.
+        """
+        extents = lengths(self.axes.T / self.longest)
+        shortest = extents[: self.tangents].min() if self.tangents else 0
+        return self.axes * (shortest / extents).clip(1, _MOST_WIDENING)
 
     def refitted(self, axis: int, share: float, may_go_far: bool) -> "LevelSet":
         """The rise along this axis was this share of the height, or NaN if it was not computed."""
