@@ -314,3 +314,25 @@ def test_exact_values_that_are_as_short_as_their_points_are_not_taken_for_rounde
 
     result, _ = solve(oracle, resolution=step, bounds=[(-4 * step, 4 * step)] * 3)
     assert_proved(result, min(oracle(x * step)[0] for x in POINTS))
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("seed", range(6))
+def test_mixed_variables_under_a_limit_with_six_digits(seed):
+    center = np.random.default_rng(seed).uniform(-2, 0.5, 3)
+
+    def printed(value, slope):
+        return float(f"{value:.6g}"), [float(f"{entry:.6g}") for entry in slope]
+
+    def oracle(x, form):
+        return {"f": form(*valley(x)), "far": form(*ball(x, center))}
+
+    options = {"objective": "f", "limits": {"far": (None, 3)}, "resolution": [1, 1, 0]}
+    result, _ = solve(lambda x: oracle(x, printed), **options)
+    slices = [(x[:2], 3 - ball(x[:2], center[:2])[0]) for x in POINTS[::9]]
+    optimum = min(
+        valley(np.append(steps, last))[0]
+        for steps, room in slices
+        for last in (center[2] + np.linspace(-1, 1, 201) * room**0.5 if room > 0 else [])
+    )
+    assert result.status == "optimal" and result.bound <= optimum and result.fun <= optimum + 1e-3

@@ -108,12 +108,12 @@ class Chooser:
         table = np.vstack(tables)[np.argsort(np.concatenate(merits), kind="stable")]
         wanted = constants.COMPLETIONS if self.has_free else constants.CANDIDATES
         chosen = list({row[self.is_held].tobytes(): row for row in table[: 2 * wanted]}.values())[:wanted]
-        positions = [*self._completed([*known, self.origin, *map(lattice.arithmetic.array, chosen)]), *known]
+        positions = [*self.completed([*known, self.origin, *map(lattice.arithmetic.array, chosen)]), *known]
         return sorted(
             {lattice.key(position): position for position in positions}.values(), key=self._surrogate
         )
 
-    def _completed(self, positions: list[Array]) -> Iterator[Array]:
+    def completed(self, positions: list[Array]) -> Iterator[Array]:
         """Those that are open once their free variables have been chosen."""
         lattice = self.lattice
         for position in positions:

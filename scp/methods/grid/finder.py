@@ -76,5 +76,7 @@ class Finder:
             if positions := chooser.ranked():
                 return Found(positions)
         tree = Tree(planes, lattice, self.levels.closed)
-        position = tree.grow(most_boxes, chooser.is_open)
+        position = tree.grow(
+            most_boxes, chooser.is_open, lambda start: next(chooser.completed([start]), None)
+        )
         return Found([] if position is None else chooser.ranked(position), tree.box_count, tree)

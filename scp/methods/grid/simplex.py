@@ -58,7 +58,9 @@ class Program:
         self.cost = np.concatenate([direction, arithmetic.full(groups, 1)])
         self._magnitudes, self._tiny = abs(self.matrix), arithmetic.eps_to(0.7)
         self._lengths = np.concatenate([spans * self.factors + is_value + self._tiny, widths, widths])
-        self._doubts = np.concatenate([planes.doubts * self.factors * ~is_value, arithmetic.zeros(2 * size)])
+        # A variable that is fixed at 0 comes back as mere dust, which must not set its two sides in conflict.
+        dust = np.tile(widths * arithmetic.eps_to(1.5), 2)
+        self._doubts = np.concatenate([planes.doubts * self.factors * ~is_value, dust])
 
     def _inverse_power(self, span: Scalar) -> Scalar:
         power = float(self.arithmetic.log(span)) / np.log(2) if span > 0 else 0

@@ -67,8 +67,17 @@ class Tree:
     def leans_outward(self) -> bool:
         return any(node.leaf and node.leaf.leans_outward for node in self.leaves)
 
-    def grow(self, most_boxes: int, is_open: Callable[[Array], bool]) -> Array | None:
-        """Split the lowest box until an open position turns up. It may be called again for a further one."""
+    def grow(
+        self,
+        most_boxes: int,
+        is_open: Callable[[Array], bool],
+        completed: Callable[[Array], Array | None] = lambda _: None,
+    ) -> Array | None:
+        """Split the lowest box until an open position turns up.
+
+        A vertex lies on its cuts, which noise may blur. So in a box that is stuck, an open position may
+        still be `completed` from the stepped variables alone.
+        """
         while self._waiting and self.box_count < most_boxes:
             node = heapq.heappop(self._waiting)[2]
             position = self.lattice.position(node.vertex.move).clip(node.box.low, node.box.high)
@@ -77,6 +86,8 @@ class Tree:
             self._branch(node, position, rounded)
             if is_found:
                 return rounded
+            if node.leaf is not None and (found := completed(rounded)) is not None:
+                return found
         return None
 
     def close(self) -> None:
