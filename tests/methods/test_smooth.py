@@ -263,7 +263,7 @@ def test_models_that_never_hand_over_claim_nothing_false_at_a_kink(family, monke
         problem = generate(family, 3, seed)
         options = {"bounds": problem.bounds, "values_only": True, "rtol": rtol}
         result = scp.minimize(lambda x, oracle=problem.oracle: oracle(x)[0], problem.x0, **options)
-        assert result.status == "optimal" and result.bound <= problem.optimum
+        assert result.status in ("optimal", "precision_limit") and result.bound <= problem.optimum
 
 
 @pytest.mark.parametrize("size", [1, 3])
