@@ -38,7 +38,8 @@ class Finder:
             return self._find_in(self.planes, most_boxes)
         spans = (abs(self.planes.slopes) @ self.lattice.widths) * self._is_central
         is_elsewhere = self.planes.moves[:, self.lattice.stepped].astype(bool).any(axis=1)
-        for depth in constants.ASSUMED_DEPTHS:
+        # Rounded slopes blur a separator by more than the last depths.
+        for depth in constants.ASSUMED_DEPTHS[: None if self.planes.slope_noise is None else 2]:
             depths = np.where(is_elsewhere, max(depth, constants.ASSUMED_DEPTHS[1]), depth)
             found = self._find_in(
                 replace(self.planes, heights=self.planes.heights + spans * depths), most_boxes
