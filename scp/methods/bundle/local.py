@@ -56,9 +56,9 @@ class Locality:
             return
         length, heights = abs((y - step.origin) / store.sizes).max(), store.heights(y)
         model = heights[store.is_value].max()
-        is_shut_out = (
-            model > step.value - step.decrease * (1 - _CUTS_OFF) or (heights[~store.is_value] > 0).any()
-        )
+        # A step gives up a part of its decrease to keep clear of the limits, so beyond them only they count.
+        is_higher = model > step.value - step.decrease * (1 - _CUTS_OFF) and store.cuts[-1].is_candidate
+        is_shut_out = is_higher or (heights[~store.is_value] > 0).any()
         if has_gained:
             self.radius = min(max(self.radius, _GROWTH * length), 1)
             self.halvings = 0 if step.value - store.fun > step.decrease * 4 else self.halvings
@@ -150,10 +150,14 @@ class LocalLookahead(Lookahead):
         lately_used = store.is_value & (store.last_used == store.last_used[store.is_value].max())
         steepness = (abs(store.slopes[lately_used]) @ store.sizes).max()
         radius = arithmetic.sqrt(gap / max(4 * steepness, gap / _WIDEST_TEST**2)) / 2**self.trust.halvings
-        while True:
-            model = self._model_within(radius)
-            solution = model.level(gap * _AIM, within_box=True)
-            if not (solution.found and separation.breaks_limits(model.point(solution.step))):
+        # A learnt metric may have lost a direction, so the box's own shape has the last word.
+        for metric in (None, arithmetic.eye(len(store.sizes)) * store.sizes * radius):
+            while True:
+                model = self._model_within(radius, metric)
+                solution = model.level(gap * _AIM, within_box=True)
+                if not (solution.found and separation.breaks_limits(model.point(solution.step))):
+                    break
+            if solution.found:
                 break
         store.mark_used(solution.cut_weights)
         if solution.found:
@@ -163,10 +167,10 @@ class LocalLookahead(Lookahead):
             self.trust.pass_test(gap * _AIM, radius * store.sizes.max())
         return Finding.EXHAUSTED
 
-    def _model_within(self, radius: Scalar) -> Model:
+    def _model_within(self, radius: Scalar, metric: Array | None = None) -> Model:
         assert self.store.best is not None
         box = SearchBox(self.known.domain, self.space.point(self.store.best.x), self.store.sizes * radius)
-        return self.relaxation.model(self.steering, box=box)
+        return self.relaxation.model(self.steering, metric, box)
 
     def _wrong_slope(self) -> Message | None:
         best, cut = self.store.best, self.store.latest
