@@ -200,9 +200,12 @@ def _left_open(known: Known, report: Report, best: Cut) -> Message:
     if known.evidence.wasted >= _MOST_REPEATS // 2:
         return _SAME_POINT
     if report.is_final and tolerance.is_vacuous(best, gap):
+        rounded = " If it rounds its inputs, declare their steps with {resolution}."
         return Message(
             "The answers are too noisy to say where the optimum is: the gap, {gap}, is a large share of both "
-            "the value and the progress. Make them more accurate. " + _FIXED_SEEDS,
+            "the value and the progress. Make them more accurate. "
+            + _FIXED_SEEDS
+            + (rounded if known.settings.values_only else ""),
             gap=brief(gap),
         )
     if known.settings.values_only:

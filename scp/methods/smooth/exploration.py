@@ -68,7 +68,8 @@ class Exploration:
         offsets = (candidates - self.centre) @ self.inverse.T
         explained = self.factor.whiten(self.kernel.values(self.known, offsets))
         variances = self.kernel.variances(offsets) - (explained * explained).sum(axis=0)
-        deviation, chosen = variances.max(initial=0) ** 0.5, []
+        deviation = variances.max(initial=0) ** 0.5
+        chosen: list[int] = []
         while len(chosen) < count and variances.max(initial=-np.inf) > -np.inf:
             # Of nearly equal ones the first is taken, so that rounding does not decide.
             row = int((variances >= variances.max() - 1e-6 * abs(variances.max())).argmax())
