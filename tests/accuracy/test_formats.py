@@ -160,6 +160,12 @@ def test_exact_values_and_steps_in_simple_ratios_show_no_lattice():
     assert not lattice_after(np.exp(np.linspace(130, 1, 9))).sightings
 
 
+def test_a_chance_fit_late_in_a_long_run_is_no_lattice():
+    by_chance = [0.029018241156752157, 0.01704455747014313, 0.014317273127698937, 0.049590683857403145]
+    assert lattice_after(by_chance).sightings
+    assert not lattice_after([*1 + np.random.default_rng(5).random(250), *by_chance]).sightings
+
+
 @pytest.mark.parametrize("style", [".17g", ".8g", ".5f"])
 def test_short_values_at_long_points_are_rounded(style):
     seen = seen_in(value(x, *printed([x * x, 2 * x], style)) for x in NUMBERS[:6])

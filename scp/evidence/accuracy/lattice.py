@@ -11,6 +11,9 @@ from scp.evidence.accuracy.formats import SINGLE, Format
 from scp.evidence.accuracy.noise_fit import Noise, Sighting
 from scp.state import stored
 
+#: `LATTICE_EVIDENCE` allows for this many searches.
+_FREE_SEARCHES = 10
+
 
 @stored
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class LatticeWatch:
     values: tuple[float, ...] = ()
     sightings: tuple[Sighting, ...] = ()
     is_sure: bool = False
+    searches: int = 0
 
     def seeing(self, value: float, form: Format | None, believed: Noise) -> "LatticeWatch":
         if value in self.values or not 1e-290 < abs(value) < 1e290:
@@ -28,10 +32,13 @@ class LatticeWatch:
         size = max(map(abs, values))
         unit = max(form.unit(size, FLOAT64), size * SINGLE * form.is_single) if form else 0
         step, evidence = lattice_of([0.0, *values], unit)
+        # Among many values, some fit a lattice by chance.
+        evidence -= math.log10(max(self.searches / _FREE_SEARCHES, 1))
         sightings = self.sightings if self.is_sure or evidence >= LATTICE_EVIDENCE else ()
         if evidence >= LATTICE_EVIDENCE and believed.in_value(value) < step / 2:
             sightings = (*sightings[-WINDOW:], Sighting(2 * step / MARGIN, 2 * abs(value)))
-        return LatticeWatch(values, sightings, self.is_sure or evidence >= 2 * LATTICE_EVIDENCE)
+        is_sure = self.is_sure or evidence >= 2 * LATTICE_EVIDENCE
+        return LatticeWatch(values, sightings, is_sure, self.searches + 1)
 
 
 def is_long(x: Array) -> bool:
