@@ -149,7 +149,7 @@ def test_a_bound_from_values_alone_is_called_an_estimate(digits, sign, plan):
             optimizer.tell(x, rounded(sign * problem.value(exactly(x)), digits))
             result = optimizer.result()
             assert (result.estimated, result.certificate) == (True, None)
-        assert result.status == "optimal"
+        assert result.status == "optimal", result.message
         assert sign * exactly(result.bound) <= problem.optimum
         assert problem.value(exactly(result.x)) - problem.optimum <= 1e-5 * abs(exactly(result.fun))
 

@@ -10,6 +10,8 @@ given.
 NOISE_MARGIN = 2
 #: Each (n + 1)·λ_j must be at least this, or the bend says too little about vertex j.
 LEAST_WEIGHT = 1 / 8
+#: Points that nobody placed are no stencil if their last bits change a vertex's weight by this much.
+MOST_WEIGHT_ROUNDING = 2**-10
 #: Beyond this many rows, random combinations of them stand in for the ∇β_j, good to about a fifth.
 MOST_TILTS = 16
 #: A plane that is lowered before a verdict gets this many times what it needs, so that it seldom recurs.

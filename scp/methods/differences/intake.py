@@ -190,6 +190,10 @@ class Intake:
 
     def _is_local(self, plane: Plane, answers: list[Answer]) -> bool:
         """Whether points that happen to surround one another are close enough to show a slope."""
+        # Points on one face of the domain surround one another only by their rounding.
+        sizes = abs(np.array([self.coordinates.point(answer.x) for answer in answers])).max(axis=0)
+        if (abs(plane.tilts) @ sizes).max() * self.estimates.arithmetic.eps > tuned.MOST_WEIGHT_ROUNDING:
+            return False
         values = np.array([plane.entry.value_in(answer, self.estimates.evidence) for answer in answers])
         allowed = max((values.max() - values.min()) / 16, 3 * self.estimates.noise_at(plane))
         return not plane.is_flat and bool(abs(plane.bend) <= allowed)
