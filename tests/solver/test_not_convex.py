@@ -79,6 +79,17 @@ def test_a_penalty_with_no_slope_is_no_optimum(edge, penalty, memory):
     assert not result.success and "scp.Failure" in result.message and result.bound <= 5
 
 
+def test_a_penalty_is_no_optimum_where_the_first_slope_lies_above_it():
+    def crashing(x):
+        return (1e6, np.zeros(2)) if x[0] > -20 else (1e6 * (x[0] / 100 + 0.1) ** 2, [200 * x[0] + 2000, 0])
+
+    optimizer = scp.Optimizer([8, 0], bounds=[(-1000, 1000)] * 2)
+    for x in ([8, 0], [500, 300], [-900, 0]):
+        optimizer.ask()
+        optimizer.tell(x, crashing(np.array(x)))
+    assert not finish(optimizer, crashing).success
+
+
 def test_answers_that_nobody_asked_for_need_no_check():
     optimizer = scp.Optimizer([0], bounds=[(-4, 4)])
     for x in (3, -2, 0):

@@ -140,7 +140,8 @@ class InferredNoise:
     def _read_check(self, suspect: Contradiction, check: Cut) -> None:
         misfit, is_flat = suspect.misfit(check, self.noise), bool(check.level == suspect.base.level)
         suspect = replace(suspect, has_steps=suspect.has_steps or (is_flat and bool(misfit > 0)))
-        shown = suspect.noise_shown(check, misfit, self.noise)
+        # The cliff at the edge of a penalty is no noise.
+        shown = [] if suspect.cut.looks_like_penalty else suspect.noise_shown(check, misfit, self.noise)
         self.measured = (*self.measured, *shown)[-tuned.KEPT_SIGHTINGS :]
         if self._accept_as_measured(suspect):
             return

@@ -151,8 +151,14 @@ def flatness(relaxation: Relaxation) -> Message | None:
 
 def _has_only_a_penalty(relaxation: Relaxation) -> bool:
     """Round or not: a large value that no slope has led down to."""
-    store = relaxation.store
-    return bool(store.best and store.best.level >= LEAST_PENALTY and not store.slopes[store.is_value].any())
+    store, best = relaxation.store, relaxation.store.best
+    if best is None or best.level < LEAST_PENALTY:
+        return False
+    if not store.slopes[store.is_value].any():
+        return True
+    # The first two answers were flat, so the slopes are those of a throw that landed higher still.
+    first_slope = min(cut.call for cut in store.cuts if cut.is_value and cut.normal.any())
+    return best.looks_like_penalty and best.call + 1 < first_slope
 
 
 def _rests_on_flat_limits(proof: Proof) -> bool:
