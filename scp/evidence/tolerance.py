@@ -146,7 +146,8 @@ class Tolerance:
     def is_vacuous(self, best: Cut, gap: Scalar) -> bool:
         # The way to the first feasible point is progress too.
         progress = max(self.fall, self.approach, abs(self.first_told - best.level))
-        return bool(gap > _VACUOUS * max(abs(best.level), progress))
+        # One stray value may be all the progress, and all the noise.
+        return bool(max(gap, best.noise) > _VACUOUS * max(abs(best.level), progress))
 
     def is_due_to_noise(self, gap: Scalar, noise: Scalar) -> bool:
         """Without slopes. A larger gap is due to the problem's conditioning."""

@@ -206,7 +206,7 @@ def _left_open(known: Known, report: Report, best: Cut) -> Message:
             "the value and the progress. Make them more accurate. "
             + _FIXED_SEEDS
             + (rounded if known.settings.values_only else ""),
-            gap=brief(gap),
+            gap=brief(max(gap, best.noise)),
         )
     if known.settings.values_only:
         if not (report.is_final and tolerance.is_due_to_noise(gap, report.noise)):

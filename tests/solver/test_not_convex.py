@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import rosen, rosen_der
 
 import scp
+from benchmarks.stress.trial import trial
 from scp.methods.smooth import constants
 from tests.solver.oracles import finish, solve
 
@@ -79,15 +80,32 @@ def test_a_penalty_with_no_slope_is_no_optimum(edge, penalty, memory):
     assert not result.success and "scp.Failure" in result.message and result.bound <= 5
 
 
-def test_a_penalty_is_no_optimum_where_the_first_slope_lies_above_it():
+@pytest.mark.parametrize("told", [[], [[8, 0], [500, 300], [-900, 0]]])
+def test_a_penalty_is_no_optimum_where_the_first_slope_lies_above_it(told):
     def crashing(x):
-        return (1e6, np.zeros(2)) if x[0] > -20 else (1e6 * (x[0] / 100 + 0.1) ** 2, [200 * x[0] + 2000, 0])
+        return (1e6, np.zeros(2)) if x[0] > -20 else (100 * (x[0] + 10) ** 2, [200 * (x[0] + 10), 0])
 
-    optimizer = scp.Optimizer([8, 0], bounds=[(-1000, 1000)] * 2)
-    for x in ([8, 0], [500, 300], [-900, 0]):
+    optimizer = scp.Optimizer([8, 0], bounds=[(-2000, 1000), (-1000, 1000)])
+    for x in told:
         optimizer.ask()
         optimizer.tell(x, crashing(np.array(x)))
     assert not finish(optimizer, crashing).success
+
+
+@pytest.mark.parametrize("digits", [None, 30])
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_start_at_a_minimum_that_looks_like_a_penalty_is_optimal(power, digits):
+    def bowl(x):
+        return 10000 + (abs(x) ** power).sum(), power * abs(x) ** (power - 1) * np.sign(x)
+
+    result = solve(bowl, [0, 0], bounds=[(-3, 5)] * 2, digits=digits)
+    assert (result.status, result.fun, result.nfev) == ("optimal", 10000, 3)
+
+
+def test_one_stray_value_is_not_both_the_optimum_and_its_noise():
+    # A far throw makes the values' range huge, so the stray's jump passes for noise.
+    outcomes = {trial(seed, "stray", "slopes").outcome for seed in range(200580, 200600)}
+    assert outcomes <= {"optimal", "not_convex", "precision_limit"}
 
 
 def test_answers_that_nobody_asked_for_need_no_check():

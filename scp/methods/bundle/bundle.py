@@ -278,7 +278,7 @@ class Bundle:
             self.relaxation.safeguard.ask_center(False)
         elif self.outcome is Finding.OPEN:
             self.proposal = known.domain.admit(self._choose_question(lookahead, list(fresh), informative))
-        elif self.outcome is Finding.EMPTY and flatness(self.relaxation):
+        elif self.outcome is Finding.EMPTY and flatness(known, self.relaxation):
             self.outcome = Finding.EXHAUSTED
         elif self.outcome in (Finding.ENDLESS, Finding.BEYOND_RADIUS):
             self.relaxation.prover.withdraw()

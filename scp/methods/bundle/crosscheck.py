@@ -29,6 +29,8 @@ _CUTS_A_CHECK, _MOST_CHECKS = 40, 3
 _ROUND_DIGITS = (10, 6)
 #: Flat answers get so many checks.
 _MOST_THROWS = 8
+#: One of them may lie only this share of the way.
+_BESIDE = 2**-20
 #: A check is awaited for this many answers, since others may come first.
 _AWAITED = 8
 
@@ -62,8 +64,9 @@ class Crosscheck:
         store, proof = relaxation.store, relaxation.prover.proof
         if self.claim is None or best.level < self.claim - allowed:
             self.claim, self.done = best.level, 0
-        if self.is_asked and _has_only_a_penalty(relaxation):
-            return self._anywhere(known, relaxation, best)
+        if self.is_asked and _has_only_a_penalty(known, relaxation):
+            is_beside = self.done == 1 and store.slopes[store.is_value].any()
+            return self._anywhere(known, relaxation, best, _BESIDE if is_beside else 1)
         if not (self.is_asked and proof) or self.done >= min(1 + store.clock // _CUTS_A_CHECK, _MOST_CHECKS):
             return None
         span = max(known.tolerance.fall, abs(best.level) * _NEAR, allowed)
@@ -114,7 +117,7 @@ class Crosscheck:
                 return self.point
         return None
 
-    def _anywhere(self, known: Known, relaxation: Relaxation, flat: Cut) -> Array | None:
+    def _anywhere(self, known: Known, relaxation: Relaxation, flat: Cut, reach: float = 1) -> Array | None:
         """A flat answer shows no way, so the middle of the region is asked, and then random points."""
         box, base = relaxation.box, relaxation.store.space.point(flat.x)
         is_first = (
@@ -122,17 +125,17 @@ class Crosscheck:
         )
         shares = relaxation.arithmetic.array(0.5 if is_first else known.rng(2).random(len(base)))
         move = box.lower + (box.upper - box.lower) * shares - base
-        return self._open(base, move) if self.done < _MOST_THROWS else None
+        return self._open(base, move * reach) if self.done < _MOST_THROWS else None
 
     def _open(self, base: Array, move: Array) -> Array | None:
         self.base, self.point = base, base + move if move.any() else None
         return self.point
 
 
-def flatness(relaxation: Relaxation) -> Message | None:
+def flatness(known: Known, relaxation: Relaxation) -> Message | None:
     """Why a claim cannot stand, if it rests on a penalty or on an output that has never shown a slope."""
     proof, best = relaxation.prover.proof, relaxation.store.best
-    if best is not None and _has_only_a_penalty(relaxation):
+    if best is not None and _has_only_a_penalty(known, relaxation):
         template = (
             "The value {value}, with no slope, looks like a penalty, and nothing better was found. Tell a "
             "crash as {failure}, or start where the simulator works."
@@ -149,16 +152,20 @@ def flatness(relaxation: Relaxation) -> Message | None:
     return Message(template, name=repr(owner.output))
 
 
-def _has_only_a_penalty(relaxation: Relaxation) -> bool:
+def _has_only_a_penalty(known: Known, relaxation: Relaxation) -> bool:
     """Round or not: a large value that no slope has led down to."""
     store, best = relaxation.store, relaxation.store.best
     if best is None or best.level < LEAST_PENALTY:
         return False
     if not store.slopes[store.is_value].any():
         return True
-    # The first two answers were flat, so the slopes are those of a throw that landed higher still.
-    first_slope = min(cut.call for cut in store.cuts if cut.is_value and cut.normal.any())
-    return best.looks_like_penalty and best.call + 1 < first_slope
+    if not best.looks_like_penalty:
+        return False
+    # A throw has landed higher still. The start is a true minimiser if the next one, beside it, has a slope.
+    values = [answer.objective for answer in known.evidence.answers if answer.objective]
+    sloped = [cut for cut in values if cut.normal.any()]
+    is_bottom = len(sloped) > 1 and len(values) == len(sloped) + 1
+    return not is_bottom and all(cut.call > best.call for cut in sloped)
 
 
 def _rests_on_flat_limits(proof: Proof) -> bool:

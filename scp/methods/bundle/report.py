@@ -19,7 +19,7 @@ def report_on(
 ) -> Report:
     relaxation, maximize = lookahead.relaxation, lookahead.known.evidence.settings.maximize
     mistake = lookahead.accuracy.mistake
-    reason = flatness(relaxation)
+    reason = flatness(lookahead.known, relaxation)
     if proof is None or reason is not None:
         return Report(
             Finding.CONTRADICTED if mistake else finding,
