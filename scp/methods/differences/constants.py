@@ -22,6 +22,8 @@ USUAL_BEND = 16
 PROOF_SHARE = 0.5
 #: Nothing cancels for a plane whose errors are magnified more than this. With six digits, few are.
 MOST_LEVERAGE = 1000
+#: Such a plane's error counts this many times: were it underrated, the level set would never outgrow it.
+TINY_PLANE_MARGIN = 4
 #: An overshoot of this many times the expected one is not the fault of differences.
 UNEXPLAINED = 5
 
@@ -35,6 +37,8 @@ FIRST_MULTIPLE = 4
 PATIENCE, PATIENCE_PER_VARIABLE = 2, 0.3
 #: The factor on that patience, when the doubled gap would be no success.
 LAST_PATIENCE = 4
+#: A proof that its review undoes counts as this share of a plane without gain. A few are usual.
+UNDONE_PROOF = 1 / 16
 #: A limit matters to a stencil if its edge lies within this many frames.
 LIMIT_REACH = 4
 #: A base that breaks a limit moves back so often, each time beyond the edge by this share of its violation.

@@ -24,6 +24,7 @@ from scp.methods.differences.constants import (
     MOST_TILTS,
     NOISE_MARGIN,
     PROOF_SHARE,
+    TINY_PLANE_MARGIN,
     USUAL_BEND,
 )
 from scp.methods.differences.entries import OBJECTIVE, Entry
@@ -84,7 +85,7 @@ class Plane:
         smaller than the ellipsoid, since its mere noise may be what closes the level set.
         """
         if (leverage := self._leverage(center, axes, arithmetic)) > MOST_LEVERAGE:
-            return self.overshoot(noise, center, axes, arithmetic, wary=True)
+            return TINY_PLANE_MARGIN * self.overshoot(noise, center, axes, arithmetic, wary=True)
         root, usual = math.sqrt(len(self.base) + 1), USUAL_BEND * noise
         cancelling = NOISE_MARGIN * noise / root + noise + min(max(self.bend, noise * 0), usual)
         kink = max(self.bend - usual, noise * 0) * root

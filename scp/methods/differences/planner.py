@@ -71,6 +71,8 @@ class Planner:
         agenda, reviewed = self.agenda, review(estimates, self.placement.frame)
         self.is_unsettled = reviewed.is_unsettled
         self.placement.reach_out(reviewed.reach)
+        if reviewed.reach and estimates.finding is Finding.OPEN:
+            estimates.aim.count_undone_proof()
         agenda.shelve_outdated()
         self.check(reviewed.suspect, estimates)
         if self.flats.look is not None:
