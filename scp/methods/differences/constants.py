@@ -22,7 +22,7 @@ USUAL_BEND = 16
 PROOF_SHARE = 0.5
 #: Nothing cancels for a plane whose errors are magnified more than this. With six digits, few are.
 MOST_LEVERAGE = 1000
-#: Such a plane's error counts this many times: were it underrated, the level set would never outgrow it.
+#: If such a plane is noisy, its error counts this many times, or the level set might never outgrow it.
 TINY_PLANE_MARGIN = 4
 #: An overshoot of this many times the expected one is not the fault of differences.
 UNEXPLAINED = 5

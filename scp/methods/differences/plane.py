@@ -85,7 +85,10 @@ class Plane:
         smaller than the ellipsoid, since its mere noise may be what closes the level set.
         """
         if (leverage := self._leverage(center, axes, arithmetic)) > MOST_LEVERAGE:
-            return TINY_PLANE_MARGIN * self.overshoot(noise, center, axes, arithmetic, wary=True)
+            # From exact values, nearly every plane is that small.
+            is_noisy = noise > (abs(self.value) + self.terms) * arithmetic.eps_to(0.75)
+            margin = TINY_PLANE_MARGIN if is_noisy else 1
+            return margin * self.overshoot(noise, center, axes, arithmetic, wary=True)
         root, usual = math.sqrt(len(self.base) + 1), USUAL_BEND * noise
         cancelling = NOISE_MARGIN * noise / root + noise + min(max(self.bend, noise * 0), usual)
         kink = max(self.bend - usual, noise * 0) * root
