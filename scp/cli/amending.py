@@ -8,15 +8,14 @@ import typer
 from typer import Argument, Option
 
 from scp.cli.arguments import Encoding, Mark, RunPath, decimal_mark, text_option
-from scp.cli.bounds import amended_bounds, bounds_from_table
 from scp.cli.changes import change_lines
 from scp.cli.display import naming_variables, note, say
-from scp.cli.limits import amended_limits, option_name
+from scp.cli.limits import amended_limits
 from scp.cli.results import message_of
-from scp.cli.variables import option_number
+from scp.cli.variables import amended_bounds, bounds_from_table, option_number
 from scp.formats.constraint_text import parse_constraint
 from scp.formats.reading import read_source
-from scp.formats.wording import counted, quoted
+from scp.formats.wording import counted, normalized, quoted
 from scp.problem.linear_rows import LinearRow, linear_rows
 from scp.problem.options import Options
 from scp.runs.revision import Change
@@ -61,7 +60,7 @@ def set_options(
     if max_calls is not None:
         given["max_calls"] = _budget(max_calls)
     if objective is not None:
-        given["objective"] = option_name(objective)
+        given["objective"] = normalized(objective)
     if convex is not None:
         given["convex"] = convex
     source = None if variables is None else read_source(variables, encoding, note)

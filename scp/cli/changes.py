@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from scp.cli.bounds import exact_bounds
 from scp.cli.limits import limit_lines
+from scp.cli.variables import exact_bounds
 from scp.formats.constraint_text import constraint_text
 from scp.problem.linear_rows import linear_rows
 from scp.problem.options import Options

@@ -5,7 +5,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from scp.cli.display import say, say_pairs
+from scp.cli.display import say, say_table
 from scp.cli.exit_codes import ExitCode
 from scp.cli.results import bound_text, noise_line, shown_digits, summary, why_estimated
 from scp.cli.writing import output_file
@@ -45,7 +45,7 @@ def check_run(run: Run, save: Path | None) -> ExitCode:
     on_grid = " of the grid" * bool(certificate.tree)
     claim = f"no feasible point{on_grid} has a value {'above' if options.maximize else 'below'} the bound"
     say(f"The certificate is valid: {claim if is_finite(bound) else f'no point{on_grid} is feasible'}.\n")
-    say_pairs(
+    say_table(
         [
             ("bound", bound_text(bound, options.maximize, digits)),
             ("value", number_text(result.fun, digits) if is_finite(result.fun) else "none"),
@@ -77,7 +77,7 @@ def _assumption(certificate: Certificate, options: Options) -> str:
 def _say_estimate(result: Result, options: Options) -> ExitCode:
     """Exact arithmetic cannot turn a guess into a proof."""
     say("There is no certificate to check: the bound is only an estimate.\n")
-    say_pairs(summary(result, options))
+    say_table(summary(result, options))
     say(f"\n{why_estimated(options)}")
     return ExitCode.UNFINISHED
 

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
@@ -13,7 +13,7 @@ from typer import Option
 from scp import cones
 from scp.cli.arguments import Encoding, Mark, RunPath, decimal_mark, text_option
 from scp.cli.display import naming_variables, note, say
-from scp.cli.limits import amended_limits, limit_lines, option_name, warn_of_variables
+from scp.cli.limits import amended_limits, limit_lines, warn_of_variables
 from scp.cli.results import message_of
 from scp.cli.variables import (
     Variable,
@@ -24,7 +24,7 @@ from scp.cli.variables import (
 )
 from scp.formats.constraint_text import constraint_text, parse_constraint
 from scp.formats.reading import read_source
-from scp.formats.wording import counted, listed
+from scp.formats.wording import counted, listed, normalized
 from scp.problem.linear_rows import linear_rows
 from scp.problem.options import Options
 from scp.problem.status import Status
@@ -89,10 +89,10 @@ def init(
     numbers = {"radius": radius, "rtol": rtol, "atol": atol, "noise": None if noise == "auto" else noise}
     labels = [variable.name for variable in table]
     rows = [row for text in constraint or () for row in parse_constraint(text, labels)]
-    options = {
+    options: dict[str, Any] = {
         "constraints": rows or (),
         "bounds": [[variable.lower, variable.upper] for variable in table],
-        "objective": option_name(objective),
+        "objective": objective and normalized(objective),
         "limits": amended_limits(None, limit or [], digits),
         "convex": convex,
         "resolution": steps if any(map(Decimal, steps)) else None,
@@ -105,12 +105,10 @@ def init(
         "digits": digits,
         "max_calls": max_calls,
         "seed": seed,
-        **{
-            name: option_number(f"--{name}", text, digits)
-            for name, text in numbers.items()
-            if text is not None
-        },
     }
+    for name, text in numbers.items():
+        if text is not None:
+            options[name] = option_number(f"--{name}", text, digits)
     x0_given = [variable.start for variable in table]
     with naming_variables(labels):
         run = Run.create(path, Options.of(x0_given, options, labels if variables else None))

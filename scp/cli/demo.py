@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scp.cli.display import say, say_pairs
+from scp.cli.display import say, say_table
 from scp.cli.results import bound_text, summary
 from scp.drivers import maximize
 from scp.problem.options import Options
@@ -40,7 +40,7 @@ class Assignment:
 def run_demo() -> Result:
     say(f"Maximising the Lagrangian dual of assigning {JOBS} jobs to {MACHINES} machines.\n")
     result = maximize(Assignment.generate().dual, np.zeros(MACHINES), bounds=[(0, None)] * MACHINES)
-    say_pairs(summary(result, Options(result.x, maximize=True)))
+    say_table(summary(result, Options(result.x, maximize=True)))
     if result.certificate is not None:
         proved = bound_text(result.certificate.check(), True, 12)
         answers = len(result.certificate.values)

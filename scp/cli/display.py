@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from rich.cells import cell_len
@@ -50,13 +50,8 @@ def show_warning(message: Warning | str, *_: object, **__: object) -> None:
     note(f"Warning: {for_command_line(message)}")
 
 
-def say_table(rows: list[list[str]]) -> None:
+def say_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [min(max(map(cell_len, column)), _WIDEST_COLUMN) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True))
         say("  ".join(cells).rstrip())
-
-
-def say_pairs(pairs: list[tuple[str, str]]) -> None:
-    width = min(max(cell_len(name) for name, _ in pairs), _WIDEST_COLUMN)
-    say("\n".join(f"{name}{' ' * (width - cell_len(name))}  {text}" for name, text in pairs))

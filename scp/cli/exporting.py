@@ -10,18 +10,16 @@ from typing import Any, TextIO
 import numpy as np
 
 from scp.arithmetic.exact import to_extended
-from scp.cli.output_columns import KINDS, Column, Headers
-from scp.cli.table_layout import OCCASIONAL, Layout
+from scp.cli.table_layout import KINDS, OCCASIONAL, Column, Headers, Layout
 from scp.cli.tables import MAX_COLUMNS, as_text_cell
 from scp.formats.reading import MAX_LINE_LENGTH
 from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.codec import pack, to_json
 from scp.problem.options import Options
 from scp.problem.reading import Named
-from scp.runs.evaluations import Evaluation, entries
-from scp.runs.naming import outputs_of
+from scp.runs.candidates import outputs_of
+from scp.runs.evaluations import Evaluation, entries, summands
 from scp.runs.run import Run
-from scp.runs.summands import summands
 from scp.runs.text import portable, printable
 
 #: Doubled quotation marks and the other cells must still fit into a line that `tell` reads.

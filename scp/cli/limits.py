@@ -1,6 +1,5 @@
 """The objective and the limits on outputs, as `init` and `set` take and show them."""
 
-import unicodedata
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -13,11 +12,6 @@ from scp.problem.options import Options
 from scp.problem.settings import read_settings
 
 _SIDES = ("lower", "upper")
-
-
-def option_name(text: str | None) -> str | None:
-    """An output's name, spelled as in `--limit`."""
-    return None if text is None else " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def amended_limits(

@@ -1,9 +1,9 @@
 """Live progress on a terminal, and one plain line a call elsewhere."""
 
-import itertools
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import takewhile
 from typing import Self
 
 from rich.console import Console
@@ -64,9 +64,7 @@ class Progress:
     def _explain(self, title: str, failure: str) -> None:
         """The cause, and the end of what the call left behind."""
         cause, *details = printable(failure).splitlines() or [""]
-        of_cause = list(itertools.takewhile(lambda line: not line.startswith("End of "), details))[
-            :_FAILURE_LINES
-        ]
+        of_cause = list(takewhile(lambda line: not line.startswith("End of "), details[:_FAILURE_LINES]))
         traces = details[len(of_cause) :]
         if len(traces) > _FAILURE_LINES:
             traces = ["...", *traces[-_FAILURE_LINES:]]

@@ -2,22 +2,33 @@
 
 import dataclasses
 import decimal
+import math
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from scp.arithmetic.exact import to_extended
 from scp.cli.changes import calls_text
-from scp.cli.display import say, say_pairs, say_table
-from scp.cli.outputs import HEADER, shown_outputs
+from scp.cli.display import say, say_table
+from scp.formats.limit_text import limit_text
 from scp.formats.wording import counted, for_command_line
 from scp.problem.options import Options
+from scp.problem.settings import read_settings
 from scp.problem.status import Status
 from scp.proof.certificate import Certificate
+from scp.runs.evaluations import entries
+from scp.runs.history import Number
 from scp.runs.text import is_finite, number_text, portable
 from scp.search import Result
+
+HEADER = ["output", "value", "limit", "binds", "price"]
+#: A limit without a price binds if the value is this near, as a share of the limit.
+_NEAR = Fraction(1, 100_000)
 
 _SHOWN_DIGITS = 12
 _SHOWN_OUTPUTS = 40
@@ -32,6 +43,79 @@ _REMEDIES = {
 _OTHER_DIGITS = (
     "Other --digits need a new run, which takes over with: scp-solver export OLD | scp-solver tell NEW"
 )
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How one output, or one entry of an array, stands at the best point."""
+
+    name: str
+    #: Counted from 0; None for a single number.
+    entry: int | None
+    value: Number
+    lower: Number
+    upper: Number
+    price: Any
+    #: Whether the point meets every limit, which for an equality is the solver's to judge.
+    is_feasible: bool
+
+    @property
+    def label(self) -> str:
+        return self.name if self.entry is None else f"{self.name}[{self.entry + 1}]"
+
+    @property
+    def is_limited(self) -> bool:
+        return is_finite(self.lower) or is_finite(self.upper)
+
+    @property
+    def state(self) -> str:
+        """The side that binds, "equal", "broken", or nothing."""
+        if not (self.is_limited and is_finite(self.value)):
+            return ""
+        if self.lower == self.upper and (self.is_feasible or self.value == self.lower):
+            return "equal"
+        if not self.lower <= self.value <= self.upper:
+            return "broken"
+        is_lower = self.value - self.lower < self.upper - self.value
+        side, limit = ("lower", self.lower) if is_lower else ("upper", self.upper)
+        return side if self.price or abs(Fraction(self.value - limit)) <= _NEAR * abs(Fraction(limit)) else ""
+
+    def cells(self, digits: int) -> list[str]:
+        return [
+            self.label,
+            number_text(self.value, digits),
+            limit_text(self.label, self.lower, self.upper) if self.is_limited else "",
+            self.state,
+            number_text(self.price, 6) if self.is_limited and self.price is not None else "",
+        ]
+
+
+def _standings(result: Result, options: Options) -> Iterator[Standing]:
+    """The objective, then the limited outputs, then the others."""
+    told, limits, prices = result.outputs or {}, read_settings(options).limits, result.prices or {}
+    for name in dict.fromkeys(name for name in (options.objective, *limits, *told) if name in told):
+        assert name is not None
+        values = entries(told[name])
+        columns = (*limits.get(name, (-math.inf, math.inf)), prices.get(name))
+        lower, upper, price = (
+            np.broadcast_to(np.array(entries(each), object), len(values)) for each in columns
+        )
+        for index, value in enumerate(values):
+            entry = index if np.ndim(told[name]) else None
+            low, high = to_extended(lower[index]), to_extended(upper[index])
+            yield Standing(name, entry, to_extended(value), low, high, price[index], is_finite(result.fun))
+
+
+def shown_outputs(result: Result, options: Options, most: int) -> tuple[list[Standing], int]:
+    """At most this many in their order, and how many are left out. Single numbers and binding ones stay."""
+    every = list(_standings(result, options))
+
+    def rank(index: int) -> tuple[bool, ...]:
+        each = every[index]
+        return each.name != options.objective, not each.state, each.entry is not None, not each.is_limited
+
+    kept = sorted(sorted(range(len(every)), key=rank)[:most])
+    return [every[index] for index in kept], len(every) - len(kept)
 
 
 def bound_text(bound: Any, maximize: bool, digits: int) -> str:
@@ -104,11 +188,11 @@ def say_result(
     path: Path | None = None,
 ) -> None:
     waiting = [("pending", counted(pending, "question"))] if pending else []
-    say_pairs(summary(result, options, retracted) + waiting)
+    say_table(summary(result, options, retracted) + waiting)
     if result.x is not None:
         say("" if is_finite(result.fun) else "\nNo point so far meets every limit. This one comes nearest:")
         numbers = [number_text(entry, shown_digits(options.digits)) for entry in result.x]
-        say_pairs(list(zip(options.labels, numbers, strict=True)))
+        say_table(list(zip(options.labels, numbers, strict=True)))
     standings, more = shown_outputs(result, options, _SHOWN_OUTPUTS)
     if standings:
         say("")

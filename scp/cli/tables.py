@@ -17,6 +17,7 @@ MAX_LINES_ABOVE_HEADER = 100
 MAX_COLUMNS = 100_000
 # What people, R and spreadsheets write into a cell that has no number, in lower case.
 BLANKS = frozenset({"", "-", "–", "—", "none", "null", "na", "n/a", "#n/a"})
+ABSENT = BLANKS | {"nan"}  # MATLAB has no empty number
 _DELIMITERS = ",;\t| "
 _FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\n]")
 
@@ -29,7 +30,7 @@ def as_text_cell(text: str) -> str:
     return f"'{text}" if _FORMULA_START.match(text) else text
 
 
-def from_text_cell(cell: str) -> str:
+def _from_text_cell(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA_START.match(cell) else cell
 
 
@@ -53,6 +54,13 @@ class Row:
             return self.notation.parse(self.cells.get(role, ""), digits)
         except ValueError as error:
             raise ValueError(f"{self.at(role)}: {error}") from None
+
+    def has(self, *roles: str) -> bool:
+        """Whether any of these cells is filled."""
+        return any(self.cells.get(role, "").lower() not in ABSENT for role in roles)
+
+    def number_or_zero(self, role: str, digits: int | None) -> float | str:
+        return self.number(role, digits) if self.has(role) else 0
 
 
 class Table:
@@ -136,7 +144,9 @@ class Table:
                         f"{self._source.at(number)}: more than the limit of {MAX_COLUMNS:,} columns"
                     )
                 text = line.lstrip("# ") if line.startswith("#") else line  # numpy.savetxt's header
-                header = [from_text_cell(cell.strip()) for cell in next(_split([text], delimiter, False), [])]
+                header = [
+                    _from_text_cell(cell.strip()) for cell in next(_split([text], delimiter, False), [])
+                ]
                 columns, doubt = self._match(header)
                 if not (lacking := lacks(columns)):
                     if doubt:
@@ -176,7 +186,7 @@ class Table:
                 if filled and not is_comment and cells != self._header:
                     self._check_width(line, cells, width)
                     by_role = {role: cells[index] for role, index in columns.items() if index < len(cells)}
-                    yield line, {role: from_text_cell(cell) for role, cell in by_role.items() if cell}
+                    yield line, {role: _from_text_cell(cell) for role, cell in by_role.items() if cell}
                 line = self._header_line + reader.line_num + 1
         except csv.Error as error:
             raise ValueError(f"{self._source.at(line)}: a quotation mark is out of place ({error})") from None

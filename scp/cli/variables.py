@@ -1,4 +1,4 @@
-"""The variables of a run, with their bounds, steps and scales, from a table or from the command line."""
+"""The variables of a run, with their bounds, steps and scales, as `init` and `set` take them."""
 
 import difflib
 import math
@@ -7,13 +7,22 @@ import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from fractions import Fraction
+from typing import Any
 
+import numpy as np
+
+from scp.arithmetic.exact import to_extended, to_fraction
 from scp.cli.tables import BLANKS, Row, Table
 from scp.formats.numerals import parse_number
 from scp.formats.reading import Source
-from scp.formats.wording import listed, quoted
+from scp.formats.wording import listed, normalized, quoted
+from scp.problem.options import Options
 from scp.problem.settings import MAX_VARIABLES
-from scp.runs.text import printable
+from scp.runs.evaluations import entries
+from scp.runs.history import Number as Exact
+from scp.runs.revision import Revision
+from scp.runs.text import number_text, printable
 
 MAX_NAME_LENGTH = 200
 
@@ -45,14 +54,14 @@ class Variable:
     def checked(self, place: str) -> "Variable":
         if not Decimal(self.start).is_finite():
             raise ValueError(f"{place}: the start must be finite, not {self.start}")
-        check_bounds(self.lower, self.upper, place)
+        _check_bounds(self.lower, self.upper, place)
         step = Decimal(self.resolution or 0)
         if not step.is_finite() or step < 0:
             raise ValueError(f"{place}: the resolution must be a positive step, or 0, not {self.resolution}")
         return self
 
 
-def check_bounds(low: Number | None, high: Number | None, place: str) -> None:
+def _check_bounds(low: Number | None, high: Number | None, place: str) -> None:
     lower, upper = Decimal("-inf" if low is None else low), Decimal("inf" if high is None else high)
     if lower.is_nan() or upper.is_nan() or lower == math.inf or upper == -math.inf:
         raise ValueError(f"{place}: no number lies between the limits {lower} and {upper}")
@@ -69,7 +78,7 @@ def read_variables(
     _refuse_misspelt(table)
     variables: dict[str, Variable] = {}
     for row in table.rows(text_roles={"name", "scale"}, decimal=decimal):
-        name = printable(" ".join(unicodedata.normalize("NFC", row.cells.get("name", "")).split()))
+        name = printable(normalized(row.cells.get("name", "")))
         if not 0 < len(name) <= MAX_NAME_LENGTH:
             raise ValueError(f"{row.place}: a variable needs a name of 1 to {MAX_NAME_LENGTH} characters")
         if name in variables:
@@ -124,7 +133,7 @@ def variables_from_options(
     starts = [option_number("--x0", item, digits) for item in _items(x0)]
     labels = [f"x{index + 1}" for index in range(len(starts))]
     lows, highs = (
-        option_numbers(option, text or "", labels, digits)
+        _option_numbers(option, text or "", labels, digits)
         for option, text in (("--lower", lower), ("--upper", upper))
     )
     return [
@@ -138,7 +147,7 @@ def with_steps_and_scales(
 ) -> list[Variable]:
     """The variables after `--resolution` and `--log`, which go before what a table says."""
     labels = [variable.name for variable in variables]
-    steps = {} if resolution is None else option_numbers("--resolution", resolution, labels, digits)
+    steps = {} if resolution is None else _option_numbers("--resolution", resolution, labels, digits)
     logs = {index for text in log for index in _named_variables("--log", text, labels)}
     changed = (
         replace(each, resolution=steps.get(index, each.resolution), is_log=each.is_log or index in logs)
@@ -153,10 +162,10 @@ def _named_variables(option: str, text: str, labels: list[str]) -> list[int]:
         return [labels.index(text)]
     if text.lower() == "all":
         return list(range(len(labels)))
-    return [index_of(name.strip(), labels, option) for name in text.split(",")]
+    return [_index_of(name.strip(), labels, option) for name in text.split(",")]
 
 
-def index_of(name: str, labels: list[str], place: str) -> int:
+def _index_of(name: str, labels: list[str], place: str) -> int:
     if name not in labels:
         raise ValueError(f"{place}: there is no variable {quoted(name)}; the run has {listed(labels)}")
     return labels.index(name)
@@ -166,7 +175,9 @@ def _items(text: str) -> list[str]:
     return re.split(r"\s*,\s*|\s+", text.strip().strip("[]()").strip())
 
 
-def option_numbers(option: str, text: str, labels: list[str], digits: int | None) -> dict[int, Number | None]:
+def _option_numbers(
+    option: str, text: str, labels: list[str], digits: int | None
+) -> dict[int, Number | None]:
     """By the variable's index, from one number for each, one for all, or some as NAME=NUMBER."""
 
     def number(item: str) -> Number | None:
@@ -181,7 +192,7 @@ def option_numbers(option: str, text: str, labels: list[str], digits: int | None
     while text := text.strip(", "):
         if (match := re.match(r"(.+?)\s*=\s*([^,\s]+)", text)) is None:
             raise ValueError(f"{option}: expected NAME=NUMBER, not {quoted(text)}")
-        numbers[index_of(unicodedata.normalize("NFC", match[1]), labels, option)] = number(match[2])
+        numbers[_index_of(unicodedata.normalize("NFC", match[1]), labels, option)] = number(match[2])
         text = text[match.end() :]
     return numbers
 
@@ -191,3 +202,67 @@ def option_number(option: str, text: str, digits: int | None) -> Number:
         return parse_number(text, digits)
     except ValueError as error:
         raise ValueError(f"{option}: {error}") from None
+
+
+def bound_sides(options: Options) -> tuple[list[Any], list[Any]]:
+    """Each variable's lower bound, and its upper one, as they were given."""
+    bounds = options.bounds
+    if hasattr(bounds, "lb"):
+        bounds = np.column_stack([bounds.lb, bounds.ub])
+    pairs = np.broadcast_to(np.array(bounds, dtype=object), (len(options.labels), 2))
+    return pairs[:, 0].tolist(), pairs[:, 1].tolist()
+
+
+def exact_bounds(options: Options) -> tuple[list[Exact], list[Exact]]:
+    """The lower bounds and the upper ones, infinite where there is none."""
+    lower, upper = (
+        [missing if entries(bound)[0] is None else to_extended(entries(bound)[0]) for bound in side]
+        for side, missing in zip(bound_sides(options), (-math.inf, math.inf), strict=True)
+    )
+    return lower, upper
+
+
+def steps_and_scales(options: Options) -> tuple[list[Fraction], list[bool]]:
+    """Each variable's step, or 0, and whether it is searched in its logarithm."""
+    revision = Revision(options)
+    return list(revision.settings.resolution or [Fraction(0)] * len(revision.logs)), revision.logs
+
+
+def amended_bounds(options: Options, lower: str | None, upper: str | None) -> list[list[Any]]:
+    """The run's bounds after `--lower` and `--upper`, which list all, or some as NAME=NUMBER."""
+    sides = bound_sides(options)
+    for option, text, side in zip(("--lower", "--upper"), (lower, upper), sides, strict=True):
+        if text is not None and not text.strip():
+            raise ValueError(f"{option} is empty; for no limits, write {option} none")
+        if text is not None:
+            for index, bound in _option_numbers(option, text, options.labels, options.digits).items():
+                side[index] = bound
+    return _checked_pairs(options, *sides)
+
+
+def bounds_from_table(source: Source, options: Options, decimal: str | None) -> list[list[Any]]:
+    """The run's bounds, with those in the table replaced. The starts have had their use."""
+    lower, upper = bound_sides(options)
+    steps, logs = steps_and_scales(options)
+    variables, columns = read_variables(source, options.digits, decimal, needs_starts=False)
+    for variable in variables:
+        index = _index_of(variable.name, options.labels, source.name)
+        fixed = {"resolution": to_fraction(str(variable.resolution or 0)), "scale": variable.is_log}
+        for column, own in (("resolution", steps[index]), ("scale", logs[index])):
+            if column in columns and fixed[column] != own:
+                raise ValueError(f"{source.name}: the {column} of {variable.name} cannot change during a run")
+        if "lower" in columns:
+            lower[index] = variable.lower
+        if "upper" in columns:
+            upper[index] = variable.upper
+    return _checked_pairs(options, lower, upper)
+
+
+def _checked_pairs(options: Options, lower: list[Any], upper: list[Any]) -> list[list[Any]]:
+    for label, low, high in zip(options.labels, lower, upper, strict=True):
+        _check_bounds(_as_text(low), _as_text(high), label)
+    return [list(pair) for pair in zip(lower, upper, strict=True)]
+
+
+def _as_text(bound: Any) -> Number | None:
+    return bound if bound is None or isinstance(bound, float | str) else number_text(bound, 17)

@@ -11,6 +11,7 @@ from scp.problem.answers import Failure, Separator, Sum, Value
 from scp.problem.options import Options
 from scp.problem.reading import Named
 from scp.runs.evaluations import Evaluation, Part
+from scp.runs.revision import needed_outputs
 
 _SYNONYMS = {"gradient": "subgradient", "supergradient": "subgradient"}
 _FORMS = '{"value": v, "subgradient": [...]}, {"separator": [...], "depth": a} or {"failure": "why"}'
@@ -27,17 +28,17 @@ def parse_answer(item: Any, options: Options, place: str = "") -> Evaluation:
         raise ValueError('the answer has "outputs", and the run was not made with `init --objective`')
     if not parts:
         raise ValueError(f"no answer here; expected {_FORMS if options.objective is None else _NAMED_FORMS}")
-    if options.objective is not None and any(isinstance(part, Value | Sum) for part in parts):
-        _check_has_outputs(parts, options)
+    is_named = any(isinstance(part, dict) for part in parts)
+    if (
+        options.objective is not None
+        and not is_named
+        and any(isinstance(part, Value | Sum) for part in parts)
+    ):
+        raise ValueError(
+            f'the answer has no "outputs", but the run optimises the output {quoted(options.objective)}'
+        )
     x = _vector(fields, "x", options) if "x" in fields else None
     return Evaluation(parts, x, question_id(fields["id"]) if "id" in fields else None, place)
-
-
-def needed_outputs(options: Options) -> list[str]:
-    """The objective, and then the limited outputs in the order given."""
-    return (
-        [] if options.objective is None else list(dict.fromkeys([options.objective, *(options.limits or ())]))
-    )
 
 
 def question_id(text: Any) -> int:
@@ -73,22 +74,13 @@ def _parts_of_answer(fields: dict[str, Any], options: Options) -> list[Part]:
     return [_outputs(fields["outputs"], options), *others]
 
 
-def _check_has_outputs(parts: list[Part], options: Options) -> None:
-    if not any(isinstance(part, dict) for part in parts):
-        raise ValueError(
-            f'the answer has no "outputs", but the run optimises the output {quoted(options.objective or "")}'
-        )
-
-
 def _outputs(entries: dict[str, Any], options: Options) -> Named:
     """An output that the run does not need is kept only if it is numbers."""
     needed = needed_outputs(options)
     outputs: Named = {}
     for name, item in entries.items():
         try:
-            output = _output(
-                item, options, needs_slopes=name == options.objective and not options.values_only
-            )
+            output = _output(item, options, is_objective=name == options.objective)
         except NotFiniteError as error:
             output = Failure(f"{name}: {error}")
         except ValueError as error:
@@ -100,7 +92,7 @@ def _outputs(entries: dict[str, Any], options: Options) -> Named:
     return outputs
 
 
-def _output(item: Any, options: Options, needs_slopes: bool) -> Value | Sum | Failure:
+def _output(item: Any, options: Options, is_objective: bool) -> Value | Sum | Failure:
     fields = _fields(item) if isinstance(item, dict) else {"value": item}
     if fields.get("failure") or ("parts" in fields and "value" not in fields):
         output, *others = _parts(fields, options)
@@ -115,16 +107,14 @@ def _output(item: Any, options: Options, needs_slopes: bool) -> Value | Sum | Fa
     ]
     if not values:
         raise ValueError("it is empty")
-    if needs_slopes and "subgradient" not in fields:
+    if is_objective and not options.values_only and "subgradient" not in fields:
         raise ValueError('it has no "subgradient", and the run was not made with `init --values-only`')
     error = _scalar(fields, "error", options)
-    if not is_array:
-        return Value(
-            values[0], _vector(fields, "subgradient", options) if "subgradient" in fields else None, error
-        )
-    return Value(
-        values, _rows(fields["subgradient"], len(values), options) if "subgradient" in fields else None, error
-    )
+    if "subgradient" not in fields:
+        return Value(values if is_array else values[0], None, error)
+    if is_array:
+        return Value(values, _rows(fields["subgradient"], len(values), options), error)
+    return Value(values[0], _vector(fields, "subgradient", options), error)
 
 
 def _rows(rows: Any, count: int, options: Options) -> list[list[Any]]:

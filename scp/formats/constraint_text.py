@@ -3,7 +3,6 @@
 import difflib
 import itertools
 import re
-import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -11,11 +10,13 @@ from typing import NoReturn
 
 from rich.cells import cell_len
 
-from scp.formats.wording import listed, quoted
+from scp.formats.wording import listed, normalized, quoted
 from scp.problem.inputs import LARGEST_COORDINATE
 from scp.problem.linear_rows import LinearRow
 from scp.runs.text import number_text, printable
 
+#: Of the numbers in a constraint or a limit, as it is shown.
+DIGITS = 12
 _MAX_NESTING = 50
 _MAX_EXPONENT = 1000
 _CONTEXT = 35  # characters shown on each side of a fault
@@ -23,6 +24,7 @@ _CONTEXT = 35  # characters shown on each side of a fault
 _NUMBER = re.compile(r"(?P<mantissa>\d+\.?\d*|\.\d+)(?:[eEdD](?P<exponent>[+-]?\d+))?", re.ASCII)
 _WORD = re.compile(r"\w+")
 RELATIONS = {"<=": "<=", "=<": "<=", "≤": "<=", ">=": ">=", "=>": ">=", "≥": ">=", "==": "=", "=": "="}
+MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 _SIGNS = {"+": 1, "-": -1, "−": -1, "–": -1}
 _TIMES = ("*", "×", "·")
 _FOR_OUTPUTS = "To limit an output of the simulator, use --limit"
@@ -36,14 +38,14 @@ def parse_constraint(text: str, names: Sequence[str]) -> list[LinearRow]:
     return _Parser(text, names).constraint()
 
 
-def constraint_text(row: LinearRow, names: Sequence[str], digits: int = 12) -> str:
+def constraint_text(row: LinearRow, names: Sequence[str]) -> str:
     text = ""
     for index, weight in sorted(row.terms.items()):
-        factor = "" if abs(weight) == 1 else f"{number_text(abs(weight), digits)}*"
+        factor = "" if abs(weight) == 1 else f"{number_text(abs(weight), DIGITS)}*"
         name = names[index] if names[index].isidentifier() else f'"{names[index]}"'
         sign = (" - " if weight < 0 else " + ") if text else "-" * (weight < 0)
         text += f"{sign}{factor}{name}"
-    return f"{text or 0} {row.relation} {number_text(row.limit, digits)}"
+    return f"{text or 0} {row.relation} {number_text(row.limit, DIGITS)}"
 
 
 def _combined(first: Linear, second: Linear, factor: Fraction | int) -> Linear:
@@ -60,7 +62,7 @@ class _Parser:
     """Recursive descent: a constraint relates sums, a sum adds products, and a product has factors."""
 
     def __init__(self, text: str, names: Sequence[str]) -> None:
-        self._text = printable(" ".join(unicodedata.normalize("NFC", text).split()))
+        self._text = printable(normalized(text))
         self._indices = {name: index for index, name in enumerate(names)}
         self._at = self._nesting = 0
 
@@ -76,7 +78,7 @@ class _Parser:
 
     def _row(self, left: Linear, right: Linear, relation: str) -> LinearRow:
         if _is_constant(left):
-            left, right, relation = right, left, {"<=": ">=", ">=": "<=", "=": "="}[relation]
+            left, right, relation = right, left, MIRRORED[relation]
         difference = _combined(left, right, -1)
         if _is_constant(difference):
             self._fail("no variable is left in this constraint", at=0)
@@ -191,11 +193,8 @@ class _Parser:
     def _fail_for_name(self, name: str) -> NoReturn:
         by_case = {known.casefold(): known for known in self._indices}
         close = difflib.get_close_matches(name.casefold(), by_case, n=1, cutoff=0.7)
-        hint = (
-            f"did you mean {quoted(by_case[close[0]])}?"
-            if close
-            else f"the run has {listed([*self._indices])}"
-        )
+        every = listed([*self._indices])
+        hint = f"did you mean {quoted(by_case[close[0]])}?" if close else f"the run has {every}"
         self._fail(f"there is no variable {quoted(name)}; {hint}\n{_FOR_OUTPUTS}")
 
     def _fail_after_a_term(self, expected: str) -> NoReturn:

@@ -2,18 +2,16 @@
 
 import math
 import re
-import unicodedata
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from scp.formats.constraint_text import RELATIONS
+from scp.formats.constraint_text import DIGITS, MIRRORED, RELATIONS
 from scp.formats.numerals import parse_number
-from scp.formats.wording import quoted
+from scp.formats.wording import normalized, quoted
 from scp.runs.text import is_finite, number_text, printable
 
 _RELATION = re.compile(f"({'|'.join(RELATIONS)})")
-_MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 _IN_QUOTES = re.compile(r"""(["'])(.+)\1""")
 # Names such as v(out), cost[USD] and von-mises are common, so only these signs show a formula.
 _FORMULA = re.compile(r"^[-+−.\d]|[+*^|×·]|\s[-−/]|[-−/][\s\d.]+$|[-−/]\s|^abs\(")
@@ -29,17 +27,17 @@ class Limit(NamedTuple):
 
 
 def parse_limit(text: str) -> Limit:
-    text = printable(" ".join(unicodedata.normalize("NFC", text).split()))
+    text = printable(normalized(text))
     try:
         return _limit(text)
     except ValueError as error:
         raise ValueError(f"--limit {quoted(text)}: {error}") from None
 
 
-def limit_text(name: str, lower: Any, upper: Any, digits: int = 12) -> str:
+def limit_text(name: str, lower: Any, upper: Any) -> str:
     name = f'"{name}"' if _FORMULA.search(name) else name
     low, high = (
-        number_text(side, digits) if side is not None and is_finite(side) else None for side in (lower, upper)
+        number_text(side, DIGITS) if side is not None and is_finite(side) else None for side in (lower, upper)
     )
     if low is None:
         return f"{name} <= {high or 'inf'}"
@@ -60,7 +58,7 @@ def _limit(text: str) -> Limit:
 
     place = 1 if len(sides) == 3 or _is_number(sides[0]) else 0
     name = _name(sides[place])
-    before = [(_MIRRORED[relations[0]], sides[0])] if place else []
+    before = [(MIRRORED[relations[0]], sides[0])] if place else []
     after = zip(relations[place:], sides[place + 1 :], strict=True)
     numbers = {relation: _number(side) for relation, side in (*before, *after)}
     lower = numbers.get("=", numbers.get(">=", -math.inf))

@@ -75,7 +75,7 @@ class Notation:
             if ("," in cell and "," not in seen) or ("." in cell and "." not in seen):
                 cell = _tidy(cell)
                 if not _MAYBE_THOUSANDS.fullmatch(cell):
-                    readings = [mark for mark in ".," if cls(mark)._reads(cell)]
+                    readings = [mark for mark in ".," if cls(mark).reads(cell)]
                     if len(readings) == 1:
                         seen.setdefault(readings[0], (line, cell))
         if len(seen) == 2:
@@ -88,7 +88,7 @@ class Notation:
         mark = next(iter(seen), "," if delimiter == ";" else ".")
         return cls(mark, doubted="," if mark == "." else ".")
 
-    def _reads(self, cell: str) -> bool:
+    def reads(self, cell: str) -> bool:
         try:
             self.parse(cell, digits=1)
         except ValueError:

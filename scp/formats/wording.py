@@ -1,5 +1,6 @@
 """The pieces that messages are made of."""
 
+import unicodedata
 from collections.abc import Sequence
 
 from scp.problem.messages import worded
@@ -40,3 +41,8 @@ def listed(names: Sequence[str]) -> str:
 
 def quoted(text: str) -> str:
     return f'"{text}"' if len(text) <= 40 else f'"{text[:37]}..."'
+
+
+def normalized(text: str) -> str:
+    """With one spelling of each accent and single spaces, so that names compare as they look."""
+    return " ".join(unicodedata.normalize("NFC", text).split())

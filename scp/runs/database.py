@@ -7,14 +7,17 @@ processes need no shared memory.
 
 from __future__ import annotations
 
+import errno
+import os
 import sqlite3
+import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path, PurePath
 
 from scp.migrations import run_format_2, run_format_3
-from scp.runs import locks
 
 FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"SCPr")
@@ -79,6 +82,14 @@ CREATE TABLE snapshot (
     checksum INTEGER NOT NULL
 )
 """
+
+#: For file systems that cannot lock, as on some clusters.
+_NO_LOCKS_SWITCH = "SCP_NO_FILE_LOCKS"
+_NO_LOCKS_ADVICE = (
+    "is on a file system without working locks. Move it to a local disk; or, if only one process at a "
+    f"time will use it, set the environment variable {_NO_LOCKS_SWITCH}=1."
+)
+_LOCKS_UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 class RunFileError(OSError):
@@ -145,7 +156,7 @@ def address_of(path: PurePath) -> str:
     address = path.as_uri()
     if not address.startswith("file:///"):
         address = address.replace("file://", "file:////", 1)
-    return f"{address}?mode=rw{locks.sqlite_option()}"
+    return f"{address}?mode=rw{_locking_option()}"
 
 
 @contextmanager
@@ -176,8 +187,8 @@ def _begin(connection: sqlite3.Connection, path: Path, write: bool) -> None:
             return
         except sqlite3.OperationalError as error:
             is_busy = _primary_code(error) == sqlite3.SQLITE_BUSY
-            if _code(error) in _LOCK_ERRORS or (is_busy and locks.are_missing(path.parent)):
-                raise RunFileError(f"{path} {locks.ADVICE}") from error
+            if _code(error) in _LOCK_ERRORS or (is_busy and _lacks_locks(path.parent)):
+                raise RunFileError(f"{path} {_NO_LOCKS_ADVICE}") from error
             if not is_busy or time.monotonic() > deadline:
                 raise
             connection.rollback()
@@ -205,3 +216,28 @@ def _explained(path: Path, error: sqlite3.Error) -> RunFileError:
     if _primary_code(error) == sqlite3.SQLITE_CORRUPT or str(error).startswith(_ALTERED_SCHEMA):
         return damaged(path, error)
     return RunFileError(f"{path} {problem or f'cannot be used: SQLite reports {str(error)!r}.'}")
+
+
+def locks_are_off() -> bool:
+    return os.environ.get(_NO_LOCKS_SWITCH, "0") not in ("", "0")
+
+
+def _locking_option() -> str:
+    """What a database's address needs if the user has turned locks off."""
+    if not locks_are_off():
+        return ""
+    return "&vfs=win32-none" if sys.platform == "win32" else "&vfs=unix-none"
+
+
+def _lacks_locks(folder: Path) -> bool:
+    """SQLite reports ENOLCK as another process's lock, so this tries to lock a file that nobody else has."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in _LOCKS_UNSUPPORTED
+    return False

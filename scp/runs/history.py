@@ -24,7 +24,8 @@ class History:
     calls: list[int]
     best: list[Number]
     bound: list[Number]
-    failures: list[tuple[int, str]]
+    #: The calls that failed.
+    failures: list[int]
     #: The numbers of calls after which the problem or its answers were changed.
     amended: list[int]
     #: Of the last bound.
@@ -61,11 +62,9 @@ class History:
                     value = feasible_value(told, run.options.objective)
                     if value is not None and not candidates.include(told):
                         history.outside.append((row.number, value))
-            if (
-                '"failure"' in row.answer
-                and (reason := failure_of(row.evaluation(), run.revision.as_of(row.number))) is not None
-            ):
-                history.failures.append((row.number, reason))
+            may_have_failed, then = '"failure"' in row.answer, run.revision.as_of(row.number)
+            if may_have_failed and failure_of(row.evaluation(), then) is not None:
+                history.failures.append(row.number)
         return history
 
     def log_gaps(self) -> list[float]:

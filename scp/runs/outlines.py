@@ -75,22 +75,17 @@ def _outline(localizer: Any) -> list[Point]:
 
     Evenly spaced directions would put nearly all their points at the two tips of a thin localizer.
     """
-    corners = [_exact(localizer.support(np.array(direction))) for direction in _compass()]
+
+    def farthest(direction: list[float]) -> Point:
+        return _exact(localizer.support(np.array(direction)))
+
+    angles = [0.1 + quarter * math.pi / 2 for quarter in range(4)]  # off the axes, which sides often follow
+    corners = [farthest([math.cos(angle), math.sin(angle)]) for angle in angles]
     while len(corners) < _SIDES:
         refined = []
         for start, end in zip(corners, corners[1:] + corners[:1], strict=True):
             normal = (end[1] - start[1], start[0] - end[0])
             size = max(map(abs, normal))
-            beyond = (
-                _exact(localizer.support(np.array([float(part / size) for part in normal])))
-                if size
-                else start
-            )
-            refined += [start, beyond]
+            refined += [start, farthest([float(part / size) for part in normal]) if size else start]
         corners = refined
     return corners
-
-
-def _compass() -> list[tuple[float, float]]:
-    angles = [0.1 + quarter * math.pi / 2 for quarter in range(4)]  # off the axes, which sides often follow
-    return [(math.cos(angle), math.sin(angle)) for angle in angles]

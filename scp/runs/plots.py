@@ -186,7 +186,7 @@ def _axes_against_calls(history: History) -> Axes:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
-    if failed := [call for call, _ in history.failures][:: len(history.failures) // 1000 + 1]:
+    if failed := history.failures[:: len(history.failures) // 1000 + 1]:
         along_the_bottom = axes.get_xaxis_transform()
         axes.plot(failed, [0.02] * len(failed), "|", color=RED, transform=along_the_bottom, label="failure")
     for after in history.amended:

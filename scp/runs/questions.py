@@ -7,15 +7,23 @@ that process lives, so a run that was killed asks its interrupted question again
 from __future__ import annotations
 
 import json
+import os
+import platform
 import sqlite3
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import psutil
+
 from scp.problem.codec import pack_vector, to_json, unpack
 from scp.runs import database
 from scp.runs.answer_log import checksum
-from scp.runs.holders import is_held, this_process
+
+# A process on another machine cannot be looked up. It counts as dead after this long a silence.
+LEASE_SECONDS = 60
+# The place of `starttime` in /proc/PID/stat, counted from the field after the name.
+_START_TICKS = 19
 
 
 class NoFreePointError(ValueError):
@@ -81,7 +89,7 @@ def pending(connection: sqlite3.Connection, path: Path, ignoring: str | None = N
     held = [
         question
         for question, holder, last_seen in rows
-        if (ignoring is None or holder != ignoring) and is_held(holder, last_seen)
+        if (ignoring is None or holder != ignoring) and _is_held(holder, last_seen)
     ]
     return [Question(question, look_up(connection, path, question)[0]) for question in sorted(held)]
 
@@ -89,3 +97,35 @@ def pending(connection: sqlite3.Connection, path: Path, ignoring: str | None = N
 def renew(connection: sqlite3.Connection) -> None:
     query = "UPDATE questions SET time = ? WHERE answer IS NULL AND holder = ?"
     connection.execute(query, (time.time(), this_process()))
+
+
+def this_process() -> str:
+    return to_json([platform.node(), os.getpid(), _start_mark(os.getpid())])
+
+
+def _start_mark(process_id: int) -> str | float:
+    """What tells a process from a later one with its id. On Linux, `create_time` moves with the clock."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        after_name = Path(f"/proc/{process_id}/stat").read_bytes().rpartition(b")")[2].split()
+    except OSError:
+        return psutil.Process(process_id).create_time()
+    return f"{boot} {int(after_name[_START_TICKS])}"
+
+
+def _is_held(holder: str | None, last_seen: float) -> bool:
+    """Whether the process that holds a question still lives."""
+    if holder is None:
+        return True
+    try:
+        machine, process_id, started = json.loads(holder)
+        if machine != platform.node():
+            return time.time() - last_seen < LEASE_SECONDS
+        process = psutil.Process(process_id)
+        if isinstance(started, str):
+            is_same = _start_mark(process_id) == started
+        else:
+            is_same = abs(process.create_time() - started) < 2
+        return is_same and process.status() != psutil.STATUS_ZOMBIE
+    except (psutil.Error, ValueError, TypeError):
+        return False

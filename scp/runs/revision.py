@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -29,6 +29,11 @@ AMENDABLE = (
 )
 
 
+def needed_outputs(terms: Options | Settings) -> list[str]:
+    """The objective, and then the limited outputs in the order given. Settings leave out infinite limits."""
+    return [] if terms.objective is None else list(dict.fromkeys([terms.objective, *(terms.limits or ())]))
+
+
 @dataclass(frozen=True)
 class Change:
     """New values of some options, calls that are set aside, and calls that count again."""
@@ -46,12 +51,7 @@ class Change:
 
     def to_json(self) -> str:
         options = {name: pack(value) for name, value in self.options.items()}
-        fields = {
-            "options": options,
-            "retract": self.retract,
-            "restore": self.restore,
-            "vouches": self.vouches,
-        }
+        fields = vars(self) | {"options": options}
         return to_json({name: content for name, content in fields.items() if content})
 
     @classmethod
@@ -88,9 +88,6 @@ class Revision:
         return max(self.inherited, self.restart.after if self.restart else 0)
 
     def with_all(self, amendments: Iterable[Amendment]) -> Revision:
-        return [self, *self.each_after(amendments)][-1]
-
-    def each_after(self, amendments: Iterable[Amendment]) -> Iterator[Revision]:
         revision = self
         for amendment in amendments:
             change = Change.from_json(amendment.change)
@@ -103,7 +100,7 @@ class Revision:
                 change.vouches if "limits" in change.options else revision.vouched,
                 revision,
             )
-            yield revision
+        return revision
 
     def allows(self, x: Any) -> bool:
         """Whether the point meets the bounds and the linear constraints."""
@@ -128,9 +125,7 @@ class Revision:
 
     @property
     def needed_outputs(self) -> list[str]:
-        """The objective and the limited outputs."""
-        objective = self.settings.objective
-        return [] if objective is None else list(dict.fromkeys([objective, *self.settings.limits]))
+        return needed_outputs(self.settings)
 
     def setting(self, options: Mapping[str, Any], budget: int | None) -> Change:
         """The change to these options, without those that have their values already."""

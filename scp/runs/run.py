@@ -15,12 +15,11 @@ from scp.problem.options import Options
 from scp.problem.reading import answer_parts
 from scp.problem.settings import MAX_BATCH
 from scp.problem.status import Status
-from scp.runs import answer_log, database, header, holders, naming, questions, recording, timings
+from scp.runs import answer_log, candidates, database, header, questions, recording, timings
 from scp.runs.answer_log import Amendment, Position, Row
 from scp.runs.evaluations import Evaluation, fingerprint
-from scp.runs.mirror import Mirror
 from scp.runs.questions import NoFreePointError, Question
-from scp.runs.replica import Replica
+from scp.runs.replica import Mirror, Replica
 from scp.runs.revision import Change, Revision
 from scp.runs.timings import Timing
 from scp.search import Result, Search
@@ -82,7 +81,10 @@ class Run:
     @property
     def revisions(self) -> list[Revision]:
         """The run as it was created, and after each amendment."""
-        return [self.original, *self.original.each_after(self.revision.amendments)]
+        revisions = [self.revision]
+        while (previous := revisions[0].previous) is not None:
+            revisions.insert(0, previous)
+        return revisions
 
     @property
     def options(self) -> Options:
@@ -133,7 +135,7 @@ class Run:
                 header.set_budget(connection, change.options["max_calls"])
             answer_log.append_amendment(connection, replica.position, change.to_json())
             self._mirror.read_amendments(connection)
-            naming.check_new_names(
+            candidates.check_new_names(
                 answer_log.rows_in(connection, self.path, self.start), before, self.revision
             )
             replica = self._mirror.catch_up(connection, replica)
@@ -178,7 +180,7 @@ class Run:
     ) -> list[Question]:
         """Points chosen knowing those that are held or `pending`. With `repeat`, this process holds none."""
         count = read_integer("k", count, 1, MAX_BATCH)
-        holder = None if by_hand else holders.this_process()
+        holder = None if by_hand else questions.this_process()
         with self._mirror.transaction(write=True) as (connection, replica):
             # Only here is it certain that no other process has just ended the run.
             if unless_done and replica.search.status is not Status.running:

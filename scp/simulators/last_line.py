@@ -4,6 +4,7 @@ import re
 
 from scp.simulators.printed_numbers import (
     COMMON_FACTOR,
+    LETTER,
     is_number_like,
     is_row_of_a_matrix,
     means_no_value,
@@ -26,7 +27,6 @@ _TALLY = re.compile(
 )
 _CONSTRUCTOR = re.compile(r"(?:\w+\.)?(?:float\d*|array|tensor|mpf|decimal|fraction|numeric)\(", re.I)
 _PUNCTUATION = re.compile(r"""[][(){}"'|]""")
-_LETTER = re.compile(r"[^\W\d_]")
 
 
 class LastLineOfNumbers:
@@ -74,7 +74,7 @@ def _may_be_an_answer(line: str) -> bool:
     others = [word for word in words if not is_number_like(word)]
     if not others:
         return bool(words) or line == "[]"
-    if not _LETTER.search("".join(others)):
+    if not LETTER.search("".join(others)):
         return any(map(str.isdigit, line))
     return len(others) == 1 and _is_a_unit_without_a_value(words, others[0])
 

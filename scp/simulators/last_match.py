@@ -2,17 +2,28 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from scp.formats.reading import MAX_LINE_LENGTH
 from scp.formats.wording import quoted
 from scp.simulators.number_edges import check_whole
-from scp.simulators.pattern_parts import surroundings
-from scp.simulators.printed_numbers import means_no_value, no_value, starts_as_number
+from scp.simulators.printed_numbers import LETTER, means_no_value, no_value, starts_as_number
 
-_LETTER = re.compile(r"[^\W\d_]")
 _UNIT = re.compile(r"\s*([^\W\d_]+)")
 _SI_PREFIXES = ("", *"afpnuµμmckKMGT", "meg", "Meg")
 _IN_ROUND_BRACKETS = re.compile(r"\s*\([\d.,]+\)\s*")
+
+_TOKEN = re.compile(
+    r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?(?:#[^)]*|P=\w+|[a-zA-Z]+)\)"
+    r"|(?P<capture>\((?:\?P<\w+>|(?!\?)))|(?P<open>\(\?(?:<?[=!]|>|\(\w+\)|[a-zA-Z-]*:))|.",
+    re.S,
+)
+_FINAL_SPACE = re.compile(r"(?:(?:\\? |\\[st]|\[(?: |\\[st])+\])(?:[*+?]\??|\{[\d,]+\})?)+$")
+_FINAL_WILDCARD = re.compile(r"(?:(?<!\\)\.|\\[DW]|\[\^[^]]*\])[*+]\??$")
+_UP_TO_A_NUMBER = r"[^\n]*?(?<!\w)(?=[-+]?(?:\.?\d|(?i:nan|inf|infinity|na)\b|\*\*))"
+_LOOK_BEHIND = re.compile(r"\(\?<=((?:\\.|[^()\\])*)\)")
+_NOT_INSIDE_A_WORD = r"(?:(?<!\w)|(?!\w))"
 
 
 class NoMatchError(ValueError):
@@ -24,7 +35,7 @@ class LastMatch:
 
     def __init__(self, pattern: re.Pattern[str]) -> None:
         self._pattern = pattern
-        self._surroundings = surroundings(pattern)
+        self._surroundings = _surroundings_in(pattern)
         self._lines: list[str] = []
         self._length = 0
         #: The last match that each group took part in. Group 0 is in all.
@@ -79,7 +90,7 @@ class LastMatch:
             if not _says_it_again(label, rest, tail):
                 continue
             statement = f"{label.splitlines()[-1] if label else ''} {rest}".strip()
-            if means_no_value(_bare(word)) and (match or _LETTER.search(label)):
+            if means_no_value(_bare(word)) and (match or LETTER.search(label)):
                 raise no_value(statement)
             if match:
                 raise ValueError(
@@ -101,7 +112,7 @@ def _lead_from_line(match: re.Match[str], group: int) -> re.Pattern[str] | None:
     """If the pattern names nothing, the line that it has matched may."""
     before = match.string[: match.start(group)]
     label = before.rpartition("\n")[2].strip()
-    if _LETTER.search(before[match.start() :] + _tail(match, group)) or not _LETTER.search(label):
+    if LETTER.search(before[match.start() :] + _tail(match, group)) or not LETTER.search(label):
         return None
     return re.compile(rf"^[ \t]*{re.escape(label)}\s*(?P<next_word>\S*)", re.MULTILINE)
 
@@ -121,15 +132,15 @@ def _tail(match: re.Match[str], group: int) -> str:
 def _says_it_again(label: str, rest: str, tail: str) -> bool:
     """Whether `label` and `rest` state the same quantity as a match that had `tail` after its number."""
     word, _, after = " ".join(rest.split()).partition(" ")
-    has_label = _LETTER.search(label) is not None
+    has_label = LETTER.search(label) is not None
     has_same_tail = "".join(tail.split()) in "".join(rest.split())
     if means_no_value(_bare(word)):
-        is_known = has_label or _LETTER.search(tail) or word.strip("+-").lower().startswith(("nan", "inf"))
+        is_known = has_label or LETTER.search(tail) or word.strip("+-").lower().startswith(("nan", "inf"))
         return bool(is_known) and (has_same_tail or (has_label and not after))
     if starts_as_number(word) or word.startswith("*"):
         if has_label:
             return has_same_tail or not after or _is_same_unit_scaled(tail, after)
-        return has_same_tail and _LETTER.search(tail) is not None
+        return has_same_tail and LETTER.search(tail) is not None
     return has_label and label.endswith(("=", ":"))
 
 
@@ -145,3 +156,59 @@ def _is_same_unit_scaled(tail: str, after: str) -> bool:
 
 def _without_prefix(unit: str) -> set[str]:
     return {unit.removeprefix(prefix) for prefix in _SI_PREFIXES} - {""}
+
+
+class Surroundings(NamedTuple):
+    #: Matches what comes before the group, and then any word as `next_word`. None if it cannot be made.
+    lead: re.Pattern[str] | None
+    #: The source of the pattern after the group.
+    after: str
+
+
+@dataclass
+class _Bracket:
+    """One that is open, with its group if it captures, and where it and its present alternative start."""
+
+    group: int | None
+    start: int
+    alternative: int
+
+
+def _surroundings_in(pattern: re.Pattern[str]) -> dict[int, Surroundings]:
+    """What the pattern says before and after each group, by its number. Group 0 is the whole match."""
+    source = pattern.pattern
+    leads, ends = [_lead(source, [], 0)], {}
+    brackets = [_Bracket(0, 0, 0)]
+    for token in _TOKEN.finditer(source):
+        if token["capture"]:
+            leads.append(_lead(source, brackets, token.start()))
+            brackets.append(_Bracket(len(leads) - 1, token.start(), token.end()))
+        elif token["open"]:
+            brackets.append(_Bracket(None, token.start(), token.end()))
+        elif token[0] == "|":
+            brackets[-1].alternative = token.end()
+        elif token[0] == ")" and len(brackets) > 1:
+            ends[brackets.pop().group] = token.end()
+    if len(leads) != pattern.groups + 1:  # as with a bracket in the comment of a verbose pattern
+        return dict.fromkeys(range(pattern.groups + 1), Surroundings(None, ""))
+    return {
+        group: Surroundings(_compiled(lead, pattern.flags), source[ends.get(group, len(source)) :])
+        for group, lead in enumerate(leads)
+    }
+
+
+def _lead(source: str, brackets: list[_Bracket], end: int) -> str:
+    """The way through the open brackets to `end`. Fixed fields leave any space before a number, or none."""
+    ends = [*(bracket.start for bracket in brackets[1:]), end]
+    lead = "".join(source[bracket.alternative : stop] for bracket, stop in zip(brackets, ends, strict=False))
+    if (behind := _LOOK_BEHIND.match(source)) and lead in ("", behind[0]):
+        lead = behind[1]
+    lead = _FINAL_WILDCARD.sub(lambda _: _UP_TO_A_NUMBER, lead)
+    return _FINAL_SPACE.sub(lambda _: _NOT_INSIDE_A_WORD, lead)
+
+
+def _compiled(lead: str, flags: int) -> re.Pattern[str] | None:
+    try:
+        return re.compile(rf"{lead}\s*(?P<next_word>\S*)", flags)
+    except re.error:
+        return None

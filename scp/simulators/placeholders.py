@@ -14,8 +14,7 @@ from scp.problem.options import Options
 from scp.problem.settings import read_settings
 from scp.runs.questions import Question
 from scp.runs.text import portable
-from scp.simulators.number_formats import Format, full_text, whole_variables
-from scp.simulators.rounding import Rounding
+from scp.simulators.number_formats import Format, Rounding, full_text, whole_variables
 
 _TEMPLATE_SUFFIXES = (".tpl", ".tmpl", ".template")
 _WORD_IN_BRACES = re.compile(r"\{([^{}\n]{1,200})\}")
@@ -96,11 +95,8 @@ class Placeholders:
         for name in unused:
             if near := difflib.get_close_matches(name.lower(), unknown, 1, 0.75):
                 word = unknown[near[0]]
-                hint = (
-                    ", with no $ before it"
-                    if f"${{{word}}}" in text
-                    else f", or with a format {{{name}:.12e}}"
-                )
+                has_dollar = f"${{{word}}}" in text
+                hint = ", with no $ before it" if has_dollar else f", or with a format {{{name}:.12e}}"
                 raise ValueError(
                     f"{{{word}}} is no placeholder, and the variable {name} has none. Write {{{name}}}{hint}"
                 )

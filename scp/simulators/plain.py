@@ -69,11 +69,8 @@ class PlainProtocol(Protocol):
             if code:
                 raise self._limits.error(code) from None
             raise
-        if (
-            code
-            and isinstance(answer, dict)
-            and not any(isinstance(each, Failure) for each in answer.values())
-        ):
+        is_whole = isinstance(answer, dict) and not any(isinstance(each, Failure) for each in answer.values())
+        if code and is_whole:
             raise UnreadableError(
                 f"gave every output, but ended with exit code {code}. If that means no harm, make it end "
                 "with 0, as `quit` does at the end of a .control block in ngspice"

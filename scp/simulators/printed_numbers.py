@@ -20,6 +20,7 @@ _STARTS_AS_NUMBER = re.compile(
 )
 # A space without a break groups digits. Fortran's fixed fields leave no space before a minus sign.
 _GAP = re.compile(r"(?:[^\S\xa0\u2009\u202f]|[,;]|(?<!\d)\s|\s(?!\d))+|(?<=\d)(?=-\d*\.\d)")
+LETTER = re.compile(r"[^\W\d_]")
 DIGITS_AND_MARKS = re.compile(r"[\d.,]*\d")
 _NUMBER_WITH_COMMAS = re.compile(r"\d*,\d+|[1-9]\d{0,2}(?:(?:,\d\d)*(?:,\d{3})+(?:\.\d*)?|(?:\.\d{3})+,\d+)")
 _NUMBER_WITH_SPACES = re.compile(rf"[{SIGNS}]?[1-9]\d{{0,2}}(?: \d{{3}})+(?:\.\d*)?")

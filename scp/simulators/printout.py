@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
-from scp.formats.answer_fields import needed_outputs
 from scp.formats.numerals import NotFiniteError
 from scp.formats.wording import counted, listed, quoted
 from scp.problem.answers import Failure, Value
 from scp.problem.options import Options
 from scp.problem.reading import Named
 from scp.runs.evaluations import Part
+from scp.runs.revision import needed_outputs
 from scp.simulators.last_line import LastLineOfNumbers
 from scp.simulators.last_match import LastMatch, NoMatchError
 from scp.simulators.named_lines import NamedLines

@@ -1,5 +1,6 @@
 """Starting a program without a shell, limiting its time, and ending it with all its children."""
 
+import math
 import os
 import shutil
 import signal
@@ -31,11 +32,9 @@ class Limits:
 
     def wait_for(self, has_happened: Callable[[], bool]) -> bool:
         """Whether it happened in time. `has_happened` should block for a moment."""
-        started = time.monotonic()
+        deadline = time.monotonic() + (self.timeout or math.inf)
         while not has_happened():
-            if self.stop.is_set() or (
-                self.timeout is not None and time.monotonic() - started >= self.timeout
-            ):
+            if self.stop.is_set() or time.monotonic() >= deadline:
                 return False
         return True
 

@@ -1,24 +1,26 @@
 """What every protocol shares: a bad answer becomes a failure that explains itself, and may be tried again."""
 
+import difflib
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from scp.formats.answer_fields import needed_outputs
 from scp.formats.numerals import NotFiniteError
-from scp.formats.wording import for_command_line
+from scp.formats.wording import for_command_line, listed, quoted
 from scp.problem.answers import Failure, Separator, Sum, Value
+from scp.problem.limits import Limit
 from scp.problem.options import Options
 from scp.problem.outputs import read_output
-from scp.problem.reading import read_told
+from scp.problem.reading import Named, read_told
 from scp.problem.settings import read_settings
 from scp.runs.evaluations import Part
 from scp.runs.questions import Question
-from scp.simulators.lacking import breaks_a_limit, is_misprinted, lacking_outputs
+from scp.runs.revision import needed_outputs
 from scp.simulators.protocol import (
+    AbsentOutput,
     CallFailedError,
     Protocol,
     StoppedError,
@@ -48,11 +50,7 @@ class Simulator:
         self._protocol = protocol
         self.expected = protocol.expected
         self._settings = read_settings(options)
-        self._needed = [
-            name
-            for name in needed_outputs(options)
-            if name == options.objective or name in self._settings.limits
-        ]
+        self._needed = needed_outputs(self._settings)
         self._retries = retries
 
     def evaluate(self, question: Question) -> Reply | None:
@@ -139,16 +137,16 @@ class Simulator:
         told = next((part for part in reply.parts if isinstance(part, dict)), None)
         if told is None:
             return reply
-        lacking = lacking_outputs(told, self._needed)
+        lacking = _lacking_outputs(told, self._needed)
         if not lacking:
             return reply
-        is_excused = breaks_a_limit(told, self._settings.limits) or any(
+        is_excused = _breaks_a_limit(told, self._settings.limits) or any(
             isinstance(part, Separator) for part in reply.parts
         )
         causes = "\n".join(output.reason for output in lacking.values())
         cause = f"The simulator's answer is incomplete: {causes}"
         slips = [name for name, output in lacking.items() if isinstance(output, UnreadableOutput)]
-        is_slip = any(not is_excused or is_misprinted(name, told, self._needed) for name in slips)
+        is_slip = any(not is_excused or _is_misprinted(name, told, self._needed) for name in slips)
         unreadable = (cause, traces.answer_text()) if is_slip else None
         if len(lacking) == len(self._needed) and not is_excused:
             return _failed(
@@ -174,3 +172,34 @@ def _failed(x: Any, reason: str, unreadable: tuple[str, str] | None = None) -> R
 def _remove_folder(traces: Traces) -> None:
     if traces.folder is not None:
         shutil.rmtree(traces.folder, ignore_errors=True)
+
+
+def _lacking_outputs(told: Named, needed: Sequence[str]) -> dict[str, Failure]:
+    among = listed([*told]) or "none"
+    outputs = {
+        name: told.get(name) or AbsentOutput(f"the output {quoted(name)} was not found among these: {among}")
+        for name in needed
+    }
+    return {name: output for name, output in outputs.items() if isinstance(output, Failure)}
+
+
+def _is_misprinted(name: str, told: Named, needed: Sequence[str]) -> bool:
+    """Whether the program seems to have computed it: it is there but unreadable, or under a similar name."""
+    if name in told and not isinstance(told[name], AbsentOutput):
+        return True
+    others = [other.casefold() for other in told if other not in needed]
+    return bool(difflib.get_close_matches(name.casefold(), others, n=1, cutoff=0.75))
+
+
+def _breaks_a_limit(told: Named, limits: Mapping[str, Limit]) -> bool:
+    for name, limit in limits.items():
+        output = told.get(name)
+        if output is None or isinstance(output, Failure):
+            continue
+        values = (
+            np.array(output.values, float).sum() if isinstance(output, Sum) else np.array(output.value, float)
+        )
+        lower, upper = np.array(limit, float)
+        if len(lower) in (1, values.size) and ((values < lower) | (values > upper)).any():
+            return True
+    return False

@@ -7,13 +7,26 @@ from collections.abc import Callable
 from typing import IO
 
 from scp.formats.reading import MAX_LINE_LENGTH, evident_encoding
-from scp.simulators.terminal import visible_lines
 
 TAIL_BYTES = 2000
 CHUNK_BYTES = 1 << 16
 _MARKED_HEAD_BYTES = 1000
 
 OnLine = Callable[[str], None]
+
+# A terminal's sequences are those of ECMA-35 and ECMA-48.
+# To the start of the line, left or up, or the line is erased: what follows replaces what came before.
+_GOES_BACK = re.compile(r"\x1b\[(?:[01]?G|[12]K|[\d;]*[ABDEFHfu])|\x1b[8DEM]")
+_GOES_RIGHT = re.compile(r"\x1b\[\d*[CG]")
+_UNSEEN = re.compile(
+    r"""
+      \x1b\[ [0-?]* [ -/]* [@-~]                      # colours and other control sequences
+    | \x1b[]PX^_k] [^\x07\x1b]* (?:\x07|\x1b\\)       # titles, links and other control strings
+    | \x1b [ -/]* [0-~]                               # character sets, as in `tput sgr0`
+    | [\x00\x07\x0e\x0f\x1a\x7f\u200b-\u200f\ufeff]+  # padding, bell, shifts, and marks without width
+    """,
+    re.VERBOSE,
+)
 
 
 class Lines:
@@ -79,7 +92,7 @@ def _as_text(line: bytes) -> list[str]:
         text = line.decode()
     except UnicodeDecodeError:
         text = line.decode("cp1252", "replace")
-    return visible_lines(text)
+    return _visible_lines(text)
 
 
 class Stream:
@@ -106,3 +119,23 @@ class Stream:
     def take_tail(self) -> str:
         with self._lock:
             return self._lines.take_tail()
+
+
+def _visible_lines(line: str) -> list[str]:
+    """What a terminal would show: one line, or one for each time that it was written over."""
+    if line.isprintable():
+        return [line]
+    versions = _GOES_BACK.split(line.replace("\x9b", "\x1b["))
+    return [_after_backspaces(_UNSEEN.sub("", _GOES_RIGHT.sub(" ", version))) for version in versions]
+
+
+def _after_backspaces(text: str) -> str:
+    if "\b" not in text:
+        return text
+    kept: list[str] = []
+    for character in text:
+        if character != "\b":
+            kept.append(character)
+        elif kept:
+            kept.pop()
+    return "".join(kept)

@@ -16,7 +16,7 @@ import scipy.sparse
 
 import scp
 from scp.cli import main
-from scp.cli.bounds import bound_sides
+from scp.cli.variables import bound_sides
 from scp.runs.run import Run
 from tests.cli.conftest import bowl, wait_until
 from tests.runs.test_file import FORMAT_1, execute

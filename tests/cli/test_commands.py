@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 import scp
 from scp import Certificate
 from scp.cli import checking
-from scp.cli.bounds import bound_sides
 from scp.cli.demo import JOBS, MACHINES, Assignment
+from scp.cli.variables import bound_sides
 from scp.runs.run import Run
 from tests.cli.conftest import bowl
 

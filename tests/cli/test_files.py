@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from scp.cli.bounds import bound_sides
+from scp.cli.variables import bound_sides
 from scp.formats import reading
 from scp.runs.run import Run
 from tests.cli.conftest import bowl

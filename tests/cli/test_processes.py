@@ -15,7 +15,7 @@ import pytest
 
 import scp
 from scp.cli import main
-from scp.runs import holders
+from scp.runs import questions
 from scp.runs.run import Run
 from tests.cli.conftest import bowl, wait_until
 
@@ -184,8 +184,8 @@ def test_two_runs_share_a_file(cli, started, spawn):
 
 def test_a_process_on_another_machine_holds_its_question_until_it_falls_silent(started, monkeypatch):
     with monkeypatch.context() as elsewhere:
-        elsewhere.setattr(holders.platform, "node", lambda: "another machine")
+        elsewhere.setattr(questions.platform, "node", lambda: "another machine")
         (held,) = Run.open("run").ask(1)
     assert Run.open("run").ask(1)[0].x.tolist() != held.x.tolist()
-    monkeypatch.setattr(holders, "LEASE_SECONDS", 0)
+    monkeypatch.setattr(questions, "LEASE_SECONDS", 0)
     assert Run.open("run").ask(1)[0].id == held.id

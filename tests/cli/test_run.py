@@ -14,10 +14,10 @@ import typer.core
 
 import scp
 from scp.cli import main
-from scp.formats import json_input, json_lines
+from scp.formats import json_lines
 from scp.formats.answer_fields import parse_answer
 from scp.problem.options import Options
-from scp.runs import holders
+from scp.runs import questions
 from scp.runs.questions import Question
 from scp.runs.run import Run
 from scp.search import Search
@@ -189,7 +189,7 @@ def test_the_lease_of_a_slow_call_is_renewed_among_quick_ones(cli, started, monk
         Path("renewed").touch()
 
     monkeypatch.setattr(Run, "renew_questions", watched_renew)
-    monkeypatch.setattr(holders, "LEASE_SECONDS", 0.3)
+    monkeypatch.setattr(questions, "LEASE_SECONDS", 0.3)
     script = (
         "if mkdir slow; then until [ -e renewed ]; do sleep 0.02; done; else sleep 0.05; fi; awk -f bowl.awk"
     )
@@ -223,7 +223,7 @@ def test_workers_share_the_points_of_the_differences(cli):
 def test_the_parts_of_a_sum_are_read(cli):
     terms = [{"value": 0.1, "subgradient": [1, 0]}, {"value": 0.2, "subgradient": [0, 2], "error": 0.5}]
     options = Options([0, 0])
-    (answer,) = parse_answer(json_input.parse_line(json.dumps({"parts": terms})), options).parts
+    (answer,) = parse_answer(json_lines.parse_line(json.dumps({"parts": terms})), options).parts
     assert (answer.values, answer.subgradients, answer.errors) == ([0.1, 0.2], [[1, 0], [0, 2]], [0, 0.5])
     line = json_lines.answer_line(Question(1, [0, 0]), [answer], options)
     assert json.loads(line)["parts"] == [{"error": 0} | term for term in terms]
@@ -273,7 +273,7 @@ def test_a_point_without_a_value_is_no_slip_in_the_format(cli, answer, option):
     ],
 )
 def test_a_separator_is_never_lost(answer, kinds):
-    parts = parse_answer(json_input.parse_line(json.dumps(answer)), Options([0, 0])).parts
+    parts = parse_answer(json_lines.parse_line(json.dumps(answer)), Options([0, 0])).parts
     assert (list(map(type, parts)), parts[-1].normal) == (kinds, [1, 0])
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from scp.formats import json_input, json_lines
+from scp.formats import json_lines
 from scp.formats.answer_fields import parse_answer
 from scp.problem.answers import Failure
 from scp.problem.options import Options
@@ -161,7 +161,7 @@ def test_a_log_line_whose_length_changes_does_not_stop_the_run(cli):
 
 def parsed(answer, **options):
     options = Options([0, 0], **{"objective": "f", "limits": {"g": (None, 1)}, "values_only": True} | options)
-    parts = parse_answer(json_input.parse_line(json.dumps(answer)), options).parts
+    parts = parse_answer(json_lines.parse_line(json.dumps(answer)), options).parts
     return json.loads(json_lines.answer_line(Question(1, [0, 0]), parts, options))
 
 

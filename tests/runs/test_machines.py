@@ -16,7 +16,7 @@ import pytest
 
 import scp
 from scp.methods.bundle.lookahead import Lookahead
-from scp.runs import RunFileError, database, holders, replica
+from scp.runs import RunFileError, database, questions, replica
 from scp.runs.run import Run
 from tests.runs.problems import BOX, advance, oracle
 from tests.runs.test_file import execute
@@ -166,7 +166,7 @@ def test_a_kernel_runs_without_numbas_cache(tmp_path, monkeypatch, harm):
 def test_minimize_holds_its_question_through_a_slow_call(path, monkeypatch):
     def held_as_seen_from_another_machine():
         with monkeypatch.context() as elsewhere:
-            elsewhere.setattr(holders, "platform", SimpleNamespace(node=lambda: "another machine"))
+            elsewhere.setattr(questions, "platform", SimpleNamespace(node=lambda: "another machine"))
             return [question.x for question in Run.open(path).pending()]
 
     def slow(x):
@@ -177,6 +177,6 @@ def test_minimize_holds_its_question_through_a_slow_call(path, monkeypatch):
             time.sleep(0.05)
         return oracle(x)
 
-    monkeypatch.setattr(holders, "LEASE_SECONDS", 0.3)
+    monkeypatch.setattr(questions, "LEASE_SECONDS", 0.3)
     assert scp.minimize(slow, [0, 0, 0], bounds=BOX, record=path, resume=True, max_calls=1).nfev == 1
     assert "scp lease" not in [thread.name for thread in threading.enumerate()]

@@ -1,11 +1,9 @@
 """The page's frame, its verdict and its plots of progress."""
 
-from scp.cli.outputs import shown_outputs
 from scp.cli.report import events
 from scp.cli.report.markup import escaped, paragraph, svg
-from scp.cli.report.outputs import MAX_OUTPUTS, outputs_section
-from scp.cli.report.variables import variables_section
-from scp.cli.results import message_of, summary, why_estimated
+from scp.cli.report.paths import MAX_OUTPUTS, outputs_section, variables_section
+from scp.cli.results import message_of, shown_outputs, summary, why_estimated
 from scp.runs import outlines, plots
 from scp.runs.calls import Calls
 from scp.runs.run import Run
