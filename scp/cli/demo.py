@@ -1,11 +1,10 @@
 """The built-in problem: the Lagrangian dual of assigning jobs to machines of limited capacity."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scp.arithmetic import Array
 from scp.cli.display import say, say_table
 from scp.cli.results import bound_text, summary
 from scp.drivers import maximize
@@ -17,9 +16,9 @@ MACHINES, JOBS = 10, 200
 
 @dataclass(frozen=True)
 class Assignment:
-    cost: NDArray[Any]
-    load: NDArray[Any]
-    capacity: NDArray[Any]
+    cost: Array
+    load: Array
+    capacity: Array
 
     @classmethod
     def generate(cls) -> "Assignment":
@@ -29,7 +28,7 @@ class Assignment:
         cost = 111 - load + random.integers(-10, 11, load.shape)
         return cls(cost, load, 4 * load.sum(axis=1) // (5 * MACHINES))
 
-    def dual(self, prices: NDArray[Any]) -> tuple[float, NDArray[Any]]:
+    def dual(self, prices: Array) -> tuple[float, Array]:
         """With a price on each machine's capacity, every job just takes its cheapest machine."""
         priced = self.cost + prices[:, None] * self.load
         chosen = priced.argmin(axis=0) == np.arange(MACHINES)[:, None]

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scp.drivers.numbers import Array, as_array, coarse_type
+from scp.arithmetic import Array
+from scp.drivers.numbers import as_array, coarse_type
 
 
 class Typed(NamedTuple):

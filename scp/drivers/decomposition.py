@@ -13,10 +13,10 @@ from typing import Any, Unpack
 import numpy as np
 
 from scp.drivers.dual import PRICE_BOUNDS, Dual
+from scp.drivers.functions import check_callback, checked_digits, solve
 from scp.drivers.precision import working_digits
 from scp.drivers.replies import Subproblem
 from scp.drivers.scheduler import Scheduler
-from scp.drivers.solving import check_callback, checked_digits, solve
 from scp.drivers.workers import workers_for
 from scp.optimizer import Optimizer
 from scp.problem.inputs import as_numpy
@@ -145,11 +145,10 @@ def _recover(dual: Dual, result: Result) -> Decomposition:
     status, message, primal = result.status, str(result.message), None
     if status == Status.unbounded and dual.proves_infeasible():
         status, message = Status.infeasible, _INFEASIBLE
+    elif status == Status.unbounded and (primal := dual.limit_solution()):
+        status, message = Status.optimal, _MET_IN_THE_LIMIT
     elif status == Status.unbounded:
-        primal = dual.limit_solution()
-        status, message = (
-            (Status.optimal, _MET_IN_THE_LIMIT) if primal else (Status.precision_limit, _RUNAWAY)
-        )
+        status, message = Status.precision_limit, _RUNAWAY
     elif status == Status.infeasible:
         status, message = Status.unbounded, _UNBOUNDED
     elif result.certificate is not None and result.certificate.values:

@@ -16,15 +16,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scp.arithmetic import arithmetic_for, to_fraction
-from scp.drivers.numbers import Array, all_finite, as_array
+from scp.arithmetic import Array, arithmetic_for, to_fraction
+from scp.drivers.numbers import all_finite, as_array
 from scp.drivers.printed import rounding_in_value
 from scp.drivers.replies import Reply, ReplyReader, Subproblem, call
 from scp.drivers.scheduler import Scheduler
 from scp.problem.answers import Failure, Separator, Sum
 from scp.problem.rows import Rows, dense, stacked
-from scp.proof.certificate import Certificate
-from scp.proof.payloads import weighted_mean
+from scp.proof.certificate import Certificate, weighted_mean
 
 PRICE_BOUNDS = {"<=": (0, None), ">=": (None, 0), "=": (None, None), "==": (None, None)}
 #: The charge for breaking the limits proves infeasibility once it is this many times every cost.
@@ -69,10 +68,8 @@ class Dual:
         if len(self.senses) != len(self.limits) or not all(each in PRICE_BOUNDS for each in self.senses):
             raise ValueError(f"sense must be '<=', '>=' or '=', or a list of {len(self.limits)} of those")
         self.sign, self._solvers, self._scheduler = -1 if maximize else 1, solvers, scheduler
-        self._arithmetic, self._reader = (
-            arithmetic_for(digits),
-            ReplyReader(len(self.limits), maximize, digits),
-        )
+        self._arithmetic = arithmetic_for(digits)
+        self._reader = ReplyReader(len(self.limits), maximize, digits)
         #: For each separator's normal, the cheapest ray with it, and its subproblem.
         self._rays: dict[tuple[Fraction, ...], tuple[int, Reply]] = {}
         self._best: _Evaluation | None = None

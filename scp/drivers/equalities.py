@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from scp.arithmetic import Array
 from scp.drivers.constraints import FunctionConstraint, Typed
-from scp.drivers.numbers import Array, as_array, bounds_as_arrays
+from scp.drivers.numbers import as_array, bounds_as_arrays
 from scp.problem.domain import Domain
 from scp.problem.options import Options
 from scp.problem.settings import read_settings
@@ -111,10 +112,8 @@ class Prober:
                 space = self.domain(known + [each.as_linear_constraint() for each in candidates]).space
             for each in candidates:
                 is_constant = each.matrix.any(axis=1) & ~space.slopes(each.matrix).any(axis=1)
-                if (each.rows & is_constant).any():
-                    pinned.append(
-                        self._narrowed(replace(each, rows=each.rows & is_constant), _PROBE_DISTANCES)
-                    )
+                if (rows := each.rows & is_constant).any():
+                    pinned.append(self._narrowed(replace(each, rows=rows), _PROBE_DISTANCES))
         return [each for each in pinned if each.rows.any()]
 
     def domain(self, rows: list[Any]) -> Domain:

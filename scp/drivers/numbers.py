@@ -4,14 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scp.arithmetic import arithmetic_for
+from scp.arithmetic import Array, arithmetic_for
 from scp.arithmetic.exact import to_extended
 from scp.problem.constraints import read_bounds
 from scp.problem.inputs import Bfloat16, as_numpy
-
-Array = NDArray[Any]
 
 #: The relative spacing of the numbers in each type that is coarser than float64.
 _SPACING: dict[type, float] = {np.float32: 2.0**-23, np.float16: 2.0**-10, Bfloat16: 2.0**-7}

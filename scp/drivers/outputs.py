@@ -1,17 +1,18 @@
 """One evaluation: the oracle, and the constraints that are functions, as the named outputs of one answer."""
 
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from scp.arithmetic import Array
 from scp.drivers.constraints import FunctionConstraint, Typed
-from scp.drivers.numbers import Array, all_finite, in_type, spacing_of
-from scp.drivers.undefined import with_failures
+from scp.drivers.numbers import all_finite, in_type, spacing_of
 from scp.problem.answers import Failure, Separator, Sum, Value
-from scp.problem.inputs import LARGEST_VALUE
+from scp.problem.inputs import LARGEST_VALUE, as_entries
 from scp.problem.reading import Named, Part, answer_parts, portable
 from scp.problem.settings import Settings
 
@@ -76,9 +77,8 @@ class Simulation:
         if first is None:
             if len(parts) == 1 and isinstance(parts[0], Failure):
                 return [self._missing(parts[0]) | outputs]
-            return (
-                parts  # Beside a missing objective, a separator through the point would count as a failure.
-            )
+            # Beside a missing objective, a separator through the point would count as a failure.
+            return parts
         own: dict[str, Any] = first if isinstance(first, dict) else {OBJECTIVE: first}
         if clash := own.keys() & outputs.keys():
             raise ValueError(f"the oracle's output {min(clash)!r} has the name of a constraint")
@@ -157,3 +157,58 @@ def _separator(constraint: FunctionConstraint, values: Typed, slopes: Typed, row
         scale = 2.0 ** -math.frexp(max(abs(normal).max(), abs(depth), 1))[1]
         normal, depth = normal * scale, depth * scale
     return Separator(in_type(normal, slopes.kind), in_type(depth, values.kind))
+
+
+def with_failures(answer: Any, maximize: bool) -> Any:
+    """Replace each value that is NaN or infinitely bad, or whose slope is not finite.
+
+    Such a point is at the edge of the function's domain, and one to back away from. A named output fails
+    by itself, and at any infinity. Whatever else is wrong is left for `tell` to name.
+    """
+    if type(answer) is tuple and len(answer) == 2 and isinstance(answer[0], float):
+        value, slope = answer
+        is_plain = type(slope) is np.ndarray and slope.dtype == float
+        if is_plain and math.isfinite(value + abs(slope).max(initial=0)):
+            return answer
+    try:
+        parts = answer_parts(answer)
+        judged = [_judged(part, math.inf if maximize else -math.inf) for part in parts]
+    except (TypeError, ValueError):
+        return answer
+    return answer if all(map(operator.is_, judged, parts)) else judged
+
+
+def _judged(part: Part, endless_gain: float) -> Part:
+    if not isinstance(part, dict):
+        return _failure(part, "the value", "the subgradient", endless_gain) or part
+    failures = {name: _failure(entry, name, f"the slope of {name}", None) for name, entry in part.items()}
+    return {name: failures[name] or entry for name, entry in part.items()} if any(failures.values()) else part
+
+
+def _failure(part: Part, value_name: str, slope_name: str, endless_gain: float | None) -> Failure | None:
+    if not isinstance(part, Value | Sum):
+        return None
+    value, slope = (
+        (part.values, part.subgradients) if isinstance(part, Sum) else (part.value, part.subgradient)
+    )
+    values = _not_finite(value)
+    if bad := [each for each in values if each != endless_gain]:
+        return Failure(f"{value_name} is {bad[0]}")
+    if not values and slope is not None and (slopes := _not_finite(slope)):
+        return Failure(f"{slope_name} contains {slopes[0]}")
+    return None
+
+
+def _not_finite(numbers: Any) -> list[float]:
+    entries = as_entries("the answer", numbers.tocoo().data if hasattr(numbers, "tocoo") else numbers).ravel()
+    if entries.dtype.kind in "biuf":
+        return [float(entry) for entry in entries[~np.isfinite(entries)]]
+    # A number beyond the range of floats converts to an infinity too, but does not equal it.
+    odd = (
+        entry for entry in entries if entry != entry or entry in (math.inf, -math.inf) or _spells_it(entry)
+    )
+    return [float(entry) for entry in odd]
+
+
+def _spells_it(entry: Any) -> bool:
+    return isinstance(entry, str) and entry.strip().lower().lstrip("+-") in ("nan", "inf", "infinity")

@@ -1,15 +1,18 @@
 """Run the user's functions at the precision of the run, in whichever thread or process they land.
 
-mpmath has one precision for all the threads of a process.
+mpmath has one precision for all the threads of a process. To other processes, functions and numbers travel
+as a `Parcel`.
 """
 
+import io
 import os
+import pickle
+import pkgutil
+import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
-
-from scp.drivers.parcels import Parcel
 
 
 class _SharedPrecision:
@@ -135,6 +138,49 @@ def working_digits(digits: int | None) -> Iterator[None]:
     else:
         with _shared.hold(digits):
             yield
+
+
+class Parcel:
+    """Content that, if it is pickled on its way, stays sealed until `open` is called.
+
+    mpmath 1.4 rounds an mpf to the global precision as it is unpickled, and an executor unpickles
+    a task before any of our code can raise that precision.
+    """
+
+    def __init__(self, content: Any, dumps: Callable[[Any], bytes], sealed: bool = False) -> None:
+        self._content = content
+        self._sealed = sealed
+        self.dumps = dumps
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parcel, (self._content if self._sealed else self.dumps(self._content), self.dumps, True)
+
+    def open(self) -> Any:
+        return pickle.loads(self._content) if self._sealed else self._content
+
+
+def dumps_by_value(content: Any) -> bytes:
+    """Pickle with cloudpickle, if an executor has loaded it, but send mpmath's own objects by name.
+
+    cloudpickle refuses the module of mpmath 1.4, and makes broken copies of `mp` and its functions.
+    """
+    cloudpickle = sys.modules.get("cloudpickle") or sys.modules.get("joblib.externals.cloudpickle")
+    if cloudpickle is None:
+        return pickle.dumps(content)
+    import mpmath
+
+    names = {id(item): f"mpmath:{name}" for name, item in vars(mpmath).items() if not name.startswith("_")}
+    names[id(mpmath)] = "mpmath"
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc, name-defined]
+        def reducer_override(self, item: Any) -> Any:
+            if id(item) in names:
+                return pkgutil.resolve_name, (names[id(item)],)
+            return super().reducer_override(item)
+
+    file = io.BytesIO()
+    Pickler(file).dump(content)
+    return file.getvalue()
 
 
 def call_at_digits(digits: int, task: Parcel) -> Parcel:

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import FLOAT64
-from scp.drivers.numbers import Array
+from scp.arithmetic import FLOAT64, Array
 from scp.evidence.accuracy.constants import ENOUGH
 from scp.evidence.accuracy.digits import Digits, digits_of
 from scp.evidence.accuracy.formats import SINGLE, Format, evidence
@@ -32,10 +31,8 @@ def rounding_in_value(solutions: list[Any], costs: Array, usages: Rows, prices: 
     is_long = any(each.significant > form.digits for each in _digits_within(solutions))
     rival = -np.inf if is_long else -form.decimals
     fill_the_format = sum(each.significant == form.digits for each in numbers) >= 2 * len(numbers) / 3
-    if (
-        not (is_long or fill_the_format)
-        or sum(evidence(n, form.place_of(n), rival) for n in numbers) < ENOUGH
-    ):
+    is_suspect = is_long or fill_the_format
+    if not is_suspect or sum(evidence(n, form.place_of(n), rival) for n in numbers) < ENOUGH:
         return 0.0
     in_usages: Rows = mapped(usages, lambda entries: form.units(entries, FLOAT64))
     return float(form.units(costs, FLOAT64).sum() + (in_usages @ abs(prices)).sum())

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scp.drivers.numbers import Array, all_finite, as_array, as_number, coarse_type, spacing_of
+from scp.arithmetic import Array
+from scp.drivers.numbers import all_finite, as_array, as_number, coarse_type, spacing_of
 from scp.problem.answers import Failure
 from scp.problem.inputs import as_numpy
 from scp.problem.pickling import ExactPickle

@@ -3,12 +3,13 @@
 A `Work` says what to ask and takes the answers. `Workers` say where the calls run.
 """
 
+import signal
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
-from typing import Any
+from typing import Any, Self
 
-from scp.drivers.interrupts import InterruptShield
 from scp.drivers.workers import Call, Function, ParallelWorkers, Workers, timed
 
 _SECONDS_BETWEEN_LOOKS = 0.5
@@ -62,14 +63,10 @@ class Scheduler:
                 self.shield.protect(work.tell, question, outcome, 1, seconds)
             work.after_answers()
 
-    def each(self, function: Function, arguments: Sequence[Any], receive: Callable[[Any], None]) -> None:
-        """Hand `receive` the outcome for each argument, in order."""
-        self.run(_Batch(function, arguments, receive), len(arguments) if self.workers.parallel else 1)
-
     def gather(self, function: Function, arguments: Sequence[Any]) -> list[Any]:
-        outcomes: list[Any] = []
-        self.each(function, arguments, outcomes.append)
-        return outcomes
+        """The outcome for each argument, in order."""
+        self.run(batch := Batch(function, arguments), len(arguments))
+        return batch.outcomes
 
     def close(self) -> None:
         self.workers.close()
@@ -139,13 +136,13 @@ def _finished(running: dict[int, Call], oldest_only: bool) -> list[int]:
     return [worker for worker, future in zip(workers, futures, strict=True) if future.done()]
 
 
-class _Batch(Work):
+class Batch(Work):
     """A fixed list of arguments."""
 
-    def __init__(self, function: Function, arguments: Sequence[Any], receive: Callable[[Any], None]) -> None:
+    def __init__(self, function: Function, arguments: Sequence[Any]) -> None:
         self.evaluate = function
         self._arguments = arguments
-        self._receive = receive
+        self.outcomes: list[Any] = []
         self._asked = 0
 
     def ask(self, count: int, running: int) -> Sequence[Any]:
@@ -153,4 +150,45 @@ class _Batch(Work):
         return self._arguments[first : self._asked]
 
     def tell(self, question: Any, outcome: Any, worker: int, seconds: float | None) -> None:
-        self._receive(outcome)
+        self.outcomes.append(outcome)
+
+
+class InterruptShield:
+    """Keeps Ctrl-C from landing between an answer's arrival and its storage.
+
+    While entered, a first Ctrl-C waits for the end of `protect`. A second one does not wait.
+    """
+
+    def __init__(self) -> None:
+        self._installed = False
+        self._protecting = False
+        self._pending = False
+
+    def __enter__(self) -> Self:
+        # A handler of the application's own is left alone.
+        self._installed = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if self._installed:
+            signal.signal(signal.SIGINT, self._handle)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._installed:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def _handle(self, *details: object) -> None:
+        if self._pending or not self._protecting:
+            raise KeyboardInterrupt
+        self._pending = True
+
+    def protect(self, function: Callable[..., None], *arguments: Any) -> None:
+        self._protecting = True
+        try:
+            function(*arguments)
+        finally:
+            self._protecting = False
+            interrupted, self._pending = self._pending, False
+        if interrupted:
+            raise KeyboardInterrupt

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from scp.drivers.numbers import Array
-from scp.drivers.solving import Callback, check_callback, drive, prepare, read_pace
-from scp.drivers.undefined import with_failures
-from scp.drivers.workers import processes_for, scipy_workers
+from scp.arithmetic import Array
+from scp.drivers.function_work import Callback
+from scp.drivers.functions import check_callback, prepare, read_pace
+from scp.drivers.outputs import with_failures
+from scp.drivers.workers import ParallelWorkers, processes_for, scipy_workers
 from scp.optimizer import Optimizer
 from scp.problem.answers import Failure
 from scp.problem.inputs import LARGEST_VALUE, as_numpy
@@ -105,25 +106,25 @@ def scipy_method(
     if executor is None and workers is not None:
         # As in SciPy, these serve only runs without a jac.
         spread = scipy_workers(workers)
-        executor = spread if values_only and spread.parallel else None
+        executor = spread if values_only and isinstance(spread, ParallelWorkers) else None
         workers = None if executor is None or callable(workers) else processes_for(workers)
     pace = read_pace(executor, workers, asynchronous, values_only)
-    search = prepare(Optimizer, oracle, x0, executor, values_only, options)
+    work = prepare(Optimizer, oracle, x0, executor, values_only, options)
 
     def convert(result: Result) -> Any:
         if result.status == Status.running:
             # Building a certificate for every callback would cost more than the iteration.
             result = replace(result, certificate=None)
         converted = OptimizeResult({field.name: getattr(result, field.name) for field in fields(result)})
-        calls = result.nfev - search.points_ruled_out
+        calls = result.nfev - work.points_ruled_out
         converted.update(success=result.success, status=_STATUS_CODES[result.status], reason=result.status)
-        converted.update(nit=search.points, nfev=calls, njev=0 if values_only else calls)
+        converted.update(nit=work.points, nfev=calls, njev=0 if values_only else calls)
         if result.x is None:
             converted.x = np.full(np.size(x0), np.nan)
         return converted
 
     limit = None if maxiter is None else _whole_number(maxiter, "maxiter")
-    return convert(drive(search, pace, _adapt(callback, convert), bool(disp), limit))
+    return convert(work.drive(pace, _adapt(callback, convert), bool(disp), limit))
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class _Objective:
                 raise TypeError("with jac=True, fun must return (value, gradient)")
             value, gradient = value
         if isinstance(value, np.ndarray | list | tuple):
-            if len(value) > 1 if isinstance(value, list | tuple) else value.size != 1:
+            if (isinstance(value, list | tuple) and len(value) != 1) or np.size(value) != 1:
                 raise ValueError("fun must return one number, or with jac=True (value, gradient)")
             value = np.ravel(value)[0]
         # SciPy's users return a huge value outside the function's domain.

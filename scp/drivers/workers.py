@@ -1,6 +1,11 @@
-"""Where calls run: in this thread, through a `map`, or on an executor whose workers may die."""
+"""Where calls run: in this thread, through a `map`, or on an executor whose workers may die.
 
+The executors that differ are the standard pools, Dask's, and loky's, of which joblib has a copy.
+"""
+
+import operator
 import os
+import pickle
 import sys
 import threading
 import time
@@ -12,9 +17,7 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
-from scp.drivers import pools
-from scp.drivers.parcels import Parcel, dumps_by_value
-from scp.drivers.precision import call_at_digits
+from scp.drivers.precision import Parcel, call_at_digits, dumps_by_value
 from scp.problem.answers import Failure
 
 Function = Callable[[Any], Any]
@@ -46,7 +49,6 @@ class Call:
 class Workers:
     """Where calls run, and at which precision. As such, it means the scheduler's own thread."""
 
-    parallel = False
     digits: int | None = None
 
     def close(self) -> None:
@@ -54,8 +56,6 @@ class Workers:
 
 
 class ParallelWorkers(Workers, ABC):
-    parallel = True
-
     @abstractmethod
     def start(self, function: Function, arguments: Sequence[Any]) -> Iterator[Call]:
         """A call of `function` for each argument."""
@@ -65,8 +65,8 @@ class ExecutorWorkers(ParallelWorkers):
     def __init__(self, executor: Executor, owned: bool = False) -> None:
         self._executor = executor
         self._owned = owned
-        self._new_pool = pools.maker_of_pools_like(executor)
-        self._dumps = pools.pickler_for(executor)
+        self._new_pool = _maker_of_pools_like(executor)
+        self._dumps = _pickler_for(executor)
         self._started: list[Future[Any]] = []
 
     def start(self, function: Function, arguments: Sequence[Any]) -> Iterator[Call]:
@@ -83,13 +83,13 @@ class ExecutorWorkers(ParallelWorkers):
     def _submit(self, function: Function, argument: Any) -> Future[Any]:
         task = _task(function, argument, self.digits, self._dumps)
         try:
-            return self._executor.submit(_perform, task)
+            return self._executor.submit(operator.call, task)
         except BrokenExecutor:
             if self._new_pool is None:
                 raise
         self.close()
         self._executor, self._owned = self._new_pool(), True
-        return self._executor.submit(_perform, task)
+        return self._executor.submit(operator.call, task)
 
     def _outcome(self, future: Future[Any], function: Function, argument: Any) -> Timed:
         try:
@@ -165,10 +165,6 @@ def _task(
     return partial(call_at_digits, digits, Parcel((partial(timed, function), argument), dumps))
 
 
-def _perform(task: Callable[[], Any]) -> Any:
-    return task()
-
-
 def _perform_or_catch(task: Callable[[], Any]) -> Any:
     """An exception in the middle of a batch would take the other answers with it."""
     try:
@@ -181,3 +177,47 @@ def _opened(reply: Timed | Parcel | Exception) -> Timed:
     if isinstance(reply, Exception):
         raise reply
     return reply.open() if isinstance(reply, Parcel) else reply
+
+
+def _maker_of_pools_like(pool: Any) -> Callable[[], Executor] | None:
+    """A way to replace a process pool, which cannot be revived. None for any other executor.
+
+    A pool shows its settings only in private attributes, and loky's drops some when it breaks.
+    """
+    from concurrent.futures import ProcessPoolExecutor
+
+    kind: Any = next((each for each in type(pool).__mro__ if _is_lokys(each)), None)
+    if kind is not None:
+        settings = {
+            "context": pool._context,
+            "timeout": pool._timeout,
+            "env": pool._env,
+            "job_reducers": getattr(pool._call_queue, "_reducers", None),
+            "result_reducers": getattr(pool._result_queue, "_reducers", None),
+        }
+    elif isinstance(pool, ProcessPoolExecutor):
+        kind = ProcessPoolExecutor
+        settings = {name: getattr(pool, f"_{name}") for name in ("mp_context", "max_tasks_per_child")}
+    else:
+        return None
+    return partial(
+        kind, pool._max_workers, initializer=pool._initializer, initargs=pool._initargs, **settings
+    )
+
+
+def _pickler_for(executor: Executor) -> Callable[[Any], bytes]:
+    """Users of any executor but the standard pool count on it to send closures."""
+    from concurrent.futures import ProcessPoolExecutor
+
+    return pickle.dumps if isinstance(executor, ProcessPoolExecutor) else dumps_by_value
+
+
+def size_of(executor: Any) -> int:
+    """How many calls a pool or a Dask cluster can run at once, or 0 if it does not show that."""
+    if hasattr(client := getattr(executor, "_client", None), "nthreads"):
+        return sum(client.nthreads().values())  # type: ignore[union-attr]
+    return getattr(executor, "_max_workers", 0)
+
+
+def _is_lokys(kind: type) -> bool:
+    return kind.__module__.endswith("loky.process_executor")

@@ -15,7 +15,7 @@ try:
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("scp.gest needs its extra: pip install 'scp-solver[gest]'") from error
 
-from scp.drivers.numbers import Array
+from scp.arithmetic import Array
 from scp.gest.vocs import check, limits_of, output_of, variables_of
 from scp.optimizer import Optimizer
 from scp.problem.answers import Failure

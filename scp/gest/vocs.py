@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from gest_api import vocs as fields
 
-from scp.drivers.numbers import Array, as_array
+from scp.arithmetic import Array
+from scp.drivers.numbers import as_array
 from scp.problem.answers import Failure, Value
 from scp.problem.inputs import LARGEST_VALUE
 

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import scp
-from scp.drivers.parcels import Parcel
-from scp.drivers.precision import call_at_digits, working_digits
+from scp.drivers.precision import Parcel, call_at_digits, working_digits
 from tests.drivers.functions import BOX, Counted, curved, dies_at_the_origin, dies_once, distance_to_thirds
 
 

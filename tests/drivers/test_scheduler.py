@@ -14,8 +14,8 @@ import pytest
 from scipy.optimize import minimize
 
 import scp
-from scp.drivers.parcels import dumps_by_value
-from scp.drivers.scheduler import Scheduler, Work
+from scp.drivers.precision import dumps_by_value
+from scp.drivers.scheduler import Batch, Scheduler, Work
 from scp.drivers.workers import scipy_workers, workers_for
 from tests.drivers.functions import BOX, TARGET, curved, dies_at_the_origin
 
@@ -62,11 +62,11 @@ def test_otherwise_a_slow_call_holds_up_only_its_own_worker():
 
 
 def test_an_exception_inside_a_map_loses_no_other_answer():
-    received = []
+    batch = Batch(lambda number: 6 / number, [1, 0, 2])
     scheduler = Scheduler(scipy_workers(lambda function, tasks: list(map(function, tasks))))
     with pytest.raises(ZeroDivisionError):
-        scheduler.each(lambda number: 6 / number, [1, 0, 2], received.append)
-    assert received == [6, 3]
+        scheduler.run(batch, 3)
+    assert batch.outcomes == [6, 3]
 
 
 def test_one_worker_elsewhere_gives_the_same_run_as_none():

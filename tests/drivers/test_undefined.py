@@ -66,3 +66,9 @@ def test_only_the_bad_infinity_is_a_failure(solve, sign):
     assert result.status == "oracle_failed" and "inf" in result.message
     with pytest.raises(ValueError, match="infinity"):
         solve(lambda x: (-sign * np.inf, [0]), [0])
+
+
+@pytest.mark.parametrize("form", [lambda x: [x * x], lambda x: (), lambda x: x * x, lambda x: (x @ x, 2 * x)])
+def test_what_is_not_one_number_is_refused_and_not_cut_short(form):
+    with pytest.raises(ValueError, match="must return one number"):
+        minimize(form, [1.0, 2.0], method=scp.scipy_method)
