@@ -2,12 +2,16 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from scp.arithmetic import arithmetic_for
+from scp.problem.inputs import as_numpy
 from scp.problem.pickling import protect
 from scp.problem.region import Region
 from scp.proof import certificate_file
@@ -22,7 +26,6 @@ from scp.proof.entries import (
     WeightedSeparator,
     WeightedValue,
 )
-from scp.proof.payloads import weighted_mean
 
 MAX_FILE_BYTES = 256 * 2**20
 #: For each field that holds records, what makes one from its attributes.
@@ -138,7 +141,7 @@ class Certificate:
         return cls(**certificate_file.read(text))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it to a JSON file, which `scp-solver check` takes too."""
+        """Write it to a JSON file, as `scp-solver check --save` does."""
         Path(path).write_text(self.to_json() + "\n", encoding="utf-8")
 
     @classmethod
@@ -151,3 +154,36 @@ class Certificate:
                 f"{path} is larger than {MAX_FILE_BYTES // 2**20} MiB, the limit for a certificate"
             )
         return cls.from_json(content)
+
+
+def weighted_mean(payloads: list[Any], weights: list[Fraction], digits: int | None) -> Any:
+    """Average numbers and arrays, dense or sparse, and lists, tuples and dicts of them."""
+    payloads = as_numpy(payloads)
+    first = payloads[0]
+    if any(payload is None for payload in payloads):
+        raise ValueError(
+            "an answer in the certificate has no payload; tell scp.Value(..., payload=...) "
+            "or scp.Sum(..., payloads=...)"
+        )
+    if isinstance(first, Mapping):
+        if any(not isinstance(payload, Mapping) or payload.keys() != first.keys() for payload in payloads):
+            raise ValueError("payloads cannot be averaged: their keys differ")
+        return {key: weighted_mean([payload[key] for payload in payloads], weights, digits) for key in first}
+    if isinstance(first, list | tuple):
+        if any(not isinstance(payload, list | tuple) or len(payload) != len(first) for payload in payloads):
+            raise ValueError("payloads cannot be averaged: their lengths differ")
+        means = [weighted_mean(list(parts), weights, digits) for parts in zip(*payloads, strict=True)]
+        return tuple(means) if isinstance(first, tuple) else means
+    if any(np.shape(payload) != np.shape(first) for payload in payloads):
+        raise ValueError("payloads cannot be averaged: their shapes differ")
+    pairs = list(zip(payloads, weights, strict=True))
+    if hasattr(first, "toarray"):
+        return sum(payload * float(weight) for payload, weight in pairs)
+    arithmetic = arithmetic_for(digits)
+    try:
+        with arithmetic.context():
+            return arithmetic.export(
+                sum(arithmetic.array(payload) * arithmetic.scalar(weight) for payload, weight in pairs)
+            )
+    except (TypeError, ValueError):
+        raise TypeError(f"payloads of type {type(first).__name__} cannot be averaged") from None

@@ -64,9 +64,8 @@ def leaf_bounds(certificate: Any) -> list[Fraction | float]:
     found: list[Fraction | float] = []
     for leaf, first, last in _leaves(certificate):
         plane = _weighted_sum([(weight, _item(sums, index)) for index, weight in leaf.weights.items()])
-        if any(a > b for a, b in zip(first, last, strict=True)) or (
-            first == last and tuple(first) in rejected
-        ):
+        is_empty = any(a > b for a, b in zip(first, last, strict=True))
+        if is_empty or (first == last and tuple(first) in rejected):
             found.append(math.inf)
             continue
         lower, upper = _coordinates(certificate, first, -1), _coordinates(certificate, last, 1)
@@ -79,12 +78,8 @@ def leaf_bounds(certificate: Any) -> list[Fraction | float]:
         )
         bound = _bound(certificate, plane, lower, upper, drift)
         on_f = [index for index in leaf.weights if sums[index].parts]
-        if (
-            len(on_f) == 1
-            and (term := terms[on_f[0]]).unit > 0
-            and not term.slope_error
-            and isinstance(bound, Fraction)
-        ):
+        term = terms[on_f[0]] if len(on_f) == 1 else None
+        if term is not None and term.unit > 0 and not term.slope_error and isinstance(bound, Fraction):
             bound = max(bound, _rounded_up(certificate, sums[on_f[0]], term.unit, bound, lower, upper))
         found.append(bound)
     return found

@@ -30,10 +30,8 @@ def part_entries(
         for source, weights in _weights_by_answer(weighted)
     ]
     left = allowance - sum(_weighted(noise, weights) for _, weights, noise, _ in answers)
-    left, in_box = (
-        max(left, Fraction(0)),
-        sum(_weighted(drifts, weights) for _, weights, _, drifts in answers),
-    )
+    left = max(left, Fraction(0))
+    in_box = sum(_weighted(drifts, weights) for _, weights, _, drifts in answers)
     # Noisy slopes are allowed for only where a minimiser can lie, which may be far less than the box.
     bits = box.domain.arithmetic.bits + 16
     share = _rounded_up(min(left / in_box, Fraction(1)), bits) if in_box else 0
@@ -60,11 +58,9 @@ def part_entries(
 
 def _drifts(source: Summands, center: Array, half: Array) -> Array:
     """How far the noise in each part's slope can tilt its cut across this box."""
-    return (
-        source.noise * 0
-        if source.slope_noise is None
-        else source.slope_noise @ (abs(source.x - center) + half)
-    )
+    if source.slope_noise is None:
+        return source.noise * 0
+    return source.slope_noise @ (abs(source.x - center) + half)
 
 
 def _fractions(numbers: Array) -> list[Fraction]:
@@ -91,19 +87,11 @@ def _weights_by_answer(
             numerators[source.label][groups] += weight.numerator * (common // weight.denominator)
     found = []
     for key, source in sources.items():
-        weights = {
-            group: Fraction(numerators[key][group], common) for group in np.flatnonzero(numerators[key])
-        }
-        found.append(
-            (
-                source,
-                [
-                    (part, weight)
-                    for group, weight in weights.items()
-                    for part in range(*starts[group : group + 2])
-                ],
-            )
-        )
+        weights = []
+        for group in np.flatnonzero(numerators[key]):
+            weight = Fraction(numerators[key][group], common)
+            weights += [(part, weight) for part in range(*starts[group : group + 2])]
+        found.append((source, weights))
     return found
 
 

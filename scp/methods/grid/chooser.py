@@ -6,17 +6,19 @@ term, in the curvature seen so far, stands for what the function has risen above
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar, to_fraction
 from scp.evidence.answer import Answer
-from scp.methods.grid import constants, curvature
+from scp.methods.grid import constants
 from scp.methods.grid.lattice import Lattice
 from scp.methods.grid.neighbours import descend, rounded_in_turn
 from scp.methods.grid.planes import Planes
-from scp.methods.grid.proximal import Proximal
+from scp.methods.grid.proximal import Multipliers, Proximal, bfgs_metric, lagrangian_slopes
+from scp.methods.grid.tree import Tree
 
 
 class Levels(NamedTuple):
@@ -64,12 +66,12 @@ class Chooser:
             self.center = self.target
         self._heights, self._slopes = planes.heights.astype(float), planes.slopes.astype(float)
 
-    def _proximal(self, answers: Sequence[Answer], multipliers: curvature.Multipliers) -> Proximal:
+    def _proximal(self, answers: Sequence[Answer], multipliers: Multipliers) -> Proximal:
         lattice, planes, arithmetic = self.lattice, self.planes, self.lattice.arithmetic
         metric, fall = np.diag(lattice.widths), arithmetic.scalar(0)
         if planes.group_count:
-            points, slopes = curvature.lagrangian_slopes(answers, multipliers)
-            metric = curvature.metric(
+            points, slopes = lagrangian_slopes(answers, multipliers)
+            metric = bfgs_metric(
                 (points - lattice.origin).astype(float), slopes.astype(float), lattice.widths
             )
             slope = planes.slopes[planes.tops].sum(axis=0) @ metric
@@ -150,3 +152,69 @@ class Chooser:
             model = np.maximum.reduceat(heights, planes.group_starts, axis=1).sum(axis=1)
             merits += model + penalty * np.maximum(model - float(self.levels.open - planes.base), 0)
         return merits
+
+
+class Found(NamedTuple):
+    #: The best first.
+    positions: list[Array]
+    #: The boxes that it took, and the tree over the planes as they are, if there was need of one.
+    work: int = 0
+    tree: Tree | None = None
+
+
+@dataclass(frozen=True)
+class Finder:
+    """Open positions by the cheapest means that gives any: local search first, and then a tree."""
+
+    planes: Planes
+    lattice: Lattice
+    levels: Levels
+    seen: Collection[bytes]
+    answers: Sequence[Answer] = ()
+
+    def find(self, most_boxes: int) -> Found:
+        """A separator of depth 0 passes through a point that it has refused, and a continuous variable would
+        creep along it for ever. So such separators are first taken to be deeper than they were told."""
+        if not self.is_creeping:
+            return self._find_in(self.planes, most_boxes)
+        spans = (abs(self.planes.slopes) @ self.lattice.widths) * self._is_central
+        is_elsewhere = self.planes.moves[:, self.lattice.stepped].astype(bool).any(axis=1)
+        # Rounded slopes blur a separator by more than the last depths.
+        for depth in constants.ASSUMED_DEPTHS[: None if self.planes.slope_noise is None else 2]:
+            depths = np.where(is_elsewhere, max(depth, constants.ASSUMED_DEPTHS[1]), depth)
+            deeper = replace(self.planes, heights=self.planes.heights + spans * depths)
+            found = self._find_in(deeper, most_boxes)
+            if found.positions:
+                break
+        return found._replace(tree=None)
+
+    def tree(self, most_boxes: int) -> Tree:
+        """One that looks for nothing, and only raises the bound."""
+        tree = Tree(self.planes, self.lattice, self.levels.closed)
+        tree.grow(most_boxes, lambda _: False)
+        return tree
+
+    @property
+    def is_creeping(self) -> bool:
+        return bool((~self.lattice.is_stepped & self.lattice.can_move).any() and self._is_central.any())
+
+    @property
+    def _is_central(self) -> Array:
+        cuts = (source.cut for source in self.planes.sources)
+        return np.array(
+            [bool(cut and not (cut.is_value or cut.owner) and cut.level == 0) for cut in cuts], bool
+        )
+
+    def _find_in(self, planes: Planes, most_boxes: int) -> Found:
+        """Fine variables are solved for and rounded, until only single steps are left."""
+        lattice = self.lattice
+        coarse = [lattice.is_stepped & ~lattice.is_fine] if lattice.is_fine.any() else []
+        for is_held in (*coarse, lattice.is_stepped):
+            chooser = Chooser(planes, lattice, self.levels, self.seen, is_held, self.answers)
+            if positions := chooser.ranked():
+                return Found(positions)
+        tree = Tree(planes, lattice, self.levels.closed)
+        position = tree.grow(
+            most_boxes, chooser.is_open, lambda start: next(chooser.completed([start]), None)
+        )
+        return Found([] if position is None else chooser.ranked(position), tree.box_count, tree)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from scp.arithmetic import Array, Scalar
 from scp.evidence.answer import Answer
 from scp.evidence.evidence import News
-from scp.methods.grid import constants, detours, reasons, told
-from scp.methods.grid.allowed import scattered
-from scp.methods.grid.finder import Finder
+from scp.methods.grid import constants, reasons, told
+from scp.methods.grid.allowed import away_from_failures, beside, scattered
+from scp.methods.grid.chooser import Finder
 from scp.methods.grid.lattice import Lattice
 from scp.methods.grid.planes import Planes
 from scp.methods.grid.proof import GridProof, better
@@ -132,7 +132,7 @@ class Cutting:
         if fresh := [cut for cut in found if (cut.call, cut.owner) not in held]:
             self.limit_cuts = [*self.limit_cuts, *fresh]
             return False
-        self.questions = detours.away_from_failures(lattice, questions, self.answers, points, known.rng())
+        self.questions = away_from_failures(lattice, questions, self.answers, points, known.rng())
         return True
 
     def _look_further(self, known: Known, tree: Tree, points: Sequence[Array]) -> bool:
@@ -144,7 +144,7 @@ class Cutting:
         elif tree.is_complete and not tree.stuck and best and self.checked != best.call:
             self.checked, others = best.call, told.doubtful_neighbours(best, tree, points)
         elif tree.is_complete and not self._is_blocked:
-            others = detours.beside(lattice, [node.box.low for node in self._stuck_at_failures(tree)], points)
+            others = beside(lattice, [node.box.low for node in self._stuck_at_failures(tree)], points)
         self.questions = list(itertools.islice(others, 1))
         return bool(self.questions)
 

@@ -78,6 +78,10 @@ class Lattice:
         return self.is_stepped & (self.box.high - self.box.low > constants.FINE_STEPS)
 
     @cached_property
+    def can_move(self) -> Array:
+        return self.box.low < self.box.high
+
+    @cached_property
     def widths(self) -> Array:
         """Those of the box, in moves and in floats. A fixed variable gets 1."""
         widths = (self.move(self.box.high) - self.move(self.box.low)).astype(float)
@@ -95,17 +99,15 @@ class Lattice:
         """Whether the origin is more than halfway to an open side."""
         is_extreme = abs(self.origin[self.scales.logs]) > _FARTHEST_LOGARITHM * 0.9
         is_open = (self.open_low | self.open_high)[self.scales.logs]
-        return self.region.beyond(self.domain.space.point(self.origin), 0.5) or bool(
-            (is_extreme & is_open).any()
-        )
+        is_beyond = self.region.beyond(self.domain.space.point(self.origin), 0.5)
+        return is_beyond or bool((is_extreme & is_open).any())
 
     def _ends(self) -> tuple[Array, Array]:
         """The region's, where an open side stops short of numbers that are too large to ask."""
         (lower, upper), logs = self.region.in_user_variables(), self.scales.logs
-        lower[logs] = np.where(lower > self.domain.lower, np.maximum(lower, -_FARTHEST_LOGARITHM), lower)[
-            logs
-        ]
-        upper[logs] = np.where(upper < self.domain.upper, np.minimum(upper, _FARTHEST_LOGARITHM), upper)[logs]
+        least = np.where(lower > self.domain.lower, np.maximum(lower, -_FARTHEST_LOGARITHM), lower)
+        most = np.where(upper < self.domain.upper, np.minimum(upper, _FARTHEST_LOGARITHM), upper)
+        lower[logs], upper[logs] = least[logs], most[logs]
         return np.minimum(lower, self.origin), np.maximum(upper, self.origin)
 
     def _side(
@@ -143,9 +145,8 @@ class Lattice:
         position = position.clip(box.low, box.high)
         if position.dtype != object:
             return np.where(self.is_stepped, position.round(), position)
-        position[self.stepped] = self.arithmetic.array(
-            [round(to_fraction(k)) for k in position[self.stepped]]
-        )
+        whole = [round(to_fraction(steps)) for steps in position[self.stepped]]
+        position[self.stepped] = self.arithmetic.array(whole)
         return position
 
     def point(self, position: Array) -> Array:
@@ -153,9 +154,8 @@ class Lattice:
         u = (self.origin + self.move(position)).clip(self.domain.lower, self.domain.upper)
         x = self.scales.outward(u)
         for variable, anchor in self.anchor.items():
-            x[variable] = self.grid.value(
-                variable, max(anchor + int(position[variable]), self.grid.first[variable])
-            )
+            index = max(anchor + int(position[variable]), self.grid.first[variable])
+            x[variable] = self.grid.value(variable, index)
         return self.scales.inward(x)
 
     def exact(self, variable: int, position: object) -> Fraction:
@@ -174,9 +174,8 @@ class Lattice:
         sizes[:, self.logs] += 1
         rounding = self.position(table - self.origin + sizes * (4 * self.arithmetic.eps)) - positions
         is_whole = abs(steps - steps.round()) <= WHOLE + rounding[:, self.stepped].astype(float)
-        positions[:, self.stepped] = np.where(
-            is_whole, self.arithmetic.array(steps.round()), positions[:, self.stepped]
-        )
+        whole = self.arithmetic.array(steps.round())
+        positions[:, self.stepped] = np.where(is_whole, whole, positions[:, self.stepped])
         return positions
 
     def key(self, position: Array) -> bytes:
@@ -192,6 +191,11 @@ class Lattice:
         """The linear constraints, normals @ u ≤ limits, without the bounds."""
         count = self.scales.own_rows
         return self.domain.normals[:count], self.domain.limits[:count]
+
+    @property
+    def equalities(self) -> list[int]:
+        """Which of those rows are equalities."""
+        return [row for row, _ in self.domain.settings.rows.equalities if row < len(self.rows[0])]
 
     def admitted(self, position: Array) -> Array | None:
         """The point, with its continuous variables put right where rounding breaks a linear constraint."""

@@ -44,9 +44,8 @@ def descend(start: Array, merit: Merit, strides: Array, box: Box) -> tuple[Array
     for _ in range(constants.descent_length(len(start))):
         table = np.vstack([position, singles(position, strides, box)])
         merits = merit(table)
-        if len(
-            both := pairs(position, table[1:][np.argsort(merits[1:], kind="stable")[: constants.MOST_PAIRED]])
-        ):
+        best_singles = table[1:][np.argsort(merits[1:], kind="stable")[: constants.MOST_PAIRED]]
+        if len(both := pairs(position, best_singles)):
             table, merits = np.vstack([table, both]), np.concatenate([merits, merit(both)])
         if not merits[best := int(merits.argmin())] < merits[0]:
             break

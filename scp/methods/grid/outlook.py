@@ -7,7 +7,7 @@ import numpy as np
 from scp.arithmetic import Array
 from scp.evidence.samples import samples_of
 from scp.methods.grid import constants
-from scp.methods.grid.detours import is_near_failure
+from scp.methods.grid.allowed import is_near_failure
 from scp.methods.grid.lattice import Lattice
 from scp.methods.grid.planes import Planes
 from scp.methods.grid.surrogate import Observations, Surrogate
@@ -34,9 +34,7 @@ class Outlook:
         self.best = None if samples.best is None else samples.values[samples.best, 0]
         self.tolerance = float(known.tolerance.asked(self.best or 0.0))
         self.models = [(columns, Surrogate(self._observations(columns))) for columns in self._groups()]
-        normals = lattice.rows[0][
-            [row for row, _ in known.settings.rows.equalities if row < len(lattice.rows[0])]
-        ].astype(float)
+        normals = lattice.rows[0][lattice.equalities].astype(float)
         #: How the continuous variables keep the linear equalities when any variable moves.
         self.keeping = np.eye(len(radii))
         self.keeping[lattice.continuous] -= np.linalg.pinv(normals[:, lattice.continuous]) @ normals

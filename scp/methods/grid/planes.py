@@ -74,14 +74,11 @@ class Planes:
             return np.array(entries, dtype=origin.dtype).reshape(len(rows), len(origin))
 
         slopes, moves = table([row.slope for row in rows]), table([row.x for row in rows]) - origin
-        floors, groups = (
-            arithmetic.array([row.floor for row in rows]),
-            np.array([row.group for row in rows], int),
-        )
+        floors = arithmetic.array([row.floor for row in rows])
+        groups = np.array([row.group for row in rows], int)
         heights = floors - (slopes * moves).sum(axis=1)
-        doubts = (abs(floors) + (abs(slopes) * (abs(moves) + abs(origin))).sum(axis=1)) * (
-            _DOUBT * arithmetic.eps
-        )
+        terms = abs(floors) + (abs(slopes) * (abs(moves) + abs(origin))).sum(axis=1)
+        doubts = terms * (_DOUBT * arithmetic.eps)
         count, base = int(groups.max(initial=SIDE)) + 1, arithmetic.scalar(0)
         for group in range(count):
             top = heights[groups == group].max()
@@ -154,7 +151,7 @@ def _distinct(groups: Array, slopes: Array, heights: Array, noise: Array | None)
 
 def _unit(slope: Array, lattice: Lattice) -> Fraction:
     """The greatest common divisor of the changes in a step, if they are in simple ratios, as prices are."""
-    moving = np.flatnonzero((slope != 0) & (lattice.box.low < lattice.box.high))
+    moving = np.flatnonzero((slope != 0) & lattice.can_move)
     if not len(moving) or not np.isin(moving, np.setdiff1d(lattice.stepped, lattice.logs)).all():
         return Fraction(0)
     changes = [abs(to_fraction(slope[variable])) * lattice.grid.steps[variable] for variable in moving]
@@ -195,10 +192,8 @@ def _value_rows(cut: Cut, starts: Array | None) -> list[_Row]:
         [None] * len(floors) if parts.slope_noise is None else dense(sums_of_runs(parts.slope_noise, starts))
     )
     return [
-        _Row(
-            Source(cut, range(*starts[group : group + 2])), group, cut.x, floors[group], slopes[group], noise
-        )
-        for group, noise in enumerate(noises)
+        _Row(Source(cut, range(*ends)), group, cut.x, floors[group], slopes[group], noises[group])
+        for group, ends in enumerate(pairwise(starts))
     ]
 
 

@@ -3,9 +3,9 @@
 It proves nothing beyond the points that it has asked.
 """
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from scp.state import stored
 
 def held_variables(lattice: Lattice) -> Array:
     """Those that are searched step by step: the coarse ones, or if there are none, all that are stepped."""
-    is_coarse = lattice.is_stepped & ~lattice.is_fine & (lattice.box.low < lattice.box.high)
+    is_coarse = lattice.is_stepped & ~lattice.is_fine & lattice.can_move
     return is_coarse if is_coarse.any() else lattice.is_stepped
 
 
@@ -104,12 +104,8 @@ class Polling:
         radii = lattice.arithmetic.array(self._radii(lattice))
         least = self._units(lattice) * constants.LEAST_REACH
         low, high = (lattice.position(radii * sign).astype(float) for sign in (-1, 1))
-        return Box(
-            *(
-                lattice.rounded(side, lattice.float_box)
-                for side in (np.minimum(low, -least), np.maximum(high, least))
-            )
-        )
+        low, high = np.minimum(low, -least), np.maximum(high, least)
+        return Box(lattice.rounded(low, lattice.float_box), lattice.rounded(high, lattice.float_box))
 
     def _separators(self, known: Known) -> list[Cut]:
         return [cut for cut in known.evidence.cuts() if not cut.is_value and known.settings.convex]
@@ -121,9 +117,8 @@ class Polling:
             return []
         box, questions = self._trust_box(lattice), list[Array]()
         farthest = lattice.move(lattice.arithmetic.array(np.where(box.high >= -box.low, box.high, box.low)))
-        for variable in np.flatnonzero(
-            np.all([answer.x == answers[0].x for answer in answers], axis=0) & (box.low < box.high)
-        ):
+        is_unmoved = np.all([answer.x == answers[0].x for answer in answers], axis=0)
+        for variable in np.flatnonzero(is_unmoved & (box.low < box.high)):
             target = lattice.origin + farthest * (np.arange(size) == variable)
             if (point := nearest_allowed(lattice, target, [*points, *questions], separators)) is not None:
                 questions.append(point)
@@ -140,15 +135,13 @@ class Polling:
             questions = list(_admitted(lattice, outlook, table, merits, points))
             if not questions and len(lattice.rows[0]):
                 # Linear constraints may leave no neighbour at all.
-                questions = list(
-                    itertools.islice(scattered(lattice, self.radius, points, known.rng(), separators), 1)
-                )
+                questions = list(islice(scattered(lattice, self.radius, points, known.rng(), separators), 1))
             if questions and (self.idle < constants.patience(size) // 2 or outlook.has_hope(merits.min())):
                 return questions
         if lattice.is_fine[held_variables(lattice)].any() and self.idle >= 2 * constants.patience(size):
             # Single fine steps can go on gaining next to nothing for ever.
             return []
-        table, merits = self._neighbours(known, lattice, outlook, box, told)
+        table, merits = self._neighbours(lattice, outlook, box, told)
         return list(_admitted(lattice, outlook, table, merits, points))
 
     def _search(
@@ -169,15 +162,11 @@ class Polling:
             if counts.max() <= 1:
                 return table, merits
 
-    def _neighbours(
-        self, known: Known, lattice: Lattice, outlook: Outlook, box: Box, told: Array
-    ) -> tuple[Array, Array]:
+    def _neighbours(self, lattice: Lattice, outlook: Outlook, box: Box, told: Array) -> tuple[Array, Array]:
         """The untried steps in one held variable, with the others as the models choose."""
         is_held, origin = held_variables(lattice), np.zeros(len(lattice.origin))
         table = singles(origin, is_held * 1.0, lattice.float_box)
-        if any(row < len(lattice.rows[0]) for row, _ in known.settings.rows.equalities) and not len(
-            lattice.continuous
-        ):
+        if lattice.equalities and not len(lattice.continuous):
             table = np.vstack([table, pairs(origin, table)])
         tried = {row[is_held].tobytes() for row in told + 0.0}
         table = table[[row[is_held].tobytes() not in tried for row in table + 0.0]]
@@ -193,7 +182,7 @@ class Polling:
             return Report(self.finding, box=self.region)
         if best is None:
             return Report(self.finding, box=self.region, reason=reasons.NONE_NEARBY)
-        step = max(step for step in Lattice.of(known, self.region).grid.steps)
+        step = max(Lattice.of(known, self.region).grid.steps)
         return Report(self.finding, best.level, box=self.region, distance=step, reason=reasons.SETTLED)
 
 

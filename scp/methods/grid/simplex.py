@@ -41,12 +41,9 @@ class Program:
         spans = abs(planes.slopes) @ widths
         #: Powers of two, which make the rows' spans alike. All values share one, so that they add up.
         self.unit = self._inverse_power(np.median(spans[is_value]) if groups else 1)
-        self.factors = arithmetic.array(
-            [
-                self.unit if value else self._inverse_power(span)
-                for value, span in zip(is_value, spans, strict=True)
-            ]
-        )
+        rows = zip(is_value, spans, strict=True)
+        factors = [self.unit if value else self._inverse_power(span) for value, span in rows]
+        self.factors = arithmetic.array(factors)
         self.matrix = arithmetic.zeros((count + 2 * size, size + groups))
         self.matrix[:count, :size] = planes.slopes * self.factors[:, None]
         self.matrix[np.flatnonzero(is_value), size + planes.groups[is_value]] = arithmetic.scalar(-1)
@@ -111,14 +108,12 @@ class Program:
             if not excess[entering] > 0:
                 break
             shares = matrix[entering] @ inverse
-            blocking = np.flatnonzero(
-                shares > (self._magnitudes[entering] @ abs(inverse)) * self._tiny + self._noise(shares, basis)
-            )
+            least = (self._magnitudes[entering] @ abs(inverse)) * self._tiny + self._noise(shares, basis)
+            blocking = np.flatnonzero(shares > least)
             if not len(blocking):
                 ray = np.append(np.maximum(-shares, rounding * 0), self.arithmetic.scalar(1))
-                return Vertex(
-                    self.arithmetic.inf, point[: self.size], basis, weights, (np.append(basis, entering), ray)
-                )
+                conflict = np.append(basis, entering), ray
+                return Vertex(self.arithmetic.inf, point[: self.size], basis, weights, conflict)
             leaving = self._leaving(blocking, weights, shares, basis)
             step = weights[leaving] / shares[leaving]
             weights = np.maximum(weights - shares * step, rounding * 0)

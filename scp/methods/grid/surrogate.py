@@ -37,7 +37,9 @@ class Surrogate:
         values = observed.values - self.offset * (np.arange(len(observed.values)) < count)[:, None]
         self.unit = np.maximum(abs(values).max(axis=0), 1e-300)
         self.values = values / self.unit
-        rows = self._kernels(np.vstack([observed.points, observed.ahead, observed.behind]))
+        self._places = np.vstack([observed.points, observed.ahead, observed.behind])
+        self._length = float(constants.RIPPLE_LENGTH * np.sqrt(observed.points.shape[1]))
+        rows = self._kernels(self._places)
         split = count + len(observed.ahead)
         self._parts = np.concatenate([rows[:, :count], rows[:, count:split] - rows[:, split:]], axis=1)
         spans = ((observed.ahead - observed.behind) ** 2).sum(axis=1)
@@ -51,21 +53,16 @@ class Surrogate:
 
     def _kernels(self, points: Array, weights: Array | None = None) -> Array:
         """Each term's covariance of these points with the observations, or the terms' weighted sum."""
-        observed = self.observed
-        others = np.vstack([observed.points, observed.ahead, observed.behind])
+        observed, others = self.observed, self._places
         inner = points @ others.T
         squares = (points**2).sum(axis=1)[:, None] + (others**2).sum(axis=1) - 2 * inner
-        distances = np.sqrt(np.maximum(squares, 0)) / self.length
+        distances = np.sqrt(np.maximum(squares, 0)) / self._length
         terms = [1 + inner, inner**2 / 4, points**2 @ (others**2).T, (1 + distances) * np.exp(-distances)]
         table = np.array(terms) if weights is None else sum(map(np.multiply, terms, weights[:4]))
         count, split = len(observed.points), len(observed.points) + len(observed.ahead)
         if count == split:
             return table
         return np.concatenate([table[..., :count], table[..., count:split] - table[..., split:]], axis=-1)
-
-    @property
-    def length(self) -> float:
-        return float(constants.RIPPLE_LENGTH * np.sqrt(self.observed.points.shape[1]))
 
     def _fit(self, weights: Array, with_inverse: bool = False) -> tuple[Array, Array, float]:
         """The inverse of Cholesky's factor, the whitened values, and twice the negative log likelihood."""
@@ -115,6 +112,5 @@ class Surrogate:
             + weights[3]
         )
         left = np.maximum(prior - ((cross @ self._whitener.T) ** 2).sum(axis=1), prior * _JITTER)
-        return self.offset + cross @ self._solved * self.unit, np.sqrt(
-            np.outer(left, self.variances)
-        ) * self.unit
+        deviations = np.sqrt(np.outer(left, self.variances)) * self.unit
+        return self.offset + cross @ self._solved * self.unit, deviations

@@ -59,10 +59,8 @@ def _excess(judged: list[Cut]) -> Array:
     if not witnesses:
         return np.zeros((len(judged), 0))
     near = witnesses[-1].x
-    points, ceilings = (
-        np.array([cut.x for cut in witnesses]) - near,
-        np.array([cut.ceiling for cut in witnesses]),
-    )
+    points = np.array([cut.x for cut in witnesses]) - near
+    ceilings = np.array([cut.ceiling for cut in witnesses])
     normals, own = np.array([cut.normal for cut in judged]), np.array([cut.x for cut in judged]) - near
     floors = np.array([cut.floor for cut in judged]) - (normals * own).sum(axis=1)
     excess = floors[:, None] + normals @ points.T - np.outer([cut.is_value for cut in judged], ceilings)
@@ -108,10 +106,8 @@ def doubtful_neighbours(best: Cut, tree: Tree, taken: Sequence[Array]) -> Iterat
     position = min(allowed, key=lambda each: best.normal @ lattice.move(each), default=None)
     if position is None or lattice.key(position) in lattice.keys(taken):
         return
-    is_near = (
-        abs(lattice.position(planes.moves[sides:]) - position)[:, lattice.stepped].max(axis=1)
-        <= constants.NEAR_STEPS
-    )
+    steps_away = abs(lattice.position(planes.moves[sides:]) - position)[:, lattice.stepped].max(axis=1)
+    is_near = steps_away <= constants.NEAR_STEPS
     heights = np.where(is_near, planes.at(lattice.move(position))[sides:], -lattice.arithmetic.inf)
     by_near_cuts = planes.base + np.maximum.reduceat(heights, planes.group_starts - sides).sum()
     is_doubtful = max(by_near_cuts, best.level + best.normal @ lattice.move(position)) < tree.level

@@ -112,9 +112,8 @@ class Tree:
                     self._keep(node, leaf)
                     return node
         # Among equals the newest goes first, so that a search without values dives.
-        heapq.heappush(
-            self._waiting, (node.vertex.value if self.planes.group_count else 0, -self._made, node)
-        )
+        rank = node.vertex.value if self.planes.group_count else 0
+        heapq.heappush(self._waiting, (rank, -self._made, node))
         return node
 
     def _keep(self, node: Node, leaf: Leaf) -> None:
@@ -141,10 +140,8 @@ class Tree:
         """The variable whose two branches raise the bound most in their first pivot: Driebeek (1966)."""
         below = rounded - (rounded > position).astype(int)
         move = self.lattice.move(position)
-        weights, rates = (
-            np.maximum((-self.program.cost @ inverse).astype(float), 0),
-            inverse[variables].astype(float),
-        )
+        weights = np.maximum((-self.program.cost @ inverse).astype(float), 0)
+        rates = inverse[variables].astype(float)
         ratios = weights / np.maximum(abs(rates), 1e-300)
         down, up = (
             np.where(rates * sign > 0, ratios, np.inf).min(axis=1)
