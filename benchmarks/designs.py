@@ -13,13 +13,14 @@ from numpy.random import Generator
 from scipy.special import logsumexp, softmax
 
 from benchmarks.families import Vector
+from benchmarks.problems import Boxed
 
 #: Values and their rows of slopes.
 Outputs = Callable[[Vector], tuple[Vector, Vector]]
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(Boxed):
     """Minimise output 0 over a box, with the other outputs at most `limits`."""
 
     outputs: Outputs
@@ -30,14 +31,6 @@ class Design:
     optimum: float
     #: How fast the optimum falls as each limit rises.
     multipliers: Vector
-
-    @property
-    def n(self) -> int:
-        return len(self.x0)
-
-    @property
-    def bounds(self) -> list[tuple[float, float]]:
-        return list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
 
     def violation(self, x: Vector) -> float:
         """As a share of the limit."""

@@ -41,8 +41,24 @@ FAMILIES = {family.__name__: family for family in _WIDE_SIZES}
 ALL_FAMILIES = FAMILIES | {family.__name__: family for family in _HELD_OUT_SIZES}
 
 
+class Boxed:
+    """A problem with a start inside a box."""
+
+    lower: Vector
+    upper: Vector
+    x0: Vector
+
+    @property
+    def n(self) -> int:
+        return len(self.x0)
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        return list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
+
+
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Boxed):
     """Minimise the convex function behind `oracle` over a box, whose least value is `optimum`."""
 
     name: str
@@ -52,14 +68,6 @@ class Problem:
     x0: Vector
     optimum: float
     minimiser: Vector | None = None
-
-    @property
-    def n(self) -> int:
-        return len(self.x0)
-
-    @property
-    def bounds(self) -> list[tuple[float, float]]:
-        return list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
 
     def tolerance(self, accuracy: float = ACCURACY) -> float:
         """The error in value at which the problem counts as solved."""

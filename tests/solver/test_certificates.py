@@ -16,6 +16,7 @@ from scp.cones.names import FAMILIES
 from scp.proof import checker
 from tests.solver.oracles import BOX, TARGET, distance, precise_distance, solve, within_balls
 
+FORMAT_2 = Path(__file__).parent / "fixtures" / "certificate-2.json"
 FORMAT_3 = Path(__file__).parent / "fixtures" / "certificate-3.json"
 #: |x| over [-1, 2] from the answers at -1 and 1, with weights that leave a slope of 1/5.
 FORMAT_1 = """{"format": "scp-solver certificate", "version": 1, "bound": "-1/4", "maximize": false,
@@ -215,3 +216,28 @@ def test_damage_to_format_3_is_refused(right, wrong):
     assert right in text
     with pytest.raises(ValueError, match=r"certificate|side"):
         scp.Certificate.from_json(text.replace(right, wrong)).check()
+
+
+def test_format_2_is_read():
+    """|x − 1| + 2|x + y| + y on [−4, 4]² is least at (4, −4), less the error of 1/8. Never regenerate it."""
+    certificate = scp.Certificate.load(FORMAT_2)
+    assert (certificate.check(), certificate.parts, certificate.noise) == (Fraction(-9, 8), 3, Fraction(1, 8))
+    assert json.loads(certificate.to_json()) == json.loads(FORMAT_2.read_text())
+
+
+@pytest.mark.parametrize(
+    ("forge", "cause"),
+    [
+        (lambda values: values[1:], "differ in their total weight"),
+        (
+            lambda values: (replace(values[0], weight=Fraction(2)), *values[1:]),
+            "differ in their total weight",
+        ),
+        (lambda values: (replace(values[0], part=3), *values[1:]), "names part 3"),
+        (lambda values: (replace(values[0], subgradient={-1: 1}), *values[1:]), "differ in length"),
+    ],
+)
+def test_the_checker_weighs_every_part_alike(forge, cause):
+    certificate = scp.Certificate.load(FORMAT_2)
+    with pytest.raises(ValueError, match=cause):
+        replace(certificate, values=forge(certificate.values)).check()

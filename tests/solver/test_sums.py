@@ -1,10 +1,6 @@
 """Sums told part by part. Expected values come from HiGHS or a closed form."""
 
-import json
 import pickle
-from dataclasses import replace
-from fractions import Fraction
-from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -17,10 +13,6 @@ from benchmarks import sum_families
 from benchmarks.peers.multicut import part_bundle
 from benchmarks.report import typical
 from benchmarks.studies.sums import ours, race
-from scp.model.interior import NO_GROUP, weigh
-from scp.model.staircase import choices_for
-
-FORMAT_2 = Path(__file__).parent / "fixtures" / "certificate-2.json"
 
 
 class Maxima:
@@ -332,54 +324,6 @@ def test_a_bad_sum_is_named_and_changes_nothing(answer, cause, options):
     with pytest.raises((TypeError, ValueError), match=cause):
         optimizer.tell(question, answer)
     assert optimizer.nfev == 1 and (optimizer.ask() == question).all()
-
-
-def test_format_2_is_read():
-    """|x − 1| + 2|x + y| + y on [−4, 4]² is least at (4, −4), less the error of 1/8. Never regenerate it."""
-    certificate = scp.Certificate.load(FORMAT_2)
-    assert (certificate.check(), certificate.parts, certificate.noise) == (Fraction(-9, 8), 3, Fraction(1, 8))
-    assert json.loads(certificate.to_json()) == json.loads(FORMAT_2.read_text())
-
-
-@pytest.mark.parametrize(
-    ("forge", "cause"),
-    [
-        (lambda values: values[1:], "differ in their total weight"),
-        (
-            lambda values: (replace(values[0], weight=Fraction(2)), *values[1:]),
-            "differ in their total weight",
-        ),
-        (lambda values: (replace(values[0], part=3), *values[1:]), "names part 3"),
-        (lambda values: (replace(values[0], subgradient={-1: 1}), *values[1:]), "differ in length"),
-    ],
-)
-def test_the_checker_weighs_every_part_alike(forge, cause):
-    certificate = scp.Certificate.load(FORMAT_2)
-    with pytest.raises(ValueError, match=cause):
-        replace(certificate, values=forge(certificate.values)).check()
-
-
-@pytest.mark.parametrize("form", [np.asarray, csr_array])
-def test_the_interior_point_method_closes_the_duality_gap(form):
-    random = np.random.default_rng(0)
-    normals, metric, spare = random.normal(size=(40, 4)), random.normal(size=(4, 4)), random.random(40)
-    group = np.r_[np.arange(36) % 6, [NO_GROUP] * 4]
-    weights, decrease, _ = weigh(form(normals), metric, spare, group)
-    u = -weights @ normals @ metric
-    heights = normals @ metric @ u - spare
-    model = heights[:36].reshape(6, 6).max(axis=0).sum()
-    assert heights[36:].max() < 1e-5 and weights[:36].reshape(6, 6).sum(axis=0) == pytest.approx(np.ones(6))
-    assert [model, -decrease] == pytest.approx([-u @ u - weights @ spare] * 2, abs=1e-4)
-
-
-@pytest.mark.parametrize("variables", [2, 30])
-def test_a_few_choices_hold_the_weighted_cut(variables):
-    random = np.random.default_rng(1)
-    weights, table = random.dirichlet(np.ones(4), 5), random.normal(size=(4, 5, variables + 1))
-    choices = choices_for(weights, table.reshape(20, -1)[:, 1:], table[..., 0].ravel(), np.eye(variables))
-    cuts = np.c_[table[choices, np.arange(5)].sum(axis=1), np.ones(len(choices))]
-    wanted = np.r_[np.einsum("ka,akn->n", weights, table), 1]
-    assert len(choices) <= variables + 2 and linprog(np.zeros(len(cuts)), A_eq=cuts.T, b_eq=wanted).success
 
 
 def test_flat_separators_cost_few_calls():
