@@ -161,7 +161,7 @@ class Bundle:
     ) -> None:
         """The cuts of one answer. `belief` is what `Evidence.belief` was before it, or None for estimates."""
         volume, self.sharpened = self.localizer.log_volume, []
-        self.crosscheck.see(known.domain.space.point(cuts[0].x), asked)
+        self.crosscheck.see(known.domain.space.point(cuts[0].x), asked, cuts)
         is_second_try = self.failures.is_second_try(cuts[0].x, self.relaxation)
         # A detour's answer is not the one that was wanted, so it cannot count as a stall.
         self._step(known, accuracy, cuts, asked and self.failures.detour is None, is_own, belief)

@@ -5,6 +5,7 @@ may hold the model up at a point where the near cuts still promise a fall. So th
 bears the claim out, or contradicts the far cut.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,9 @@ _MOST_THROWS = 8
 _BESIDE = 2**-20
 #: A check is awaited for this many answers, since others may come first.
 _AWAITED = 8
+#: A check that the oracle refuses has tested nothing. So many are tried again, each keeping this many times
+#: as clear of the separators as the last fell short.
+_MOST_REFUSALS, _CLEARER = 4, 2
 
 
 @stored
@@ -47,23 +51,34 @@ class Crosscheck:
     #: The checks that have been answered, and the value that they were for, or None for infeasibility.
     done: int = 0
     claim: Scalar | None = None
+    #: The calls that answered this claim's checks, and the separators of those that were refused.
+    calls: tuple[int, ...] = ()
+    refusals: tuple[Cut, ...] = ()
 
     def expect_questions(self) -> None:
         self.is_asked = True
 
-    def see(self, y: Array, asked: bool) -> None:
+    def see(self, y: Array, asked: bool, cuts: Sequence[Cut] = ()) -> None:
         self.is_asked = self.is_asked or asked
         if self.point is not None and self.base is not None:
             self.waited += 1
             if self.waited >= _AWAITED or abs(y - self.point).max() <= abs(self.point - self.base).max() / 2:
-                self.done, self.waited = self.done + 1, 0
+                self._count(cuts)
         self.point = None
+
+    def _count(self, cuts: Sequence[Cut]) -> None:
+        self.calls, self.waited = (*self.calls, *{cut.call for cut in cuts}), 0
+        is_refused = self.claim is not None and cuts and not any(cut.is_value or cut.owner for cut in cuts)
+        if is_refused and len(self.refusals) < _MOST_REFUSALS:
+            self.refusals = (*self.refusals, cuts[0])
+        else:
+            self.done += 1
 
     def of_optimum(self, known: Known, relaxation: Relaxation, best: Cut, allowed: Scalar) -> Array | None:
         """The point to ask before the gap counts as closed, if there is one."""
         store, proof = relaxation.store, relaxation.prover.proof
         if self.claim is None or best.level < self.claim - allowed:
-            self.claim, self.done = best.level, 0
+            self.claim, self.done, self.calls, self.refusals = best.level, 0, (), ()
         if self.is_asked and _has_only_a_penalty(known, relaxation):
             is_beside = self.done == 1 and store.slopes[store.is_value].any()
             return self._anywhere(known, relaxation, best, _BESIDE if is_beside else 1)
@@ -75,7 +90,7 @@ class Crosscheck:
         if all(_are_near(store.space.point(cut.x), cut, best, origin, reach, fall) for cut in proof.cuts):
             return None
         while fall > _WORTHWHILE * allowed:
-            if (move := _descent(known, relaxation, best, reach, fall)) is not None:
+            if (move := self._descent(known, relaxation, best, reach, fall)) is not None:
                 share = min(1 / abs(move / reach).max(), 1)
                 return self._open(origin, move * share) if fall * share > _WORTHWHILE * allowed else None
             fall = fall / _SHALLOWER
@@ -126,6 +141,38 @@ class Crosscheck:
         shares = relaxation.arithmetic.array(0.5 if is_first else known.rng(2).random(len(base)))
         move = box.lower + (box.upper - box.lower) * shares - base
         return self._open(base, move * reach) if self.done < _MOST_THROWS else None
+
+    def _descent(
+        self, known: Known, relaxation: Relaxation, best: Cut, reach: Array, fall: Scalar
+    ) -> Array | None:
+        """The shortest move along which the near cuts, and those of earlier checks, fall so far."""
+        store, limited = relaxation.store, known.evidence.limited
+        origin, metric = store.space.point(best.x), store.arithmetic.eye(len(reach)) * reach
+        while True:
+            model = Model(store, relaxation.box, origin, best.level, metric)
+            is_far = [
+                not (cut.call in self.calls or _are_near(y, cut, best, origin, reach, fall))
+                for y, cut in zip(store.points, store.cuts, strict=True)
+            ]
+            solution = model.level(fall, _ignoring(is_far, model) + self._clearances(model))
+            if not solution.found:
+                return None
+            x, widths = store.space.lift(model.point(solution.step)), _lifted(relaxation, reach)
+            if not store.supply(limited.separators_at(x, widths, 2 * len(reach), best.call)):
+                return metric @ solution.step if solution.step.any() else None
+
+    def _clearances(self, model: Model) -> Array:
+        """Margins on the separators. The feasible set curves away from them, as far as the refusals show."""
+        store, lengths = model.store, model.arithmetic.row_norms
+        margins = model.arithmetic.zeros(len(store.cuts))
+        if self.refusals:
+            rows = np.array([store.space.slopes(cut.normal) for cut in self.refusals]) @ model.metric
+            shortfall = sum(
+                cut.level / length for cut, length in zip(self.refusals, lengths(rows), strict=True) if length
+            )
+            separators = ~store.is_value
+            margins[separators] = lengths(store.slopes[separators] @ model.metric) * shortfall * _CLEARER
+        return margins
 
     def _open(self, base: Array, move: Array) -> Array | None:
         self.base, self.point = base, base + move if move.any() else None
@@ -186,24 +233,6 @@ def _are_near(y: Array, cut: Cut, best: Cut, origin: Array, reach: Array, fall: 
     if cut.mix is not None or not (abs(y - origin) <= reach).all():
         return False
     return bool(abs((cut if cut.is_value else best).normal) @ abs(cut.x - best.x) <= fall)
-
-
-def _descent(known: Known, relaxation: Relaxation, best: Cut, reach: Array, fall: Scalar) -> Array | None:
-    """The shortest move along which the near cuts fall so far."""
-    store, limited = relaxation.store, known.evidence.limited
-    origin, metric = store.space.point(best.x), store.arithmetic.eye(len(reach)) * reach
-    while True:
-        model = Model(store, relaxation.box, origin, best.level, metric)
-        is_far = [
-            not _are_near(y, cut, best, origin, reach, fall)
-            for y, cut in zip(store.points, store.cuts, strict=True)
-        ]
-        solution = model.level(fall, _ignoring(is_far, model))
-        if not solution.found:
-            return None
-        x = store.space.lift(model.point(solution.step))
-        if not store.supply(limited.separators_at(x, _lifted(relaxation, reach), 2 * len(reach), best.call)):
-            return metric @ solution.step if solution.step.any() else None
 
 
 def _lifted(relaxation: Relaxation, widths: Array) -> Array:
