@@ -87,7 +87,9 @@ class Crosscheck:
         span = max(known.tolerance.fall, abs(best.level) * _NEAR, allowed)
         fall = span * store.arithmetic.scalar(float(max(allowed / span, 1e-30)) ** _POWER) if span else span
         origin, reach = store.space.point(best.x), _spread(relaxation) * _NEAR
-        if all(_are_near(store.space.point(cut.x), cut, best, origin, reach, fall) for cut in proof.cuts):
+        # Wrong curvature is of second order, so cuts that rise by less than this cannot be off by the gap.
+        harmless = store.arithmetic.sqrt(allowed * span)
+        if all(_are_near(store.space.point(cut.x), cut, best, origin, reach, harmless) for cut in proof.cuts):
             return None
         while fall > _WORTHWHILE * allowed:
             if (move := self._descent(known, relaxation, best, reach, fall)) is not None:
