@@ -27,8 +27,8 @@ class Declaration(NamedTuple):
 
 #: By the class's name, which is a part of the stored format.
 DECLARED: dict[str, Declaration] = {}
-#: For each class whose instances change, the fields that may hold further such parts.
-_PARTS: dict[type, tuple[str, ...]] = {}
+#: For each class whose instances change, the fields that may hold such parts. None if it copies itself.
+_PARTS: dict[type, tuple[str, ...] | None] = {}
 _PLAIN = (bool, int, float, str, Array, Scalar, Scalar | None, Array | None, Attached, Transient)
 
 
@@ -36,9 +36,8 @@ def stored(kind: type[Thing]) -> type[Thing]:
     """Declare a class of the state. Unless it is frozen or a tuple, it is a part that changes."""
     is_frozen = getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
     if not (is_frozen or issubclass(kind, tuple | Enum)):
-        _PARTS[kind] = tuple(
-            name for name, hint in inspect.get_annotations(kind).items() if hint not in _PLAIN
-        )
+        names = tuple(name for name, hint in inspect.get_annotations(kind).items() if hint not in _PLAIN)
+        _PARTS[kind] = None if "__copy__" in vars(kind) else names
     return stored_constant(kind)
 
 
@@ -56,11 +55,11 @@ def stored_constant(kind: type[Thing]) -> type[Thing]:
 def twin(part: Thing) -> Thing:
     """A copy that can change without disturbing this part, or the parts that it holds."""
     kind = type(part)
-    if "__copy__" in vars(kind):
+    if (names := _PARTS[kind]) is None:
         return part.__copy__()  # type: ignore[attr-defined]
     copy = object.__new__(kind)
     copy.__dict__ = fields = part.__dict__.copy()
-    for name in _PARTS[kind]:
+    for name in names:
         content = fields.get(name)
         if type(content) in _PARTS:
             fields[name] = twin(content)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from scp.arithmetic import Array
+from scp.arithmetic.vectors import are_equal
 from scp.evidence.accuracy import Accuracy
 from scp.evidence.accuracy.checks import Contradiction
 from scp.evidence.answer import Answer
@@ -186,7 +187,7 @@ class Evidence:
 
     def _holds_point(self, answer: Answer) -> bool:
         first, x = answer.x[0], answer.x
-        return any(other.x[0] == first and (other.x == x).all() for other in self.answers[-_RECENT:])
+        return any(other.x[0] == first and are_equal(other.x, x) for other in self.answers[-_RECENT:])
 
     def _require_a_cut(self, reading: Reading, violation: Violation) -> None:
         """A run with slopes can do without a limited output's, unless nothing else shuts the point out."""
@@ -248,7 +249,7 @@ class Evidence:
             if (
                 new
                 and cut
-                and (cut.summands or (cut.normal[0] == new.normal[0] and (cut.normal == new.normal).all()))
+                and (cut.summands or (cut.normal[0] == new.normal[0] and are_equal(cut.normal, new.normal)))
             ):
                 yield cut if cut.summands else self.accuracy.judge(cut)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from scp.arithmetic import Array, Scalar
+from scp.arithmetic.vectors import max_norm
 from scp.problem.cuts import Cut
 from scp.problem.settings import Settings
 from scp.state import stored
@@ -251,7 +252,7 @@ class Tolerance:
 
     def _unavoidable_size(self, best: Cut) -> Scalar:
         """`size`, unless it is large only because the search has drifted far along a level face."""
-        at_start, extent = abs(self.start).max(), abs(best.x).max()
+        at_start, extent = max_norm(self.start), max_norm(best.x)
         if not extent > at_start:
             return self.size
         explained = self.size * (at_start / extent) + self.scale + abs(best.level)

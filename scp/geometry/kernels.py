@@ -12,9 +12,7 @@ from scp.geometry.covering import Solid
 
 def compiled(module: str, arithmetic: Arithmetic) -> ModuleType | None:
     """A module of Numba kernels, or None if the general path must serve."""
-    if arithmetic.digits is not None or os.environ.get("SCP_NO_NUMBA") or not _numba_imports():
-        return None
-    return importlib.import_module(module)
+    return None if arithmetic.digits is not None or os.environ.get("SCP_NO_NUMBA") else _imported(module)
 
 
 def compiled_steps(solid: Solid, step: str) -> tuple[ModuleType, bool, bool] | None:
@@ -26,9 +24,9 @@ def compiled_steps(solid: Solid, step: str) -> tuple[ModuleType, bool, bool] | N
 
 
 @functools.cache
-def _numba_imports() -> bool:
+def _imported(module: str) -> ModuleType | None:
     try:
         importlib.import_module("numba")
     except ImportError:  # Also raised by a Numba that is too old for the installed NumPy.
-        return False
-    return True
+        return None
+    return importlib.import_module(module)

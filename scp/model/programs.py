@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scp.arithmetic import Array, Scalar
+from scp.arithmetic.vectors import least
 from scp.evidence.accuracy.rounding import slope_doubt
 from scp.geometry.polyhedron import Polyhedron
 from scp.geometry.precise_projection import precise_shortest_point
@@ -29,8 +30,14 @@ class Solution(NamedTuple):
     step: Array
     cut_weights: Array
     row_weights: Array
-    #: The variables that are held by a side of the box.
-    pinned: Array
+    #: Those of the box's upper sides, and then of its lower ones.
+    side_weights: Array
+
+    @property
+    def pinned(self) -> Array:
+        """The variables that are held by a side of the box."""
+        upper, lower = self.side_weights.reshape(2, -1)
+        return (upper > 0) | (lower > 0)
 
     @property
     def found(self) -> bool:
@@ -82,7 +89,7 @@ class Model:
 
     def decrease(self, step: Array) -> Scalar:
         """How far the model at this step lies below `top`."""
-        return (self.slack - self._heights(step))[self.is_value].min()
+        return least((self.slack[self.cuts] - self._rises(step)[self.cuts])[self.is_value[self.cuts]])
 
     def slope_doubt(self) -> Array:
         """For each variable, a slope that may be mere rounding. Only open sides need to know."""
@@ -104,7 +111,8 @@ class Model:
         column = np.where(self.is_value[: len(self.normals)], -self.arithmetic.sqrt(scale), scale * 0)
         limits = self._limits(scale, margins)
         if center is not None:
-            limits = limits - self._heights(center)
+            move = self.metric @ center
+            limits = limits - np.concatenate([self._rises(center), move, -move])
         found, self.start = self._project(column[:, None], limits)
         solution = self._solution(found)
         return solution if center is None else solution._replace(step=solution.step + center)
@@ -124,9 +132,9 @@ class Model:
                 return solution
         return self._solution(self._project(no_columns, limits)[0])
 
-    def _heights(self, step: Array) -> Array:
-        move = self.metric @ step
-        return np.concatenate([self.rows @ step if self._is_small else self.normals @ move, move, -move])
+    def _rises(self, step: Array) -> Array:
+        """Of the cuts and the constraints."""
+        return self.rows @ step if self._is_small else self.normals @ (self.metric @ step)
 
     def _project(self, columns: Array, limits: Array) -> tuple[Projection, WarmStart | None]:
         """The shortest (u, t) that meets the limits, where the cuts and constraints have `columns` for t."""
@@ -150,7 +158,5 @@ class Model:
 
     def _solution(self, found: Projection) -> Solution:
         size, weights = len(self.origin), found.weights
-        pinned = (weights[-size:] > 0) | (weights[-2 * size : -size] > 0)
-        return Solution(
-            found.outcome, found.point[:size], weights[self.cuts], weights[self.cuts.stop : -2 * size], pinned
-        )
+        on_rows, on_sides = weights[self.cuts.stop : -2 * size], weights[-2 * size :]
+        return Solution(found.outcome, found.point[:size], weights[self.cuts], on_rows, on_sides)

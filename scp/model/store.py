@@ -267,7 +267,8 @@ class CutStore:
         self.cuts[row], self.told_intercepts[row] = cut, self._intercept(cut)
 
     def _intercept(self, cut: Cut) -> Scalar:
-        return cut.floor - cut.normal @ cut.x + self.space.offsets(cut.normal)
+        at_zero = cut.floor - cut.normal @ cut.x
+        return at_zero + self.space.offsets(cut.normal) if len(self.space.basic) else at_zero
 
     def _ceiling(self, cut: Cut) -> Scalar:
         return cut.ceiling if cut.feasible else self.arithmetic.inf

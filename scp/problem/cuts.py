@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
+from scp.arithmetic.vectors import max_norm
 from scp.problem.rows import row_of
 from scp.problem.summands import Mix, Summands
 from scp.state import Attached, stored, stored_constant
@@ -141,7 +142,7 @@ class Cut:
 
 def unit_scale(normal: Array, arithmetic: Arithmetic) -> Scalar:
     """Dividing a cut by this keeps its squares from overflowing or vanishing."""
-    return abs(normal).max() or arithmetic.scalar(1)
+    return max_norm(normal) or arithmetic.scalar(1)
 
 
 def downshift(excess: Array, steepness: Array, moves: Array) -> Array:

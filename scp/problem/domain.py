@@ -55,7 +55,7 @@ class Domain:
         return not len(self.limits)
 
     def holds(self, x: Array) -> bool:
-        if not ((self.lower <= x).all() and (x <= self.upper).all()):
+        if np.count_nonzero((self.lower <= x) & (x <= self.upper)) < len(x):
             return False
         if self.is_box:
             return True
@@ -64,7 +64,7 @@ class Domain:
 
     def admit(self, y: Array) -> Array:
         """A point of the domain at or near y, in the user's variables."""
-        y = y.clip(self.free_lower, self.free_upper)
+        y = np.minimum(np.maximum(y, self.free_lower), self.free_upper)
         if self.is_box:
             return y
         excess = self.slopes @ y - self.room

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
+from scp.arithmetic.vectors import max_norm
 from scp.problem.messages import Message
 
 #: In float64 these keep every product from overflowing.
@@ -13,6 +14,8 @@ LARGEST_COORDINATE = 1e100
 LARGEST_VALUE = 1e200
 
 _PLAIN_TYPES = frozenset({float, int, str, np.float64, type(None)})
+#: These need no unwrapping.
+_READY = (np.ndarray, np.float64, float)
 _TORCH_FLOATS = ("torch.float16", "torch.float32", "torch.float64")
 
 
@@ -50,6 +53,8 @@ def _widened(numbers: Any, original_type: Any) -> Any:
 
 def as_entries(name: str, given: Any) -> Array:
     """The user's numbers, unconverted, in an array of whatever shape they have."""
+    if type(given) in _READY and np.asarray(given).dtype == float:
+        return np.asarray(given)
     given = as_numpy(given)
     if hasattr(given, "toarray"):
         given = given.toarray()
@@ -84,7 +89,12 @@ def convert(name: str, entries: Array, arithmetic: Arithmetic) -> Array:
 def convert_finite(
     name: str, entries: Array, arithmetic: Arithmetic, largest: float = LARGEST_VALUE
 ) -> Array:
-    if arithmetic.digits is None and entries.dtype == float and abs(entries).max(initial=0) <= largest:
+    if (
+        arithmetic.digits is None
+        and entries.dtype == float
+        and entries.size
+        and max_norm(entries.ravel()) <= largest
+    ):
         return np.array(entries)
     converted = convert(name, entries, arithmetic)
     size = abs(converted.ravel()).max(initial=0)

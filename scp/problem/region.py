@@ -103,6 +103,8 @@ class SearchBox:
     def outward_fall(self, slope: Array, terms: Array, doubt: Array, noise: Any) -> tuple[bool, Scalar]:
         """For a linear function whose slope is a sum of these terms: whether it goes on falling beyond the
         open sides by more than rounding and noise explain, and how far it falls from the centre to them."""
+        if not self.has_open_sides:
+            return False, self.domain.arithmetic.scalar(0)
         outward = np.where(np.where(slope > 0, self.open_lower, self.open_upper), abs(slope), terms * 0)
         outward = np.maximum(outward - noise, terms * 0)
         return bool((outward > terms * self.domain.slack + doubt).any()), outward @ self.half

@@ -22,7 +22,7 @@ def assemble(proof: "Proof", claim: Fraction | float, maximize: bool, for_users:
     weights = list(proof.exact_weights)
     weighted = [(cut, weight) for cut, weight in zip(proof.cuts, weights, strict=False) if weight]
     on_values = [(cut, weight) for cut, weight in weighted if cut.is_value]
-    values = [value_entry(cut, weight, sign) for cut, weight in on_values if not cut.sources]
+    values = [value_entry(cut, weight, sign, for_users) for cut, weight in on_values if not cut.sources]
     if sums := [(cut, weight) for cut, weight in on_values if cut.sources]:
         values += part_entries(sums, _allowance(sums), proof.box, sign, for_users)
     others = [separator_entry(cut, weight) for cut, weight in weighted if not cut.is_value]
@@ -45,9 +45,10 @@ def assemble(proof: "Proof", claim: Fraction | float, maximize: bool, for_users:
     )
 
 
-def value_entry(cut: Cut, weight: Fraction, sign: int) -> WeightedValue:
+def value_entry(cut: Cut, weight: Fraction, sign: int, for_users: bool = True) -> WeightedValue:
     value, error = sign * to_fraction(cut.level), to_fraction(cut.error) + to_fraction(cut.noise)
-    return WeightedValue(weight, _vector(cut.x), value, _vector(cut.normal * sign), error, cut.payload)
+    x, slope = _vector(cut.x, for_users), _vector(cut.normal * sign, for_users)
+    return WeightedValue(weight, x, value, slope, error, cut.payload)
 
 
 def separator_entry(cut: Cut, weight: Fraction) -> WeightedSeparator | WeightedLimit:
@@ -76,5 +77,5 @@ def _allowance(weighted: list[tuple[Cut, Fraction]]) -> Fraction:
     return total
 
 
-def _vector(numbers: Array) -> tuple[Fraction, ...]:
-    return to_fractions(numbers.tolist())
+def _vector(numbers: Array, for_users: bool = True) -> tuple[Fraction, ...]:
+    return to_fractions(numbers.tolist()) if for_users or numbers.dtype != float else tuple(numbers.tolist())

@@ -57,10 +57,12 @@ class Proof:
 
 def estimate(model: Model, solution: Solution, only_empty: bool = False) -> Proof | None:
     """The bound of a solution's weights in working precision, less a wide margin for its rounding."""
+    if only_empty and not solution.empty:
+        return None
     store, box, arithmetic = model.store, model.box, model.arithmetic
     domain, origin = box.domain, model.origin
-    used, rows = np.flatnonzero(solution.cut_weights > 0), np.flatnonzero(solution.row_weights > 0)
-    if not len(used) or (only_empty and not solution.empty):
+    used, rows = (solution.cut_weights > 0).nonzero()[0], (solution.row_weights > 0).nonzero()[0]
+    if not len(used):
         return None
     weights = np.concatenate([solution.cut_weights[used], solution.row_weights[rows]])
     on_values = solution.cut_weights[used][store.is_value[used]].sum()

@@ -64,8 +64,10 @@ def successor(method: Method, known: Known) -> Method:
 
 
 def _is_first_good_answer(known: Known) -> bool:
-    *earlier, latest = known.evidence.answers
-    return bool(earlier and latest.failure is None and all(answer.failure is not None for answer in earlier))
+    answers = known.evidence.answers
+    if answers[0].failure is None or answers[-1].failure is not None:
+        return False
+    return all(answer.failure is not None for answer in answers[:-1])
 
 
 def _after_failures(method: Bundle | Differences, known: Known) -> Method:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Scalar
+from scp.arithmetic.vectors import is_zero
 from scp.evidence.accuracy.checks import Contradiction
 from scp.evidence.accuracy.constants import MARGIN, SMALL
 from scp.evidence.accuracy.formats import SINGLE
@@ -96,7 +97,7 @@ class Accuracy:
             size = size_of(cut)
             precision, due = self.types.judge_cut(cut, given, size)
             # A zero subgradient in full precision is a proof as it stands.
-            exact = precision == self.arithmetic.eps and not cut.normal.any()
+            exact = precision == self.arithmetic.eps and is_zero(cut.normal)
             unit = self.arithmetic.eps if self._coarse(precision) else precision
             cut.rounding, cut.precision = rounding_of(size, unit) * (not exact), precision
             if cut.summands is not None:

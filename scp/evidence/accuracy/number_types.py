@@ -66,6 +66,8 @@ class PrecisionWatch:
     def judge(self, x: Array, level: Any, normal: Array, size: Scalar) -> tuple[Scalar, str | None]:
         """The precision of an answer as given, and a warning if one is due. `size` is |value| + |g|·|x|."""
         arithmetic = self.arithmetic
+        if arithmetic.digits is None and normal.dtype == float and type(level) in (float, np.float64):
+            return arithmetic.eps, None
         bits = min(_float_bits(level), _gradient_bits(normal))
         cause = "are floats"
         if arithmetic.digits is None:

@@ -38,7 +38,8 @@ class Backlog:
         return self.in_turn == 0
 
     def with_step(self, step: Step) -> "Backlog":
-        return replace(self, steps=(*self.steps[1 - _REMEMBERED :], step))
+        steps = (*self.steps[1 - _REMEMBERED :], step)
+        return Backlog(steps, self.delay, self.in_round, self.last_round, self.in_turn)
 
     def step_to(self, y: Array) -> Step | None:
         """The step that an answer at y belongs to."""

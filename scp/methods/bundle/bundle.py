@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from scp.arithmetic import Array, Scalar
+from scp.arithmetic.vectors import max_norm
 from scp.evidence.accuracy import Accuracy
 from scp.evidence.evidence import News
 from scp.geometry import Localizer
@@ -148,9 +149,10 @@ class Bundle:
         if answer.failure is not None:
             self.take_failure(known, evidence.accuracy, answer.x)
             return
-        box = self.relaxation.box
-        widths = known.domain.space.lift_box(box.lower, box.upper)[1]
-        cuts = [*evidence.limited.broken_by(answer.call, widths), *answer.cuts]
+        box, cuts = self.relaxation.box, answer.cuts
+        if evidence.limited.sides:
+            widths = known.domain.space.lift_box(box.lower, box.upper)[1]
+            cuts = [*evidence.limited.broken_by(answer.call, widths), *cuts]
         if not news.is_own:
             self.relaxation.safeguard.ask_center(False)
         if cuts:
@@ -246,7 +248,7 @@ class Bundle:
         if asked and is_own and not at_center:
             self.steering.remember_question()
         x, origin = cuts[0].x, (store.best or cuts[0]).x
-        is_timely = not is_own or bool(abs(x - self.proposal).max() <= abs(x - origin).max() * NEAR)
+        is_timely = not is_own or bool(max_norm(x - self.proposal) <= max_norm(x - origin) * NEAR)
         self.steering.count_answer(store.space.point(x), asked, is_timely)
         return self.steering.learn(cuts, outputs, store, aside=not at_center)
 

@@ -7,6 +7,7 @@ gives up a share of its promise, its *clearance*. Near the end that share may be
 from dataclasses import dataclass, replace
 
 from scp.arithmetic import Array, Scalar
+from scp.arithmetic.vectors import is_zero
 from scp.methods.bundle import constants
 from scp.methods.bundle.step import Comparison, Lagrangian
 from scp.model.programs import Model, Solution
@@ -37,7 +38,7 @@ class Clearance:
     ) -> Solution:
         """The proximal step with margins on the separators."""
         store, separators, decrease = model.store, ~model.store.is_value, model.decrease(solution.step)
-        if not solution.cut_weights[separators].any():
+        if is_zero(solution.cut_weights[separators]):
             return solution
         given_up = decrease * self.share
         if lagrangian is not None:

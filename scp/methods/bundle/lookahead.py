@@ -1,6 +1,7 @@
 """Looks at the cuts after an answer: grows the region, takes the model's step, and tries for a proof."""
 
 from scp.arithmetic import Array, Scalar
+from scp.arithmetic.vectors import is_zero
 from scp.evidence.accuracy import Accuracy
 from scp.evidence.accuracy.rounding import seen_rounding
 from scp.methods.bundle.metric import refit_period
@@ -144,7 +145,7 @@ class Lookahead:
 
     def _is_closed_by_flat_cut(self, best: Cut) -> bool:
         cut = self.store.cuts[-1]
-        if cut.normal.any() or not cut.is_value or cut.slope_noise is not None:
+        if not is_zero(cut.normal) or not cut.is_value or cut.slope_noise is not None:
             return False
         self.tolerance.follow_noise(best, cut.noise)
         if best.level - cut.floor > self.tolerance.allowed(best):

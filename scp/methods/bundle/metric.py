@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scp.arithmetic import Array, Scalar
+from scp.arithmetic.vectors import max_norm
 from scp.methods.bundle import constants
 from scp.methods.bundle.smoothness import SmoothParts, smoothness
 
@@ -72,7 +73,7 @@ def reshaping(u: Array, difference: Array, errors: tuple[Scalar, Scalar], weight
     believed = min(believed, constants.MOST_CURVATURE ** (1 + smooth)) ** weight
     secant = (difference * (smooth / curvature) + u * (1 - smooth)) * believed
     update = (u * math.sqrt(believed) - secant) / (length * believed)
-    across = difference / abs(difference).max()
+    across = difference / max_norm(difference)
     strength = min(constants.CONTRACTION * _pace(len(u)), constants.MOST_CONTRACTION) * (1 - smooth) * weight
     contraction = across * (math.expm1(-strength) / (across @ across))
     # The product of I + u·updateᵀ and I + across·contractionᵀ.
@@ -115,7 +116,7 @@ def refit_period(variables: int) -> int:
 
 def drawn_to_level_set(metric: Array, rows: Array) -> Array:
     """F, part of the way to the Dikin ellipsoid {u : |rows @ u| ≤ 1}, with its determinant kept."""
-    scaled = (rows / abs(rows).max()).astype(float)
+    scaled = (rows / max_norm(rows.ravel())).astype(float)
     squares, axes = np.linalg.eigh(scaled.T @ scaled)
     logs = np.log(np.maximum(squares, squares[-1] * 1e-15)) / 2
     share = min(constants.REFIT_SHARE / _pace(len(metric)), 1)

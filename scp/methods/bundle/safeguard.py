@@ -172,8 +172,13 @@ class Safeguard:
         tops = np.where(store.is_value[usable], store.top, self.arithmetic.scalar(0))
         if store.is_noisy and (drifts := store.further_drifts(box)) is not None:
             tops = tops + drifts[usable]
-        intercepts = (store.intercepts[usable] - tops) / store.scales[usable]
-        normals = np.concatenate([store.slopes[usable] / store.scales[usable, None], domain.slopes])
-        depths = np.concatenate([intercepts, -domain.room]) + normals @ self.localizer.center
+        scales = store.scales[usable]
+        normals, intercepts = (
+            store.slopes[usable] / scales[:, None],
+            (store.intercepts[usable] - tops) / scales,
+        )
+        if len(domain.room):
+            normals, intercepts = np.vstack([normals, domain.slopes]), np.append(intercepts, -domain.room)
+        depths = intercepts + normals @ self.localizer.center
         self.localizer.replay(normals, depths, box.lower, box.upper, limit)
         self._enclose(store, box)

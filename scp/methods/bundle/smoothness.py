@@ -18,7 +18,8 @@ from scp.problem.cuts import Cut
 
 def smoothness(errors: tuple[Any, Any], curvature: Any, rounding: Any = 0) -> Any:
     """From 0 across a kink to 1 on a quadratic, for one pair or an array of pairs with positive curvature."""
-    return np.minimum(2 * np.maximum(np.minimum(*errors) + rounding, 0) / curvature, 1)
+    lesser, greater = (np.minimum, np.maximum) if isinstance(curvature, np.ndarray) else (min, max)
+    return lesser(2 * greater(lesser(*errors) + rounding, 0) / curvature, 1)
 
 
 def asymmetries(store: CutStore, row: int, others: list[int], limit: float) -> dict[int, Scalar]:
@@ -37,7 +38,7 @@ def asymmetries(store: CutStore, row: int, others: list[int], limit: float) -> d
         (own_errors, curvatures - own_errors), np.where(is_curved, curvatures, 1), roundings
     )
     found = {}
-    for index in np.flatnonzero(is_curved & (lacks < limit)):
+    for index in (is_curved & (lacks < limit)).nonzero()[0]:
         other = store.cuts[others[index]]
         noise = sum(each.error + each.noise + each.drift(abs(cut.x - other.x)) for each in (cut, other))
         found[others[index]] = lacks[index] + noise / curvatures[index]

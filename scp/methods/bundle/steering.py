@@ -12,6 +12,7 @@ import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.arithmetic.elimination import solve
+from scp.arithmetic.vectors import max_norm
 from scp.geometry.warm_start import WarmStart
 from scp.methods.bundle import constants
 from scp.methods.bundle import metric as metrics
@@ -71,7 +72,7 @@ class Steering:
 
     def keep_in_range(self, widths: Array) -> None:
         """Steps far beyond the region, or far below rounding, are all alike. F must not overflow."""
-        reach = (abs(self.metric).max(axis=1) / widths).max() * self.arithmetic.sqrt(self.decrease)
+        reach = max_norm((self.metric / widths[:, None]).ravel()) * self.arithmetic.sqrt(self.decrease)
         if reach > 0 and not self.arithmetic.eps**4 <= reach <= _LONGEST_STEP:
             self._scale(min(max(reach, self.arithmetic.eps**4), _LONGEST_STEP) / reach)
 

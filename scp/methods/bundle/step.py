@@ -5,11 +5,13 @@ excess times its multiplier. So the limits' curvature reaches the metric, and an
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from scp.arithmetic import Array, Scalar
+from scp.arithmetic.vectors import max_norm
 from scp.model.programs import Model, Solution
 from scp.problem.cuts import Cut, Owner
 from scp.problem.outputs import Output
@@ -99,8 +101,14 @@ class Step:
     slope: Array
     lagrangian: Lagrangian | None = None
 
+    @cached_property
+    def length(self) -> Scalar:
+        return max_norm(self.point - self.origin)
+
     def is_at(self, y: Array, share: float = NEAR) -> bool:
-        return bool(abs(y - self.point).max() <= abs(self.point - self.origin).max() * share)
+        reach = self.length * share
+        # The first entry rules most steps out.
+        return bool(abs(y[0] - self.point[0]) <= reach and max_norm(y - self.point) <= reach)
 
     def compare(self, cut: Cut, outputs: Outputs | None, space: Subspace) -> Comparison:
         y, slope, lagrangian = space.point(cut.x), space.slopes(cut.normal), self.lagrangian

@@ -8,8 +8,6 @@ contradiction from which the noise is learnt. Once an answer repeats an earlier 
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from scp.arithmetic import Array
 from scp.evidence.repeats import repeats_a_cut
 from scp.methods.bundle import constants
@@ -40,13 +38,13 @@ class FarCutRule(Rule):
             return None
         if step.decrease > constants.FAR_SHARE * 16 * view.accuracy.inferred.spread:
             return None  # Too early for any cut to be far.
-        holding = np.flatnonzero(
-            store.is_value & (store.heights(step.point) >= step.value - 2 * step.decrease)
-        )
+        holding = (store.is_value & (store.heights(step.point) >= step.value - 2 * step.decrease)).nonzero()[
+            0
+        ]
         distances = abs(store.points[holding] - step.origin)
         rises = (abs(store.slopes[holding]) * distances).sum(axis=1)
         # On a curved function the decrease is of second order, so the rise alone would make every cut far.
-        is_distant = distances.max(axis=1) > constants.FAR_STEPS * abs(step.point - step.origin).max()
+        is_distant = distances.max(axis=1) > constants.FAR_STEPS * step.length
         far = [
             row
             for row in holding[is_distant & (rises * constants.FAR_SHARE > step.decrease)]
