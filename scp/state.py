@@ -7,9 +7,10 @@ Arrays, lists and dicts in a state are replaced, never changed in place. So a `t
 
 import inspect
 from enum import Enum
-from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
+from types import NoneType, UnionType
+from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar, get_args, get_origin
 
-from scp.arithmetic import Array, Scalar
+from scp.arithmetic import Arithmetic, Array, Scalar
 
 Thing = TypeVar("Thing")
 
@@ -29,16 +30,25 @@ class Declaration(NamedTuple):
 DECLARED: dict[str, Declaration] = {}
 #: For each class whose instances change, the fields that may hold such parts. None if it copies itself.
 _PARTS: dict[type, tuple[str, ...] | None] = {}
-_PLAIN = (bool, int, float, str, Array, Scalar, Scalar | None, Array | None, Attached, Transient)
+_PLAIN = (bool, int, float, str, NoneType, Arithmetic, Array, Scalar, Scalar | None, Attached, Transient)
 
 
 def stored(kind: type[Thing]) -> type[Thing]:
     """Declare a class of the state. Unless it is frozen or a tuple, it is a part that changes."""
     is_frozen = getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
     if not (is_frozen or issubclass(kind, tuple | Enum)):
-        names = tuple(name for name, hint in inspect.get_annotations(kind).items() if hint not in _PLAIN)
+        names = tuple(name for name, hint in inspect.get_annotations(kind).items() if not _is_plain(hint))
         _PARTS[kind] = None if "__copy__" in vars(kind) else names
     return stored_constant(kind)
+
+
+def _is_plain(hint: Any) -> bool:
+    """Whether a field of this type surely holds no part that changes."""
+    if hint in _PLAIN or get_origin(hint) in (tuple, dict):
+        return True
+    if get_origin(hint) in (list, UnionType):
+        return all(map(_is_plain, get_args(hint)))
+    return getattr(hint, "__name__", None) in DECLARED and hint not in _PARTS
 
 
 def stored_constant(kind: type[Thing]) -> type[Thing]:

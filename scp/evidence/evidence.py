@@ -186,8 +186,8 @@ class Evidence:
         return not rival or bool(answer.relative_violation < rival.relative)
 
     def _holds_point(self, answer: Answer) -> bool:
-        first, x = answer.x[0], answer.x
-        return any(other.x[0] == first and are_equal(other.x, x) for other in self.answers[-_RECENT:])
+        first, x = answer.x.item(0), answer.x
+        return any(other.x.item(0) == first and are_equal(other.x, x) for other in self.answers[-_RECENT:])
 
     def _require_a_cut(self, reading: Reading, violation: Violation) -> None:
         """A run with slopes can do without a limited output's, unless nothing else shuts the point out."""

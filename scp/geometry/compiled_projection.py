@@ -84,4 +84,34 @@ def _express(lower: Array, count: int) -> Array:
 
 stands_for(projection.remove)(projection.remove)
 stands_for(projection.first_to_vanish)(projection.first_to_vanish)
-search = kernel(projection.active_set_search)
+_search = kernel(projection.active_set_search)
+
+
+@kernel
+def _length(row: Array) -> float:
+    """1 for a zero row. Squares overflow and vanish long before lengths do."""
+    length = math.sqrt(dot(row, row))
+    if not 1e-140 <= length <= 1e140:
+        length = 0.0
+        for entry in row:
+            length = math.hypot(length, entry)
+    return length if length else 1.0
+
+
+@kernel
+def search_scaled(rows: Array, limits: Array, tiny: float, point: Array, weights: Array) -> int:
+    """The search on rows of any length, as in `shortest_point`."""
+    count, size = rows.shape
+    lengths, unit_rows, unit_limits = np.empty(count), np.empty((count, size)), np.empty(count)
+    for index in range(count):
+        lengths[index] = _length(rows[index])
+        unit_limits[index] = limits[index] / lengths[index]
+        for column in range(size):
+            unit_rows[index, column] = rows[index, column] / lengths[index]
+    basis, lower = np.zeros((size + 1, size)), np.zeros((size + 1, size + 1))
+    outcome = _search(
+        unit_rows, unit_limits, tiny, point, weights, basis, lower, np.zeros(size + 1, np.int64)
+    )
+    for index in range(count):
+        weights[index] /= lengths[index]
+    return outcome

@@ -26,17 +26,18 @@ def shortest_point(
 ) -> Projection:
     """Minimise |u| subject to rows @ u ≤ limits. Rows within an angle `tiny` count as dependent."""
     count, size = rows.shape
-    point, weights = arithmetic.zeros(size), arithmetic.zeros(count)
+    point, weights, tiny = arithmetic.zeros(size), arithmetic.zeros(count), tiny or 16 * arithmetic.eps
     if count == 0:
         return Projection(FOUND, point, weights)
+    if kernels := compiled("scp.geometry.compiled_projection", arithmetic):
+        rows, limits = np.ascontiguousarray(rows), np.ascontiguousarray(limits)
+        return Projection(kernels.search_scaled(rows, limits, tiny, point, weights), point, weights)
     lengths = arithmetic.row_norms(rows)
     lengths[lengths == 0] = arithmetic.scalar(1)
-    kernels = compiled("scp.geometry.compiled_projection", arithmetic)
-    search = kernels.search if kernels else active_set_search
-    outcome = search(
+    outcome = active_set_search(
         np.ascontiguousarray(rows / lengths[:, None]),
         limits / lengths,
-        tiny or 16 * arithmetic.eps,
+        tiny,
         point,
         weights,
         arithmetic.zeros((size + 1, size)),

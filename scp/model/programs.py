@@ -71,7 +71,7 @@ class Model:
         self.slack = np.concatenate(
             [
                 np.where(store.is_value, top, self.arithmetic.scalar(0)) - store.heights(origin),
-                domain.room - domain.slopes @ origin,
+                domain.room - domain.slopes @ origin if len(domain.room) else domain.room,
                 box.upper - origin,
                 origin - box.lower,
             ]

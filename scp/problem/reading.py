@@ -169,6 +169,8 @@ def is_bare_number(answer: Any) -> bool:
 
 
 def answer_parts(answer: Any, nested: bool = False) -> list[Part]:
+    if type(answer) is tuple and len(answer) == 2 and isinstance(answer[0], float):
+        return [Value(*answer)]  # The usual answer comes first, for speed.
     if isinstance(answer, Value | Sum | Separator | Failure):
         return [answer]
     if isinstance(answer, Mapping):

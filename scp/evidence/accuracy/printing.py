@@ -67,9 +67,11 @@ class AnswerTest:
 
     def _seeing_slopes(self, told: Array, given: Array, arithmetic: Arithmetic) -> "AnswerTest":
         """Slopes such as ±1, 0.25 or 12 are exact, and say nothing about a format."""
-        if self.has_exact_slope or not len(
-            places := np.flatnonzero((told * 4 % 1 != 0) | (abs(told) >= 1000))
-        ):
+        if self.has_exact_slope:
+            return self
+        quarters = told * 4
+        is_broken = quarters % 1 != 0 if told.dtype == object else quarters != np.rint(quarters)
+        if not len(places := (is_broken | (abs(told) >= 1000)).nonzero()[0]):
             return self
         if len(places) > WATCHED_SLOPES:
             places = places[np.argsort(abs(told[places]))][spread_over(len(places), WATCHED_SLOPES)]

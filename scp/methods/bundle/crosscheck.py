@@ -16,6 +16,7 @@ from scp.methods.method import Known
 from scp.model.programs import Model
 from scp.problem.cuts import LEAST_PENALTY, Cut
 from scp.problem.messages import Message, brief
+from scp.problem.subspace import Subspace
 from scp.proof.proof import Proof
 from scp.state import stored
 
@@ -89,7 +90,7 @@ class Crosscheck:
         origin, reach = store.space.point(best.x), _spread(relaxation) * _NEAR
         # Wrong curvature is of second order, so cuts that rise by less than this cannot be off by the gap.
         harmless = store.arithmetic.sqrt(allowed * span)
-        if all(_are_near(store.space.point(cut.x), cut, best, origin, reach, harmless) for cut in proof.cuts):
+        if _are_near(proof.cuts, store.space, best, reach, harmless).all():
             return None
         while fall > _WORTHWHILE * allowed:
             if (move := self._descent(known, relaxation, best, reach, fall)) is not None:
@@ -152,10 +153,8 @@ class Crosscheck:
         origin, metric = store.space.point(best.x), store.arithmetic.eye(len(reach)) * reach
         while True:
             model = Model(store, relaxation.box, origin, best.level, metric)
-            is_far = [
-                not (cut.call in self.calls or _are_near(y, cut, best, origin, reach, fall))
-                for y, cut in zip(store.points, store.cuts, strict=True)
-            ]
+            is_check = np.array([cut.call in self.calls for cut in store.cuts])
+            is_far = ~(is_check | _are_near(store.cuts, store.space, best, reach, fall))
             solution = model.level(fall, _ignoring(is_far, model) + self._clearances(model))
             if not solution.found:
                 return None
@@ -230,17 +229,18 @@ def _spread(relaxation: Relaxation) -> Array:
     return widths * np.maximum(shares, shares.max() / 1024 or store.arithmetic.scalar(1))
 
 
-def _are_near(y: Array, cut: Cut, best: Cut, origin: Array, reach: Array, fall: Scalar) -> bool:
+def _are_near(cuts: list[Cut], space: Subspace, best: Cut, reach: Array, fall: Scalar) -> Array:
     """A cut that rises by less than the fall on its way cannot be off by as much."""
-    if cut.mix is not None or not (abs(y - origin) <= reach).all():
-        return False
-    return bool(abs((cut if cut.is_value else best).normal) @ abs(cut.x - best.x) <= fall)
+    moves = abs(np.array([cut.x for cut in cuts]) - best.x)
+    slopes = abs(np.array([(cut if cut.is_value else best).normal for cut in cuts]))
+    is_told = np.array([cut.mix is None for cut in cuts])
+    return is_told & (reach >= space.point(moves.T).T).all(axis=-1) & ((slopes * moves).sum(axis=1) <= fall)
 
 
 def _lifted(relaxation: Relaxation, widths: Array) -> Array:
     return relaxation.domain.space.lift_box(widths * 0, widths)[1]
 
 
-def _ignoring(ignored: list[bool], model: Model) -> Array:
+def _ignoring(ignored: list[bool] | Array, model: Model) -> Array:
     """Margins that take these cuts out of a program."""
     return np.where(ignored, -model.arithmetic.inf, model.arithmetic.scalar(0))

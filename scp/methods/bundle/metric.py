@@ -120,4 +120,4 @@ def drawn_to_level_set(metric: Array, rows: Array) -> Array:
     squares, axes = np.linalg.eigh(scaled.T @ scaled)
     logs = np.log(np.maximum(squares, squares[-1] * 1e-15)) / 2
     share = min(constants.REFIT_SHARE / _pace(len(metric)), 1)
-    return metric @ (axes * np.exp((logs.mean() - logs) * share))
+    return metric @ (axes * np.exp((logs.sum() / len(logs) - logs) * share))

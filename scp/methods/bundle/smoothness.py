@@ -29,8 +29,9 @@ def asymmetries(store: CutStore, row: int, others: list[int], limit: float) -> d
     """
     if not others:
         return {}
-    cut, slope, moves = store.cuts[row], store.slopes[row], store.points[row] - store.points[others]
-    curvatures = ((slope - store.slopes[others]) * moves).sum(axis=1)
+    cut, slope, rows = store.cuts[row], store.slopes[row], np.array(others)
+    moves = store.points[row] - store.points.take(rows, axis=0)
+    curvatures = ((slope - store.slopes.take(rows, axis=0)) * moves).sum(axis=1)
     own_errors = moves @ slope - (cut.level - np.array([store.cuts[other].level for other in others]))
     roundings = cut.rounding + np.array([store.cuts[other].rounding for other in others])
     is_curved = curvatures > 0
