@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from scp.arithmetic import Array
-from scp.arithmetic.vectors import are_equal
+from scp.arithmetic.vectors import are_equal, is_zero
 from scp.evidence.accuracy import Accuracy
 from scp.evidence.accuracy.checks import Contradiction
 from scp.evidence.answer import Answer
 from scp.evidence.limited import LimitedOutputs, Violation
-from scp.problem.cuts import Cut
+from scp.problem.cuts import LEAST_PENALTY, Cut
 from scp.problem.domain import Domain
 from scp.problem.grid import Grid
 from scp.problem.messages import Message
@@ -98,6 +98,13 @@ class Evidence:
         return self.accuracy.estimated or any(side.accuracy.estimated for side in self.limited.sides)
 
     @property
+    def may_be_all_penalty(self) -> bool:
+        """The best value is large, round or not, and no answer has had a slope."""
+        if self.best is None or self.best.level < LEAST_PENALTY:
+            return False
+        return all(is_zero(cut.normal) for answer in self.answers for cut in answer.cuts if cut.is_value)
+
+    @property
     def suspect(self) -> Doubt | None:
         """A contradiction that waits for its check."""
         return self._doubt("suspect")
@@ -152,13 +159,13 @@ class Evidence:
         self.wasted = 0 if self.best is answer else self.wasted + bool(self.repeats)
         return answer, due or warning
 
-    def add_plain(self, x: Array, value: float, normal: Array, rounding: float) -> None:
+    def add_plain(self, x: Array, value: float, normal: Array, rounding: float, is_best: bool) -> None:
         """Enter an exact float64 value and slope at a feasible point, which the caller has checked."""
         self.calls += 1
         cut = Cut(True, x, normal, value, 0.0, True, self.calls, rounding, 2.0**-52)
         answer, best = Answer(self.calls, x, x, [cut], cut, True), self.best
         self.answers = [answer] if best is None else [best, answer]
-        if best is None or value < best.level:
+        if is_best:
             self.best = answer
 
     def enter(self, answer: Answer) -> None:

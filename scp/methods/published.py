@@ -23,7 +23,7 @@ from scp.geometry.kernels import compiled_steps
 from scp.methods import batches
 from scp.methods.method import Finding, Known, Report
 from scp.model import enclosure
-from scp.problem.cuts import LEAST_PENALTY, Cut
+from scp.problem.cuts import Cut
 from scp.problem.region import SearchBox
 from scp.state import stored
 
@@ -118,25 +118,24 @@ class Published:
 
     def watch_gap(self, known: Known) -> None:
         """Step 3: the search is over when the best value is within the tolerance of the bound."""
-        settings, tolerance, best = known.settings, known.tolerance, known.evidence.best
-        is_over = self.stalls >= enclosure.MAX_STALLS
-        if not is_over and best and (cut := best.objective):
-            gap = cut.level - self.bound
-            if not tolerance.surely_exceeded_by(gap, cut.level) and gap <= tolerance.allowed(cut):
-                is_over = (
-                    settings.radius is None or gap * _RADIUS_TEST <= self.first_gap or not cut.normal.any()
-                )
-        self.finding = Finding.EXHAUSTED if is_over else Finding.OPEN
-        if (
-            is_over
-            and best
-            and best.level >= LEAST_PENALTY
-            and not any(cut.normal.any() for cut in known.evidence.cuts())
-        ):
+        if self.stalls < enclosure.MAX_STALLS and not self._is_closed(known):
+            self.finding = Finding.OPEN
+            return
+        self.finding, settings, evidence = Finding.EXHAUSTED, known.settings, known.evidence
+        if evidence.may_be_all_penalty:
             self.needs_cuts = "doubt"
-        elif is_over and settings.radius is not None:
-            away = settings.arithmetic.norm((best or known.evidence.answers[-1]).x - settings.x0)
+        elif settings.radius is not None:
+            away = settings.arithmetic.norm((evidence.best or evidence.answers[-1]).x - settings.x0)
             self.needs_cuts = "doubt" if away > settings.radius * _NEAR_THE_SPHERE else self.needs_cuts
+
+    def _is_closed(self, known: Known) -> bool:
+        tolerance, best = known.tolerance, known.evidence.best
+        if best is None or (cut := best.objective) is None:
+            return False
+        gap = cut.level - self.bound
+        if tolerance.surely_exceeded_by(gap, cut.level) or gap > tolerance.allowed(cut):
+            return False
+        return known.settings.radius is None or gap * _RADIUS_TEST <= self.first_gap or not cut.normal.any()
 
     def report(self, known: Known, is_cut_short: bool = False) -> Report:
         return Report(
@@ -190,11 +189,19 @@ class Published:
 
         return partial(step, *steps[1:], enclosure.step_limit(solid))
 
+    def can_step_quickly(self, known: Known) -> bool:
+        """It stays so for as long as `step_quickly` takes the answers."""
+        evidence = known.evidence
+        if not (evidence.best and known.tolerance.scale and evidence.accuracy.looks_exact and self.kernel):
+            return False
+        best, latest = evidence.best.objective, evidence.answers[-1].objective
+        return bool(best and latest and latest.feasible and not best.summands)
+
     def step_quickly(self, known: Known, x: Array, value: float, normal: Array, asked: bool) -> bool:
         """Return False, with nothing changed, if `see` must look at the answer."""
         evidence, localizer, box = known.evidence, self.localizer, self.box
         best, latest = evidence.best and evidence.best.objective, evidence.answers[-1].objective
-        if self.stalls or not (best and latest and latest.feasible) or best.summands:
+        if self.stalls or best is None or latest is None:
             return False
         terms, rounding, bound, log_det = self.kernel(
             localizer.frame.rows, localizer.frame.offsets, localizer.widths, box.lower, box.upper,
@@ -204,11 +211,12 @@ class Published:
         if terms < 0:
             return False
         localizer.log_volume += log_det
-        evidence.add_plain(x, value, normal, rounding)
-        if bound > self.bound:
+        evidence.add_plain(x, value, normal, rounding, is_best := value < best.level)
+        if has_risen := bound > self.bound:
             self._raise_bound(known, bound, terms)
         if not -log_det > self._fruitful_gain:
             self.stalls += asked
             self._move_to_center(known)
-        self.watch_gap(known)
+        if is_best or has_risen:
+            self.watch_gap(known)
         return True

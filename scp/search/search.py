@@ -31,10 +31,10 @@ from scp.search.localizer_view import LocalizerView
 from scp.search.report import result_of
 from scp.search.result import Result
 from scp.search.verdict import RUNNING, Verdict, verdict_on, within_budget
-from scp.state import stored, twin
+from scp.state import Transient, stored, twin
 
 _UNFINISHED = (Status.max_calls, Status.precision_limit, Status.oracle_failed)
-_FLOAT = np.dtype(float)
+_FLOAT, _OPEN = np.dtype(float), Finding.OPEN
 
 
 def start(options: Options) -> "Search":
@@ -71,6 +71,8 @@ class Search:
     #: Whether anything has been asked since the last answer, and at all.
     asked: bool = False
     ever_asked: bool = False
+    #: `known`, while the published method takes answers in place.
+    in_place: Transient = None
 
     @classmethod
     def start(cls, settings: Settings, max_calls: int | None = None) -> "Search":
@@ -105,16 +107,17 @@ class Search:
 
     def ask(self, k: int | None = None, pending: Iterable[Any] = ()) -> Any:
         """The next point, or a list of k. None of them is pending."""
-        method, arithmetic = self.method, self.settings.arithmetic
+        method = self.method
         if (
             k is None
+            and self.in_place
             and type(pending) is tuple
             and not pending
             and type(method) is Published
-            and self.settings.log is None
         ):
             self.asked = self.ever_asked = True
-            return arithmetic.export(method.proposal)
+            return method.proposal.copy()
+        arithmetic = self.settings.arithmetic
         count, scales = 1 if k is None else read_integer("k", k, 1, MAX_BATCH), self.evidence.scales
         with arithmetic.context():
             busy = [read_point("a pending point", x, len(self.settings.x0), arithmetic) for x in pending]
@@ -170,7 +173,7 @@ class Search:
         return self
 
     def _take(self, x: Any, told: Any) -> None:
-        evidence, known, belief = self.evidence, self.known, self.evidence.belief
+        evidence, known, belief, self.in_place = self.evidence, self.known, self.evidence.belief, None
         answer, warning = evidence.add(read_told(x, told, self.settings, evidence.calls + 1))
         if warning:
             warnings.warn(PrecisionWarning(warning), stacklevel=4)
@@ -184,29 +187,28 @@ class Search:
 
     def _takes_quickly(self, method: Published, x: Any, answer: Any) -> bool:
         """An ordinary float64 answer to the published method is taken in place."""
-        if not (
-            type(answer) is tuple and len(answer) == 2 and self.verdict is RUNNING and self.tolerance.scale
-        ):
+        if (known := self.in_place) is None or known.evidence is not self.evidence:
+            is_plain = self.verdict is RUNNING and self.settings.log is None
+            if not (is_plain and method.can_step_quickly(known := self.known)):
+                return False
+            self.in_place = known
+        if type(answer) is not tuple or len(answer) != 2:
             return False
         value, slope = answer
         if not (
             isinstance(value, float)
             and type(x) is type(slope) is np.ndarray
-            and x.dtype == slope.dtype == _FLOAT
+            and x.dtype is slope.dtype is _FLOAT
             and x.shape == slope.shape == method.proposal.shape
-            and self.settings.log is None
-            and self.evidence.accuracy.looks_exact
-            and method.kernel
         ):
             return False
         value, normal = (-float(value), -slope) if self.settings.maximize else (float(value), slope.copy())
-        known = self.known
         if not method.step_quickly(known, x.copy(), value, normal, self.asked):
             return False
         self.asked = False
-        if method.finding is not Finding.OPEN:
+        if method.finding is not _OPEN:
             with self.settings.arithmetic.context():
-                self.method = lineup.successor(method, known)
+                self.method, self.in_place = lineup.successor(method, known), None
                 self.judge()
         return True
 

@@ -75,11 +75,15 @@ class AnswerTest:
             return self
         if len(places) > WATCHED_SLOPES:
             places = places[np.argsort(abs(told[places]))][spread_over(len(places), WATCHED_SLOPES)]
-        numbers = [digits_of(given[place], arithmetic) for place in places]
-        slopes = self.slopes.seeing(list(map(_as_data, numbers, told[places])))
-        # A number that is large may be long, and still have a fixed number of decimals.
-        is_full = any(each.last <= each.exact_last and each.leading < 4 for each in numbers)
-        return replace(self, slopes=slopes, has_exact_slope=is_full and not slopes.narrowest.fits_single)
+        numbers = []
+        for place in places:
+            number = digits_of(given[place], arithmetic)
+            # A number that is large may be long, and still have a fixed number of decimals.
+            if number.last <= number.exact_last and number.leading < 4 and not number.single:
+                slopes = FormatTest(self.slopes.narrowest.holding([number]))
+                return AnswerTest(self.levels, slopes, self.has_full_level, has_exact_slope=True)
+            numbers.append(_as_data(number, told[place]))
+        return replace(self, slopes=self.slopes.seeing(numbers))
 
     @property
     def slope_format(self) -> Format | None:
