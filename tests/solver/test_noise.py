@@ -348,6 +348,17 @@ def test_a_switch_of_format_that_shows_during_the_checks_is_no_mistake():
     assert trial(1165, "switched in time", "slopes, limit").outcome == "optimal"
 
 
+@pytest.mark.parametrize("seed", [600021, 610407, 730539, 730614, 731974, 732137, 732459])
+def test_a_format_that_is_one_place_coarser_at_another_size_is_allowed_for(seed):
+    mode = "slopes, limit" if seed == 610407 else "slopes"
+    assert trial(seed, "switched by size", mode).outcome == "optimal"
+
+
+@pytest.mark.parametrize("seed", [710134, 722250])
+def test_each_sign_that_failures_cast_doubt_on_gets_its_turn_to_be_crossed(seed):
+    assert trial(seed, "exact", "slopes").outcome == "optimal"
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_conjugate_gradients_that_stop_early_are_noise(seed):
     rng = np.random.default_rng(seed)

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import rosen, rosen_der
 
 import scp
-from benchmarks.stress.trial import trial
+from benchmarks.stress.trial import FALSE, trial
 from scp.methods.smooth import constants
 from tests.solver.oracles import finish, solve
 
@@ -106,6 +106,12 @@ def test_one_stray_value_is_not_both_the_optimum_and_its_noise():
     # A far throw makes the values' range huge, so the stray's jump passes for noise.
     outcomes = {trial(seed, "stray", "slopes").outcome for seed in range(200580, 200600)}
     assert outcomes <= {"optimal", "not_convex", "precision_limit"}
+
+
+@pytest.mark.parametrize("seed", [700234, 700240, 700348, 700545, 700674, 700788])
+def test_a_check_that_a_curved_separator_refuses_is_tried_again(seed):
+    # A far cut holds the model up at the edge of a ball, though the value still falls along that edge.
+    assert trial(seed, "not convex", "slopes").outcome not in FALSE
 
 
 def test_answers_that_nobody_asked_for_need_no_check():

@@ -2,6 +2,8 @@
 
 #: A format is believed on this many digits of evidence, that is, at odds of 100 to 1.
 ENOUGH = 2
+#: Among numbers that are rounded anyway, this many digits of evidence call for a coarser reading.
+DOUBT = 1
 #: An exact number is round by design, with d digits, with a chance of 10^(−DATA_RATE·d).
 DATA_RATE = 0.5
 #: The evidence of this many different numbers is kept for each power of ten.

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
-from scp.evidence.accuracy.constants import DATA_RATE, ENOUGH, WINDOW
+from scp.evidence.accuracy.constants import DATA_RATE, DOUBT, ENOUGH, WINDOW
 from scp.evidence.accuracy.digits import Digits
 from scp.state import stored
 
@@ -113,10 +113,7 @@ class FormatTest:
         for key, window in recent.items():
             place = min(number.last for number in window)
             is_coarser = place > narrowest.place_of(min(window))
-            if (
-                is_coarser
-                and sum(evidence(each, place, narrowest.place_of(each)) for each in window) >= ENOUGH
-            ):
+            if is_coarser and sum(evidence(each, place, narrowest.place_of(each)) for each in window) >= DOUBT:
                 switches.add(switch := (key, max(number.leading for number in window), place))
                 settled |= {switch} if len(window) == WINDOW else set()
         found = narrowest._replace(switches=tuple(sorted(switches)))

@@ -78,8 +78,10 @@ def keep_signs(domain: Domain, best: Array, answered: Array, failed: Array) -> t
     alone = crossed & (crossed.sum(axis=1) == 1)[:, None]
     farthest = zeros.slack(answered).max(axis=0)
     tested_at = np.where(alone, abs(zeros.slack(failed)), farthest).min(axis=0)
-    for due in np.flatnonzero(slack < np.minimum(tested_at, farthest) * _RETEST)[:1]:
-        distances[due] = -slack[due]
+    if len(due := np.flatnonzero(slack < np.minimum(tested_at, farthest) * _RETEST)):
+        # The steps press hardest on the one that has come nearest. Another may never want to cross.
+        nearest = due[(slack[due] / farthest[due]).argmin()]
+        distances[nearest] = -slack[nearest]
     return Planes(zeros.slopes, zeros.room - distances), crossed.any(axis=1)
 
 
