@@ -22,6 +22,7 @@ from scp.geometry import Localizer
 from scp.geometry.kernels import compiled_steps
 from scp.methods import batches
 from scp.methods.method import Finding, Known, Report
+from scp.methods.published_check import UNASKED, FinalCheck
 from scp.model import enclosure
 from scp.problem.cuts import Cut
 from scp.problem.region import SearchBox
@@ -49,8 +50,9 @@ class Published:
     #: Answers in a row that gained no volume, and failures in a row.
     stalls: int = 0
     failures: int = 0
-    #: Why stored cuts must take over: "noise", or "doubt" about an edge, a radius, a penalty or an empty set.
+    #: Why stored cuts must take over: "noise", or "doubt" about an edge, the radius or the outcome.
     needs_cuts: str | None = None
+    check: FinalCheck = UNASKED
 
     @classmethod
     def start(cls, known: Known) -> "Published":
@@ -71,6 +73,7 @@ class Published:
 
     def see(self, known: Known, news: News) -> None:
         """Step 2, once the oracle has answered."""
+        self.check = self.check.after(news)
         if news.answer.failure is not None:
             self._step_aside(known)
             return
@@ -118,15 +121,13 @@ class Published:
 
     def watch_gap(self, known: Known) -> None:
         """Step 3: the search is over when the best value is within the tolerance of the bound."""
-        if self.stalls < enclosure.MAX_STALLS and not self._is_closed(known):
-            self.finding = Finding.OPEN
-            return
-        self.finding, settings, evidence = Finding.EXHAUSTED, known.settings, known.evidence
-        if evidence.may_be_all_penalty:
+        is_closed = self._is_closed(known)
+        is_over = is_closed or self.stalls >= enclosure.MAX_STALLS
+        self.finding = Finding.EXHAUSTED if is_over else Finding.OPEN
+        if is_over and self._is_in_doubt(known):
             self.needs_cuts = "doubt"
-        elif settings.radius is not None:
-            away = settings.arithmetic.norm((evidence.best or evidence.answers[-1]).x - settings.x0)
-            self.needs_cuts = "doubt" if away > settings.radius * _NEAR_THE_SPHERE else self.needs_cuts
+        elif is_closed:
+            self._check_convexity(known)
 
     def _is_closed(self, known: Known) -> bool:
         tolerance, best = known.tolerance, known.evidence.best
@@ -166,8 +167,27 @@ class Published:
             self.needs_cuts = "noise"
         return cuts
 
+    def _is_in_doubt(self, known: Known) -> bool:
+        """The best value may be a penalty, lies below the bound, or is too near the sphere to judge."""
+        settings, evidence, best = known.settings, known.evidence, known.evidence.best
+        if best and best.objective and best.level < self.bound - known.tolerance.allowed(best.objective):
+            return True
+        if evidence.may_be_all_penalty or settings.radius is None:
+            return evidence.may_be_all_penalty
+        away = settings.arithmetic.norm((best or evidence.answers[-1]).x - settings.x0)
+        return bool(away > settings.radius * _NEAR_THE_SPHERE)
+
+    def _check_convexity(self, known: Known) -> None:
+        with known.settings.arithmetic.context():
+            self.check = self.check.aimed(known, self.box)
+            if self.check.point is not None:
+                self.proposal, self.finding = known.domain.admit(self.check.point), Finding.OPEN
+
     def _step_aside(self, known: Known) -> None:
         """A point beside the centre serves nearly as well. A second failure may mark an edge."""
+        if self.check.has_failed:
+            self.watch_gap(known)
+            return
         self.failures += 1
         self.needs_cuts = "doubt" if self.failures > 1 or known.evidence.best is None else None
         beside = enclosure.near_center(self.localizer, 1 / (8 * self.localizer.solid.dim), known.rng())
@@ -200,8 +220,8 @@ class Published:
     def step_quickly(self, known: Known, x: Array, value: float, normal: Array, asked: bool) -> bool:
         """Return False, with nothing changed, if `see` must look at the answer."""
         evidence, localizer, box = known.evidence, self.localizer, self.box
-        best, latest = evidence.best and evidence.best.objective, evidence.answers[-1].objective
-        if self.stalls or best is None or latest is None:
+        best, latest = (evidence.best or evidence.answers[-1]).objective, evidence.answers[-1].objective
+        if self.stalls or self.check.near or best is None or latest is None:
             return False
         terms, rounding, bound, log_det = self.kernel(
             localizer.frame.rows, localizer.frame.offsets, localizer.widths, box.lower, box.upper,
@@ -211,6 +231,8 @@ class Published:
         if terms < 0:
             return False
         localizer.log_volume += log_det
+        if asked and not self.check.is_asked:
+            self.check = FinalCheck(is_asked=True)
         evidence.add_plain(x, value, normal, rounding, is_best := value < best.level)
         if has_risen := bound > self.bound:
             self._raise_bound(known, bound, terms)

@@ -35,10 +35,23 @@ def logarithm_of_largest(x):
     return np.log1p(abs(row @ x)), np.sign(row @ x) * row / (1 + abs(row @ x))
 
 
-def test_rosenbrock_is_never_optimal_away_from_its_minimum():
+@pytest.mark.parametrize("memory", [None, 0])
+def test_rosenbrock_is_never_optimal_away_from_its_minimum(memory):
     for x0 in [[-1.2, 1], *np.random.default_rng(1).uniform(-2, 2, (20, 2))]:
-        result = solve(valley, x0, bounds=SQUARE)
+        result = solve(valley, x0, bounds=SQUARE, memory=memory)
         assert result.status == "not_convex" or result.fun < 1e-3, x0
+
+
+def test_the_published_method_ends_though_its_last_check_fails():
+    def bowl(x):
+        return 1 + abs(x - 0.3).sum(), np.sign(x - 0.3)
+
+    told = scp.Optimizer([1.1, -0.7], bounds=SQUARE, memory=0)
+    while (result := told.result()).gap > 1e-9 * result.fun or not told.nfev:
+        told.tell(x := told.ask(), bowl(x))
+    assert not told.done
+    told.tell(told.ask(), scp.Failure("crash"))
+    assert told.result().status == "optimal" and told.result().bound <= 1
 
 
 def test_the_message_gives_the_call_that_goes_on():
