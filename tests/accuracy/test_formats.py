@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from scp.arithmetic import FLOAT64, arithmetic_for
 from scp.evidence.accuracy.digits import as_printed, digits_of, last_bit
 from scp.evidence.accuracy.formats import Format, FormatTest, evidence
+from scp.evidence.accuracy.inference import InferredNoise
 from scp.evidence.accuracy.lattice import LatticeWatch, is_long
 from scp.evidence.accuracy.noise_fit import Noise
 from scp.evidence.accuracy.number_types import PrecisionWatch, of_each_type
@@ -252,7 +253,7 @@ def test_the_format_of_a_sum_covers_its_coarsest_part_and_little_more(parts):
 
 def test_a_bare_value_that_is_short_at_a_short_point_is_exact():
     def noise_at(x):
-        noise = ValueNoise.on_its_own(FLOAT64)
+        noise = ValueNoise(VisibleNoise(FLOAT64), InferredNoise())
         noise.see_value(11.59, 11.59, np.array(x))
         assert noise.of_each(np.array([11.59]))[0] == pytest.approx(noise.of(11.59))
         return noise.of(11.59)
@@ -263,10 +264,17 @@ def test_a_bare_value_that_is_short_at_a_short_point_is_exact():
 
 @pytest.mark.parametrize(("level", "dropped"), [(99.0, False), (1.0, True)])
 def test_noise_is_forgotten_only_far_below_where_it_showed(level, dropped):
-    noise = ValueNoise.on_its_own(FLOAT64)
+    noise = ValueNoise(VisibleNoise(FLOAT64), InferredNoise())
     noise.see_stencil(100 + np.array([np.pi, np.e]) / 1000, slack=-0.01, terms=0)
     assert noise.drop_if_remote(level, terms=0, reach=10) == dropped
     assert (noise.of(100) < 0.01) == dropped
+
+
+def test_the_rounding_of_terms_that_cancel_is_not_in_proportion_to_what_is_left():
+    noise = ValueNoise(VisibleNoise(FLOAT64), InferredNoise())
+    values = (0.75 + np.random.default_rng(0).uniform(1, 9, 6) * 1e-11) - 0.75
+    noise.see_stencil(values, 0, 0)
+    assert 2**-56 < noise.of(values[0]) < 1e-15 and noise.of(0.4) < 1e-15
 
 
 def test_text_explains_half_a_last_place_in_each_number():

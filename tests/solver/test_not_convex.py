@@ -35,23 +35,27 @@ def logarithm_of_largest(x):
     return np.log1p(abs(row @ x)), np.sign(row @ x) * row / (1 + abs(row @ x))
 
 
-@pytest.mark.parametrize("memory", [None, 0])
-def test_rosenbrock_is_never_optimal_away_from_its_minimum(memory):
+@pytest.mark.parametrize("options", [{}, {"memory": 0}])
+def test_rosenbrock_is_never_optimal_away_from_its_minimum(options):
     for x0 in [[-1.2, 1], *np.random.default_rng(1).uniform(-2, 2, (20, 2))]:
-        result = solve(valley, x0, bounds=SQUARE, memory=memory)
+        result = solve(valley, x0, bounds=SQUARE, **options)
         assert result.status == "not_convex" or result.fun < 1e-3, x0
 
 
 def test_the_published_method_ends_though_its_last_check_fails():
     def bowl(x):
-        return 1 + abs(x - 0.3).sum(), np.sign(x - 0.3)
+        return 1 + abs(x - 0.3) @ [1, 3, 9], np.sign(x - 0.3) * [1, 3, 9]
 
-    told = scp.Optimizer([1.1, -0.7], bounds=SQUARE, memory=0)
-    while (result := told.result()).gap > 1e-9 * result.fun or not told.nfev:
-        told.tell(x := told.ask(), bowl(x))
-    assert not told.done
-    told.tell(told.ask(), scp.Failure("crash"))
-    assert told.result().status == "optimal" and told.result().bound <= 1
+    checks = 0
+    for x0 in np.random.default_rng(0).uniform(-2, 2, (8, 3)):
+        optimizer = scp.Optimizer(x0, bounds=[(-2, 2)] * 3, memory=0)
+        while optimizer.result().gap > 1e-9:
+            optimizer.tell(x := optimizer.ask(), bowl(x))
+        if not optimizer.done:
+            checks += 1
+            optimizer.tell(optimizer.ask(), scp.Failure("crash"))
+        assert optimizer.result().status == "optimal" and optimizer.result().bound <= 1
+    assert checks
 
 
 def test_the_message_gives_the_call_that_goes_on():

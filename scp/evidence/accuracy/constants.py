@@ -19,6 +19,8 @@ MARGIN = 2
 KEPT_SIGHTINGS = 16
 #: Noise in proportion to the values, or to the slopes, is at most this share of them.
 MOST_SHARE = 0.03
+#: Values whose last bit is more than this share of them are what is left of larger terms.
+CANCELLED = 1e-10
 #: The price of each term of the noise, in digits of likelihood.
 ABSOLUTE_PRICE, RELATIVE_PRICE = 0.6, 0.3
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from scp.arithmetic import Scalar
-from scp.evidence.accuracy.constants import ABSOLUTE_PRICE, MARGIN, MOST_SHARE, RELATIVE_PRICE
+from scp.evidence.accuracy.constants import ABSOLUTE_PRICE, CANCELLED, MARGIN, MOST_SHARE, RELATIVE_PRICE
 from scp.state import stored
 
 
@@ -24,6 +24,14 @@ class Sighting(NamedTuple):
     variation: Scalar = 0
     #: Only the slope is to blame. Otherwise slopes are taken to be as accurate as values.
     in_slopes: bool = False
+
+    @classmethod
+    def of_binary_step(cls, excess: Scalar, size: Scalar) -> "Sighting":
+        """Values of this size lie on a binary grid. A coarse one is that of far larger terms that cancelled.
+
+        Those do not shrink with the value, so the noise is not in proportion to it.
+        """
+        return cls(excess, 2 * size if excess <= size * CANCELLED else 0)
 
 
 @stored

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import FLOAT64, Arithmetic, Array, Scalar
+from scp.arithmetic import FLOAT64, Array, Scalar
 from scp.evidence.accuracy.digits import last_bit
 from scp.evidence.accuracy.formats import SINGLE
 from scp.evidence.accuracy.inference import InferredNoise
@@ -22,10 +22,6 @@ class ValueNoise:
     inferred: InferredNoise
     #: With 0, nothing but rounding is allowed for.
     declared: Scalar | None = None
-
-    @classmethod
-    def on_its_own(cls, arithmetic: Arithmetic) -> "ValueNoise":
-        return cls(VisibleNoise(arithmetic), InferredNoise())
 
     def see_value(self, value: Scalar, as_given: Any, x: Array | None = None) -> None:
         self.see_values(value, [as_given], x)
@@ -62,10 +58,11 @@ class ValueNoise:
     def see_stencil(self, values: Array, slack: Scalar, terms: Scalar) -> None:
         """Noise shows as a negative slack, which convexity forbids, or as a grid after cancellation."""
         size = abs(values).max()
-        if values.min() < values.max():
-            slack = min(slack, -min(map(last_bit, filter(None, values))) / 4)
+        seen = Sighting(-2 * slack, 2 * size)
+        if values.min() < values.max() and (step := min(map(last_bit, filter(None, values)))) / 4 > -slack:
+            slack, seen = -step / 4, Sighting.of_binary_step(step / 2, size)
         if self.is_surprised_by(size, slack, terms):
-            self.inferred.add(Sighting(-2 * slack, 2 * size))
+            self.inferred.add(seen)
         self.inferred.bear_out(values[0], -2 * slack)
 
     def drop_if_remote(self, value: Scalar, terms: Scalar, reach: Scalar) -> bool:

@@ -66,16 +66,9 @@ class Bundle:
         return bundle
 
     @classmethod
-    def from_cuts(
-        cls,
-        known: Known,
-        accuracy: Accuracy,
-        cuts: Iterable[Cut],
-        memory: int | None,
-        box: SearchBox | None = None,
-    ) -> "Bundle":
+    def from_cuts(cls, known: Known, accuracy: Accuracy, cuts: Iterable[Cut], memory: int | None) -> "Bundle":
         """One that goes on from these cuts."""
-        bundle = cls.start(known, memory, box)
+        bundle = cls.start(known, memory)
         bundle.crosscheck.expect_questions()
         bundle.adopt(known, accuracy, cuts)
         return bundle
