@@ -26,6 +26,37 @@ _MARKS = {"yes": True, "true": True, "1": True, "1.0": True, "x": True}
 _MARKS |= dict.fromkeys([*ABSENT, "no", "false", "0", "0.0"], False)
 
 
+def read_table(source: Source, options: Options, decimal: str | None) -> Iterator[Evaluation]:
+    """The table's evaluations. Neighbouring rows with the same call and point are one evaluation."""
+    layout, needed = Layout(options), Revision(options).needed_outputs
+    table = Table(source, layout.roles, layout.lacks, reserved=needed)
+    text_roles, outputs = {"failure", "call", "id", *OCCASIONAL}, None
+    if options.objective is not None:
+        outputs = _OutputReader(table, Headers(layout, options.labels, options.objective), options, needed)
+        text_roles.update(outputs.text_roles)
+        if others := [name for name in outputs.names if name not in needed]:
+            source.note(f"{table.place}: recording {listed(others)} too, without a limit.")
+    has_points = layout.x[0] in table.columns
+    group: Group = []
+    group_key, retracted = None, 0
+    for row in table.rows(text_roles=text_roles, decimal=decimal):
+        if _is_retracted(row):
+            retracted += 1
+            continue
+        evaluation = _evaluation(row, layout, outputs, has_points, options.digits)
+        call = (row.has("call") and row.cells["call"]) if has_points else evaluation.question
+        belongs = (call, evaluation.x) == group_key and (call or _part_number(row) not in (None, 1))
+        if group and not belongs:
+            yield _joined(group, outputs)
+            group = []
+        group.append((row, evaluation))
+        group_key = call, evaluation.x
+    if group:
+        yield _joined(group, outputs)
+    if retracted:
+        source.note(f"{source.name}: leaving out {counted(retracted, 'row')} marked as retracted.")
+
+
 @dataclass(frozen=True)
 class _Output:
     """The roles of one output's columns. The lists have an item for each entry."""
@@ -65,7 +96,7 @@ class _Output:
         return [[row.number(role, digits) for role in roles] for roles in rows]
 
 
-class OutputReader:
+class _OutputReader:
     """Takes the columns that `table` has no other use for. One of other text than numbers is no output."""
 
     def __init__(self, table: Table, headers: Headers, options: Options, needed: list[str]) -> None:
@@ -166,38 +197,7 @@ def _may_be_number(cell: str) -> bool:
     return any(Notation(mark).reads(cell) for mark in ".,") or cell.lower() in ABSENT
 
 
-def read_table(source: Source, options: Options, decimal: str | None) -> Iterator[Evaluation]:
-    """The table's evaluations. Neighbouring rows with the same call and point are one evaluation."""
-    layout, needed = Layout(options), Revision(options).needed_outputs
-    table = Table(source, layout.roles, layout.lacks, reserved=needed)
-    text_roles, outputs = {"failure", "call", "id", *OCCASIONAL}, None
-    if options.objective is not None:
-        outputs = OutputReader(table, Headers(layout, options.labels, options.objective), options, needed)
-        text_roles.update(outputs.text_roles)
-        if others := [name for name in outputs.names if name not in needed]:
-            source.note(f"{table.place}: recording {listed(others)} too, without a limit.")
-    has_points = layout.x[0] in table.columns
-    group: Group = []
-    group_key, retracted = None, 0
-    for row in table.rows(text_roles=text_roles, decimal=decimal):
-        if _is_retracted(row):
-            retracted += 1
-            continue
-        evaluation = _evaluation(row, layout, outputs, has_points, options.digits)
-        call = (row.has("call") and row.cells["call"]) if has_points else evaluation.question
-        belongs = (call, evaluation.x) == group_key and (call or _part_number(row) not in (None, 1))
-        if group and not belongs:
-            yield _joined(group, outputs)
-            group = []
-        group.append((row, evaluation))
-        group_key = call, evaluation.x
-    if group:
-        yield _joined(group, outputs)
-    if retracted:
-        source.note(f"{source.name}: leaving out {counted(retracted, 'row')} marked as retracted.")
-
-
-def _joined(group: Group, outputs: OutputReader | None) -> Evaluation:
+def _joined(group: Group, outputs: _OutputReader | None) -> Evaluation:
     """One evaluation from its rows, of which those numbered 1, 2, ... are the parts of a sum."""
     parts = _with_sums(group) if outputs is None else _with_outputs(group, outputs)
     return replace(group[0][1], parts=parts)
@@ -218,7 +218,7 @@ def _with_sums(group: Group) -> list[Part]:
     return [*map(_sum_of, sums), *parts]
 
 
-def _with_outputs(group: Group, outputs: OutputReader) -> list[Part]:
+def _with_outputs(group: Group, outputs: _OutputReader) -> list[Part]:
     parts = [part for _, evaluation in group for part in evaluation.parts]
     named = [(row, evaluation.outputs) for row, evaluation in group if evaluation.outputs]
     if not named:
@@ -229,7 +229,7 @@ def _with_outputs(group: Group, outputs: OutputReader) -> list[Part]:
 
 
 def _evaluation(
-    row: Row, layout: Layout, outputs: OutputReader | None, has_points: bool, digits: int | None
+    row: Row, layout: Layout, outputs: _OutputReader | None, has_points: bool, digits: int | None
 ) -> Evaluation:
     x = [row.number(role, digits) for role in layout.x] if has_points else None
     has_separator = row.has(*layout.separator)

@@ -14,7 +14,7 @@ import numpy as np
 
 from scp.arithmetic.exact import to_extended, to_fraction
 from scp.cli.tables import BLANKS, Row, Table
-from scp.formats.numerals import parse_number
+from scp.formats.numerals import Number, parse_number
 from scp.formats.reading import Source
 from scp.formats.wording import listed, normalized, quoted
 from scp.problem.options import Options
@@ -38,8 +38,6 @@ _ROLES = {
 _LIKENESS = {"lower": 0.5, "upper": 0.5, "resolution": 0.8, "scale": 0.8}
 _IS_LOG = dict.fromkeys(["log", "log10", "ln", "logarithmic"], True)
 _IS_LOG |= dict.fromkeys(["linear", "lin", *BLANKS], False)
-
-Number = float | str
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import Array
+from scp.arithmetic import FLOAT64, Array
 from scp.drivers.constraints import FunctionConstraint, Typed
-from scp.drivers.numbers import as_array, bounds_as_arrays
+from scp.drivers.numbers import as_array
+from scp.problem.constraints import read_bounds
 from scp.problem.domain import Domain
 from scp.problem.options import Options
 from scp.problem.settings import read_settings
@@ -79,7 +80,8 @@ class Prober:
     def __init__(self, x0: Any, bounds: Any) -> None:
         x0 = as_array(x0, None, "x0").ravel()
         self.x0, self.bounds = x0, bounds
-        self.lower, self.upper = bounds_as_arrays(bounds, len(x0), None)
+        with FLOAT64.context():
+            self.lower, self.upper = read_bounds(bounds, len(x0), FLOAT64)
         # Around the origin, the offset and most coefficients come out without rounding.
         self.base = np.clip(np.zeros_like(x0), self.lower, self.upper)
         self.size = np.minimum(np.maximum(1, np.maximum(abs(self.base), abs(x0))), self.upper - self.lower)

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from scp.arithmetic import Array, arithmetic_for
+from scp.arithmetic import Array
 from scp.arithmetic.exact import to_extended
-from scp.problem.constraints import read_bounds
 from scp.problem.inputs import Bfloat16, as_numpy
 
 #: The relative spacing of the numbers in each type that is coarser than float64.
@@ -67,13 +66,6 @@ def in_type(numbers: Any, kind: type) -> Any:
 
 def all_finite(numbers: Any) -> bool:
     return bool(np.all(abs(numbers) < math.inf))
-
-
-def bounds_as_arrays(bounds: Any, dimension: int, digits: int | None) -> tuple[Array, Array]:
-    arithmetic = arithmetic_for(digits)
-    with arithmetic.context():
-        lower, upper = map(arithmetic.export, read_bounds(bounds, dimension, arithmetic))
-    return lower, upper
 
 
 def _as_mpf(number: Any) -> Any:

@@ -10,6 +10,9 @@ from scp.formats.wording import quoted
 
 MAX_NUMBER_LENGTH = 100_000
 
+#: A number as it was read: a float, or in a run with `digits` a plain decimal string.
+Number = float | str
+
 # Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
 _SPECIAL = re.compile(r"[+-]?(?:inf|infinity|nan)", re.I | re.A)
@@ -29,7 +32,7 @@ class NotFiniteError(ValueError):
     """A program has no finite number to give. That may be the point's fault, and is no slip in the format."""
 
 
-def parse_number(text: str, digits: int | None) -> float | str:
+def parse_number(text: str, digits: int | None) -> Number:
     """A float; or with `digits` a plain decimal string, so that no digit passes through a float."""
     if len(text) > MAX_NUMBER_LENGTH:
         raise ValueError(f"a number is longer than the limit of {MAX_NUMBER_LENGTH:,} characters")
@@ -51,7 +54,7 @@ def parse_number(text: str, digits: int | None) -> float | str:
     return number
 
 
-def is_undefined(number: float | str) -> bool:
+def is_undefined(number: Number) -> bool:
     """Whether a result of `parse_number` is NaN or infinite."""
     return isinstance(number, float) and not math.isfinite(number)
 
@@ -95,7 +98,7 @@ class Notation:
             return False
         return True
 
-    def parse(self, cell: str, digits: int | None) -> float | str:
+    def parse(self, cell: str, digits: int | None) -> Number:
         plain = _tidy(cell)
         if self.doubted and self.doubted in plain and _MAYBE_THOUSANDS.fullmatch(plain):
             raise ValueError(

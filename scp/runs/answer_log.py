@@ -1,7 +1,5 @@
 """The log of answers and amendments: append-only, and each entry's checksum covers all before it."""
 
-from __future__ import annotations
-
 import json
 import sqlite3
 import time

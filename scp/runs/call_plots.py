@@ -1,7 +1,5 @@
 """The report's plots of single calls: when each one ran, and where some failed."""
 
-from __future__ import annotations
-
 import statistics
 from collections import defaultdict
 from typing import NamedTuple

@@ -5,8 +5,6 @@ The rollback journal is used, not the write-ahead log: a run at rest is then a s
 processes need no shared memory.
 """
 
-from __future__ import annotations
-
 import errno
 import os
 import sqlite3

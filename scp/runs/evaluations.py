@@ -1,7 +1,5 @@
 """One evaluation, a point with its answer, and its stored form."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import warnings

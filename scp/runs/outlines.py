@@ -1,7 +1,5 @@
 """The localizer of a run in two variables, at some of its calls."""
 
-from __future__ import annotations
-
 import decimal
 import math
 from dataclasses import dataclass

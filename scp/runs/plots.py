@@ -1,7 +1,5 @@
 """Plots of a run. Each takes a run file's path and returns a Matplotlib figure, without using pyplot."""
 
-from __future__ import annotations
-
 import math
 from fractions import Fraction
 

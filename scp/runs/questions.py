@@ -4,8 +4,6 @@ A question asked by hand is held until it is answered. One asked by a running pr
 that process lives, so a run that was killed asks its interrupted question again.
 """
 
-from __future__ import annotations
-
 import json
 import os
 import platform

@@ -1,7 +1,5 @@
 """Numbers and users' words as text that is safe to show."""
 
-from __future__ import annotations
-
 import decimal
 import math
 import re

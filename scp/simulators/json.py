@@ -34,7 +34,7 @@ class JsonProtocol(Protocol):
         self._command = command
         self._limits = limits
         self._options = options
-        self.expected = f"{expected_line(options)} (for bare numbers, use --protocol plain)"
+        self.expected = f"{self._expected_line()} (for bare numbers, use --protocol plain)"
 
     def call(self, question: Question, traces: Traces) -> list[Part]:
         last_lines: dict[bool, str] = {}  # by whether they are certain to be answers
@@ -47,7 +47,26 @@ class JsonProtocol(Protocol):
         run_once(self._command, self._limits, traces, stdin=stdin, on_line=keep)
         if not last_lines:
             raise ValueError(NO_ANSWER_LINE)
-        return parse_reply(last_lines[max(last_lines)], question, self._options, traces)
+        return self._read(last_lines[max(last_lines)], question, traces)
+
+    def _read(self, line: str, question: Question, traces: Traces) -> list[Part]:
+        evaluation = answer_fields.parse_answer(_parse(line), self._options)
+        if evaluation.question not in (None, question.id):
+            raise ValueError(f"it has the id {evaluation.question}, but the question had {question.id}")
+        if evaluation.x is not None and not all(map(_is_rounding, evaluation.x, question.x)):
+            raise ValueError('its "x" is not the point that was asked')
+        traces.x = evaluation.x
+        return evaluation.parts
+
+    def _expected_line(self) -> str:
+        options = self._options
+        slopes = "" if options.values_only else f', "subgradient": [{counted(len(options.labels), "number")}]'
+        answer = f'{{"value": v{slopes}}}'
+        if options.objective is not None:
+            entry = "v" if options.values_only else answer
+            entries = [f'"{name}": {entry}' for name in needed_outputs(options)]
+            answer = f'{{"outputs": {{{listed(entries)}}}}}'
+        return f"the line {answer} on the standard output"
 
 
 class Likeness(IntEnum):
@@ -92,26 +111,6 @@ def id_in(line: str) -> int | None:
     with suppress(ValueError):
         return answer_fields.question_id(_parse(line).get("id"))
     return None
-
-
-def parse_reply(line: str, question: Question, options: Options, traces: Traces) -> list[Part]:
-    evaluation = answer_fields.parse_answer(_parse(line), options)
-    if evaluation.question not in (None, question.id):
-        raise ValueError(f"it has the id {evaluation.question}, but the question had {question.id}")
-    if evaluation.x is not None and not all(map(_is_rounding, evaluation.x, question.x)):
-        raise ValueError('its "x" is not the point that was asked')
-    traces.x = evaluation.x
-    return evaluation.parts
-
-
-def expected_line(options: Options) -> str:
-    slopes = "" if options.values_only else f', "subgradient": [{counted(len(options.labels), "number")}]'
-    answer = f'{{"value": v{slopes}}}'
-    if options.objective is not None:
-        entry = "v" if options.values_only else answer
-        entries = [f'"{name}": {entry}' for name in needed_outputs(options)]
-        answer = f'{{"outputs": {{{listed(entries)}}}}}'
-    return f"the line {answer} on the standard output"
 
 
 def _is_rounding(told: float | str, asked: Any) -> bool:

@@ -2,10 +2,8 @@
 
 import re
 
-from scp.formats.numerals import NO_NUMBER, NotFiniteError, is_undefined, parse_number
+from scp.formats.numerals import NO_NUMBER, NotFiniteError, Number, is_undefined, parse_number
 from scp.formats.wording import quoted
-
-Number = float | str
 
 #: The signs that programs and word processors print, for use inside [ ].
 SIGNS = r"+\-−–"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
-from scp.formats.numerals import NotFiniteError
+from scp.formats.numerals import NotFiniteError, Number
 from scp.formats.wording import counted, listed, quoted
 from scp.problem.answers import Failure, Value
 from scp.problem.options import Options
@@ -17,7 +17,7 @@ from scp.runs.revision import needed_outputs
 from scp.simulators.last_line import LastLineOfNumbers
 from scp.simulators.last_match import LastMatch, NoMatchError
 from scp.simulators.named_lines import NamedLines
-from scp.simulators.printed_numbers import Number, is_number, is_number_like, read_numbers, split_numbers
+from scp.simulators.printed_numbers import is_number, is_number_like, read_numbers, split_numbers
 from scp.simulators.protocol import AbsentOutput, UnreadableOutput
 
 Patterns = Sequence[re.Pattern[str]]

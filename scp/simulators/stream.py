@@ -12,26 +12,17 @@ from scp.formats.json_lines import question_line
 from scp.problem.options import Options
 from scp.runs.evaluations import Part
 from scp.runs.questions import Question
-from scp.simulators.json import (
-    NO_ANSWER_LINE,
-    JsonProtocol,
-    Likeness,
-    expected_line,
-    id_in,
-    likeness,
-    parse_reply,
-)
+from scp.simulators.json import NO_ANSWER_LINE, JsonProtocol, Likeness, id_in, likeness
 from scp.simulators.process import GRACE_SECONDS, POLL_SECONDS, Limits, Process
 from scp.simulators.protocol import CallFailedError, Traces, UnreadableError
 
 IDLE_SECONDS = 5.0
+_SECONDS_BETWEEN_SAMPLES = 0.5
 
 _UNFLUSHED = (
     "the simulator answers only once its input ends, so it is now started anew for each call. To avoid that, "
     "make it read one line at a time, and end and flush the line of each answer."
 )
-
-_SECONDS_BETWEEN_SAMPLES = 0.5
 
 
 class Session:
@@ -118,7 +109,7 @@ class StreamProtocol(JsonProtocol):
         super().__init__(command, limits, options)
         self._idle: queue.SimpleQueue[Session] = queue.SimpleQueue()
         self._patience = _Patience()
-        self.expected = f"{expected_line(options)}, flushed, for each line read"
+        self.expected = f"{self._expected_line()}, flushed, for each line read"
 
     def call(self, question: Question, traces: Traces) -> list[Part]:
         with suppress(queue.Empty):
@@ -147,7 +138,7 @@ class StreamProtocol(JsonProtocol):
         keep = False
         try:
             line = self._exchange(session, question)
-            parts = None if line is None else parse_reply(line, question, self._options, traces)
+            parts = None if line is None else self._read(line, question, traces)
             keep = parts is not None and session.input_is_open
             return parts
         finally:
