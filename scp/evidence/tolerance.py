@@ -135,10 +135,11 @@ class Tolerance:
 
     def accepts(self, best: Cut, gap: Scalar, noise: Scalar, drift: Scalar) -> bool:
         """Whether a run may end as a success, once its method can do no more."""
-        if gap <= self.for_exact_answers(best, eased=True):
-            return True
-        if self.is_vacuous(best, gap):
+        asked = self.for_exact_answers(best, eased=True)
+        if max(gap, best.noise) > asked and self.is_vacuous(best, gap):
             return False
+        if gap <= asked:
+            return True
         if not self.values_only:
             return bool(gap <= self.allowed(best, drift, eased=True))
         gives_way = self.given.is_default or (self.given.atol is None and abs(best.level) <= gap)
@@ -171,7 +172,7 @@ class Tolerance:
         if cut.call > 1 and not self.scale and not self.began_at_zero:
             # The first value may be near 0 by chance. The way to it, past infeasible points, shows the scale.
             self.approach = abs(cut.normal).max() * abs(cut.x - self.start).max()
-        if not self.scale:
+        if not self.scale and not cut.looks_like_penalty:
             self.scale, self.began_at_zero = abs(cut.level), self.began_at_zero or not cut.level
         level, error, _ = self.progress
         self.idle += 1

@@ -177,8 +177,9 @@ class Search:
         answer, warning = evidence.add(read_told(x, told, self.settings, evidence.calls + 1))
         if warning:
             warnings.warn(PrecisionWarning(warning), stacklevel=4)
-        if answer.value is not None:
-            self.tolerance.see_value(answer.value, answer.is_feasible)
+        # A penalty says nothing of the problem's scale.
+        if (cut := answer.objective) and cut.feasible and not cut.looks_like_penalty:
+            self.tolerance.see_value(cut.level, answer.is_feasible)
         is_mended = self.failures.is_hopeless and answer.failure is None
         self.failures = self.failures.after(answer)
         self.method.see(known, News(answer, belief, self.asked, is_mended=is_mended))

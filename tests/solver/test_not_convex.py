@@ -125,6 +125,15 @@ def test_one_stray_value_is_not_both_the_optimum_and_its_noise():
     assert outcomes <= {"optimal", "not_convex", "precision_limit"}
 
 
+def test_a_stray_value_that_closes_the_gap_by_itself_is_no_optimum():
+    assert trial(746332, "stray", "slopes").outcome in ("not_convex", "precision_limit")
+
+
+@pytest.mark.parametrize("seed", [745269, 745989, 751551])
+def test_a_penalty_at_the_start_does_not_loosen_the_tolerance(seed):
+    assert trial(seed, "penalty", "values").outcome not in (*FALSE, "false estimate")
+
+
 @pytest.mark.parametrize("seed", [700234, 700240, 700348, 700545, 700674, 700788])
 def test_a_check_that_a_curved_separator_refuses_is_tried_again(seed):
     # A far cut holds the model up at the edge of a ball, though the value still falls along that edge.
