@@ -214,6 +214,11 @@ class TestWithoutConvexity:
         assert result.x == pytest.approx([1, 1], abs=1e-3) and result.bound == -np.inf
         assert result.fun <= result.stationarity < 1e-6 and 0 < result.distance < 0.1
 
+    @pytest.mark.parametrize("x0", [[1, 1e-7, 2], [1e-13, -1e-13, 1e-13]])
+    def test_a_start_that_is_0_but_for_rounding_is_no_size(self, slopes, x0):
+        result = local_run(lambda x: (bowl(x), 2 * (x - TARGET)), x0, slopes)
+        assert result.fun == pytest.approx(5, rel=1e-6) and result.nfev < (20 if slopes else 60)
+
     def test_a_start_at_a_saddle(self, slopes):
         def saddle(x):
             return 1 + x @ x + 4 * x.prod() + (x @ x) ** 2, 2 * x + 4 * x[::-1] + 4 * (x @ x) * x

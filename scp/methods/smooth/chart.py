@@ -12,7 +12,7 @@ from scp.arithmetic import Array
 from scp.evidence.samples import Samples
 from scp.methods.smooth import constants as tuned
 from scp.methods.smooth.programs import Polyhedron
-from scp.methods.smooth.region import typical_sizes
+from scp.methods.smooth.region import SMALL_START, typical_sizes
 from scp.state import stored
 
 
@@ -37,6 +37,19 @@ class Chart:
         sizes[is_logarithm] = np.minimum(domain.upper - domain.lower, 1)[is_logarithm]
         unit = np.maximum(start, domain.lower)[places] + shift
         return cls(places, shift, unit, np.where(sizes > 0, sizes, 1.0))
+
+    def resized(self, samples: Samples, domain: Polyhedron) -> "Chart | None":
+        """One with larger sizes, if the latest answer shows a tiny start to be a 0 with some dust on it."""
+        usual = typical_sizes(self.sizes * 0, domain)
+        is_tiny = self.sizes < np.minimum(usual, 1) * SMALL_START
+        if not is_tiny.any():
+            return None
+        values = abs(samples.values[-1])[:, None] + 1e-300
+        effects = (changes_across(samples, self.sizes, is_tiny) / values).max(axis=0)
+        if not (is_idle := is_tiny & (effects < tuned.IDLE_EFFECT)).any():
+            return None
+        grown = np.minimum(self.sizes * tuned.MARKED_EFFECT / (effects + 1e-300), usual)
+        return replace(self, sizes=np.where(is_idle, grown, self.sizes))
 
     def inward(self, points: Array) -> Array:
         if not len(self.places):
@@ -82,3 +95,19 @@ class Chart:
 
     def _shifted(self, points: Array) -> Array:
         return np.maximum(points[..., self.places] + self.shift, 1e-30 * self.unit)
+
+
+def changes_across(samples: Samples, sizes: Array, is_tiny: Array | None = None) -> Array:
+    """How much each output changes across each variable's size, by the latest answer. NaN where unknown.
+
+    Without slopes, that takes an earlier answer that differs in one variable, or in tiny ones alone.
+    """
+    if samples.slopes is not None and np.isfinite(samples.slopes[-1]).all():
+        return abs(samples.slopes[-1]) * sizes
+    moves, changes = (
+        abs(samples.points - samples.points[-1]) / sizes,
+        abs(samples.values - samples.values[-1]),
+    )
+    is_plain = (moves > 0).sum(axis=1) == 1 if is_tiny is None else ~moves[:, ~is_tiny].any(axis=1)
+    moves = np.where(is_plain[:, None] & (moves > tuned.FROM_VALUES.first_radius / 4), moves, np.nan)
+    return np.fmax.reduce(changes[is_plain, :, None] / moves[is_plain, None], initial=np.nan)

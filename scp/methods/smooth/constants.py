@@ -16,6 +16,9 @@ MOST_VARIABLES = 100
 WIDE_BOUNDS = 10
 #: Its logarithm is shifted so that the lower bound is at least its typical size over this.
 LOGARITHM_RANGE = 100
+#: A tiny start is no size if, across it, no output changes by the first share of itself. The size then
+#: becomes one across which an output should change by the second.
+IDLE_EFFECT, MARKED_EFFECT = 1e-4, 0.3
 
 # The prior: a, b, c and d in `kernel.py`, and the variance of the remainder at one radius
 

@@ -83,10 +83,13 @@ class Smooth:
             self.finding, self.reason = Finding.CONTRADICTED, reasons.broken_chord(known, chord, excess)
 
     def _advance(self, known: Known, samples: Samples, was_asked: bool, failed: Array | None) -> None:
-        task = _task(known)
+        task, row = _task(known), -1 if samples.best is None else samples.best
         if self.solver is None or len(self.solver.descent.noise) != len(samples.lower):
-            row = -1 if samples.best is None else samples.best
-            self.solver = SmoothSolver.starting(samples, row, task, _logarithms(known))
+            chart = Chart.of(samples.points[row], task.domain, _logarithms(known))
+            chart = chart.resized(samples, task.domain) or chart
+            self.solver = SmoothSolver.starting(samples, row, task, chart)
+        elif self.solver.headway.rounds < 1 and (resized := self.solver.chart.resized(samples, task.domain)):
+            self.solver = SmoothSolver.starting(samples, row, task, resized)
         else:
             self.solver.see(samples, task, was_asked, failed)
         if not np.isfinite(self.solver.descent.step.point).all():
@@ -106,6 +109,8 @@ class Smooth:
             # Doubt has widened the gap beyond the user's own tolerance, which another method may meet.
             is_wide = aim.is_strict and aim.gap > aim.allowed
             self.gives_up = is_wide and not known.tolerance.given.is_default
+            # The differences look beyond the region along such a variable.
+            self.gives_up |= task.convex and not task.has_prover and solver.has_idle_variable
         elif _has_run_off(known, samples, task):
             self.finding = Finding.ENDLESS
         elif not task.convex and (reason := self._wrong_slope(known, samples)):

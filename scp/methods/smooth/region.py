@@ -13,7 +13,7 @@ from scp.state import stored
 #: Bounds further apart than this many times a variable's size say nothing of its scale.
 _VAST = 1e4
 #: A start below this was chosen for its size; one between this and 1 may be near 0 by chance.
-_SMALL = 1e-3
+SMALL_START = 1e-3
 #: The longest axis is at most this many times the shortest, once each variable is scaled by its extent.
 _MOST_ELONGATION = 1e6
 
@@ -21,7 +21,7 @@ _MOST_ELONGATION = 1e6
 def typical_sizes(start: Array, domain: Polyhedron) -> Array:
     """A distance in each variable over which the outputs are likely to change markedly."""
     width, size = domain.upper - domain.lower, abs(start)
-    unbounded = np.where((size > 1) | ((size < _SMALL) & (size > 1e-14 * size.max())), size, 1.0)
+    unbounded = np.where((size > 1) | ((size < SMALL_START) & (size > 1e-14 * size.max())), size, 1.0)
     is_bounded = (width < _VAST * np.maximum(size, 1)) | ((size == 0) & (width < 1e10))
     sizes = np.where(is_bounded, np.minimum(np.maximum(size, width / 10), width), unbounded)
     return np.where(sizes > 0, sizes, 1.0)

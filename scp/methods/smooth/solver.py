@@ -8,7 +8,7 @@ import numpy as np
 from scp.arithmetic import Array
 from scp.evidence.samples import Samples
 from scp.methods.smooth import constants as tuned
-from scp.methods.smooth.chart import Chart
+from scp.methods.smooth.chart import Chart, changes_across
 from scp.methods.smooth.confirmation import Confirmation
 from scp.methods.smooth.descent import Descent
 from scp.methods.smooth.headway import Headway
@@ -44,10 +44,11 @@ class SmoothSolver:
     bound: float = -np.inf
     distance: float | None = None
     tested_weights: Array | None = None
+    #: How much the outputs changed across each variable's size, when it was first moved alone.
+    first_changes: Array | float = np.nan
 
     @classmethod
-    def starting(cls, samples: Samples, row: int, task: Task, is_logarithm: Array) -> "SmoothSolver":
-        chart = Chart.of(samples.points[row], task.domain, is_logarithm)
+    def starting(cls, samples: Samples, row: int, task: Task, chart: Chart) -> "SmoothSolver":
         samples, task = chart.samples(samples), replace(task, domain=chart.domain(task.domain))
         descent = Descent.starting(samples, row, chart.sizes, task)
         jitter = Jitter(np.zeros(len(samples.lower)))
@@ -67,6 +68,16 @@ class SmoothSolver:
             return self.tested_weights
         return self.descent.step.weights
 
+    @property
+    def has_idle_variable(self) -> bool:
+        """Whether one has moved the Lagrangian by less than a test's height.
+
+        Each axis of a test may then rise through the other variables, and hide a long fall along this one.
+        """
+        used = np.flatnonzero(self.weights)
+        changes = np.broadcast_to(self.first_changes, self.descent.models.slopes.shape)[used]
+        return bool((abs(self.weights[used]) @ changes < tuned.HEIGHT * self.descent.aim.allowed).any())
+
     def _charted(self, samples: Samples, task: Task) -> tuple[Samples, Task]:
         return self.chart.samples(samples), replace(task, domain=self.chart.domain(task.domain))
 
@@ -81,6 +92,8 @@ class SmoothSolver:
         weight = 1.0 if self._is_question(point, samples) else was_asked * tuned.SPARE_WEIGHT
         if failed is not None and weight:
             self._step_aside(point)
+        if self.headway.rounds < 1:
+            self.first_changes = np.fmax(self.first_changes, changes_across(samples, self.chart.sizes))
         descent, was_testing = self.descent, self.confirmation is not None
         if self._waits_for_probes(samples, rows, task):
             self.headway.wait(weight / (len(point) + 1))
