@@ -60,6 +60,22 @@ def test_known_minima_without_bounds(name):
     assert_solved(scp.minimize(function, x0, values_only=True), optimum)
 
 
+def test_a_level_set_that_is_open_to_one_side_is_closed_whatever_the_last_bits():
+    function, x0, optimum = KNOWN["no axis descends at the start"]
+    for moves in np.random.default_rng(0).normal(0, 1e-13, (12, 3)):
+        assert_solved(scp.minimize(function, x0 * (1 + moves), values_only=True, max_calls=150), optimum)
+
+
+@pytest.mark.parametrize("seed", [1, 3, 7])
+def test_the_models_do_not_take_a_large_variable_for_a_settled_one(seed):
+    random = np.random.default_rng(seed)
+    size = 2 + seed % 4
+    target, units = 2 * random.normal(size=size), np.ones(size)
+    units[random.integers(size)] = 1e7
+    weights, x0 = random.uniform(0.5, 3, size), random.normal(size=size).round(1)
+    assert_solved(scp.minimize(lambda x: 5 + weights @ (x / units - target) ** 2, x0, values_only=True), 5)
+
+
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_the_scale_of_the_function_does_not_matter(scale):
     result = scp.minimize(lambda x: scale * height(x), np.zeros(3), values_only=True)
@@ -118,6 +134,14 @@ def test_six_digits_do_not_hide_a_large_variable(name):
     result = scp.minimize(printed(function), x0, values_only=True)
     assert_honest(result, optimum)
     assert result.fun < optimum + 0.5
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("seed", range(12))
+def test_slopes_that_are_mere_noise_close_no_proof(seed):
+    target = np.random.default_rng(seed).uniform(0.5, 0.9)
+    function = printed(lambda x: 1 + abs(x * [1e6, 1e-6] - target).sum())
+    assert_honest(scp.minimize(function, [0, 0], values_only=True), 1)
 
 
 def test_a_narrow_valley_ends_in_no_false_verdict():
@@ -213,6 +237,22 @@ def test_linear_and_nonlinear_constraints():
     constraints = [LinearConstraint([1, 0, 0], 0.6, 0.6), NonlinearConstraint(lambda x: x @ x, -np.inf, 1)]
     result = scp.minimize(np.sum, np.zeros(3), constraints=constraints, values_only=True)
     assert_solved(result, 0.6 - 0.8 * 2**0.5)
+
+
+@pytest.mark.parametrize("has_jac", [False, True])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.lengthy) for k in range(1, 6))])
+def test_an_optimum_on_the_kinks_of_a_limit_that_hides_the_objective(seed, has_jac):
+    """The nearest point of the ball in the 1-norm shrinks each entry by the same amount, here 1."""
+    random = np.random.default_rng(seed)
+    center, nearest = random.normal(0, 0.1, 4), np.array([0.7, -0.3, 0, 0])
+    target = center + nearest + [1, -1, *random.uniform(-0.8, 0.8, 2)]
+    jac = {"jac": lambda x: np.sign(x - center)} if has_jac else {}
+    ball = NonlinearConstraint(lambda x: abs(x - center).sum(), -np.inf, 1, **jac)
+    result = scp.minimize(
+        lambda x: np.linalg.norm(x - target), np.zeros(4), constraints=ball, values_only=True, max_calls=800
+    )
+    assert_solved(result, np.linalg.norm(center + nearest - target))
+    assert_honest(result, np.linalg.norm(center + nearest - target))
 
 
 def test_the_size_of_an_executor_changes_nothing():

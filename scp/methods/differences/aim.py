@@ -14,7 +14,7 @@ from scp.state import stored
 class Aim:
     #: How often the gap has been doubled, and the planes that have brought nothing since.
     doublings: int = 0
-    fruitless: float = 0
+    fruitless: int = 0
 
     def gap(self, known: Known, value: Scalar, noise: Scalar) -> Scalar:
         by_noise = tuned.FIRST_MULTIPLE * (len(known.domain.x0) + 1) * noise
@@ -35,10 +35,6 @@ class Aim:
             patience *= tuned.LAST_PATIENCE
         if self.fruitless >= patience:
             self.ease(known, gap)
-
-    def count_undone_proof(self) -> None:
-        """Planes may look precise and still fail every review, and that must end too."""
-        self.fruitless += tuned.UNDONE_PROOF
 
     def ease(self, known: Known, gap: Scalar) -> bool:
         """Double the gap, unless it no longer says anything."""

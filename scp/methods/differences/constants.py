@@ -22,8 +22,8 @@ USUAL_BEND = 16
 PROOF_SHARE = 0.5
 #: Nothing cancels for a plane whose errors are magnified more than this. With six digits, few are.
 MOST_LEVERAGE = 1000
-#: If such a plane is noisy, its error counts this many times, or the level set might never outgrow it.
-TINY_PLANE_MARGIN = 4
+#: The level set must end within this many times its ellipsoid, however wrong the planes are.
+LEAK_DISTANCE = 8
 #: An overshoot of this many times the expected one is not the fault of differences.
 UNEXPLAINED = 5
 
@@ -37,8 +37,8 @@ FIRST_MULTIPLE = 4
 PATIENCE, PATIENCE_PER_VARIABLE = 2, 0.3
 #: The factor on that patience, when the doubled gap would be no success.
 LAST_PATIENCE = 4
-#: A proof that its review undoes counts as this share of a plane without gain. A few are usual.
-UNDONE_PROOF = 1 / 16
+#: If a level set that undoes a proof is this many frames long, the next stencil goes to its centre.
+LONG_LEVEL_SET = 4
 #: A limit matters to a stencil if its edge lies within this many frames.
 LIMIT_REACH = 4
 #: A base that breaks a limit moves back so often, each time beyond the edge by this share of its violation.
@@ -59,7 +59,9 @@ LONGEST_RATIO = 0.25
 SIDESTEP, LONGEST_SIDESTEP = 10, 0.15
 #: The factors on a stencil's size after one that was straight and one that was bent, and their range. Fitted.
 AFTER_STRAIGHT, AFTER_BENT, LEAST_STRETCH, MOST_STRETCH = 1.3, 0.5, 0.3, 10.0
-#: The same after its points were too close to tell apart, and after they had no value.
+#: A bend of this many times the noise is the function's own. If it spoils a plane, the retry is this size.
+CLEAR_BEND, RETRY_BENT = 3, 1 / 3
+#: The factors after its points were too close to tell apart, and after they had no value.
 AFTER_COLLAPSE, AFTER_FAILURE = 100, 1 / 16
 #: A stencil is this many times √(n + 1) as wide as its points' rounding, so that the base stays inside.
 LEAST_ROUNDINGS = 2

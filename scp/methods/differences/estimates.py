@@ -135,12 +135,16 @@ class Estimates:
     def allowed(self, box: SearchBox | None = None) -> Halfspaces:
         return self.coordinates.allowed(self.local_cuts, box)
 
-    def askable(self) -> Halfspaces:
-        """Where a point can be expected to give the objective."""
+    def askable(self, frame: Array) -> Halfspaces:
+        """Where a point can be expected to give the objective: within the limits' planes, not lowered.
+
+        But a rough plane may shut out the very points that would correct it, so none moves in beyond a frame.
+        """
         cuts = [cut for cut in self.cuts if not cut.owner]
-        if self.hides_objective:
-            pairs = zip(self.cuts, self.local_cuts, strict=True)
-            cuts += [replace(cut, error=local.error - cut.error) for cut, local in pairs if cut.owner]
+        for cut, local in zip(self.cuts, self.local_cuts, strict=True):
+            if cut.owner and self.hides_objective:
+                most = self.arithmetic.norm(self.planes[cut.key].slope @ frame)
+                cuts.append(replace(cut, error=local.error - min(cut.error, most)))
         return self.coordinates.allowed(cuts)
 
     def is_improved_by(self, value: Scalar) -> bool:

@@ -96,7 +96,7 @@ class Intake:
             if not estimates.known.settings.convex:
                 measurement = measurement.with_bends_as_errors()
             leading = estimates.merit(measurement) or measurement.limits[0]
-            planner.placement.learn(stencil, leading.bend, estimates.noise_at(leading))
+            planner.placement.learn(stencil, leading, estimates.noise_at(leading))
             factor = planner.placement.second_try(stencil, measurement, estimates)
         may_retry = request.attempt < tuned.MOST_ATTEMPTS
         if factor is not None and may_retry:
@@ -195,7 +195,7 @@ class Intake:
         if (abs(plane.tilts) @ sizes).max() * self.estimates.arithmetic.eps > tuned.MOST_WEIGHT_ROUNDING:
             return False
         values = np.array([plane.entry.value_in(answer, self.estimates.evidence) for answer in answers])
-        allowed = max((values.max() - values.min()) / 16, 3 * self.estimates.noise_at(plane))
+        allowed = max((values.max() - values.min()) / 16, tuned.CLEAR_BEND * self.estimates.noise_at(plane))
         return not plane.is_flat and bool(abs(plane.bend) <= allowed)
 
     def _measure(self, answers: list[Answer], frame: Array, rounding: Array | int) -> Measurement | None:

@@ -16,9 +16,10 @@ from scp.evidence.evidence import Evidence
 from scp.geometry.centers import dikin_axes
 from scp.geometry.projection import FOUND, shortest_point
 from scp.methods.differences import constants as tuned
-from scp.methods.differences.coordinates import Coordinates, Halfspaces
+from scp.methods.differences.coordinates import Coordinates
 from scp.methods.differences.entries import OBJECTIVE, has_values
 from scp.methods.differences.estimates import Estimates
+from scp.methods.differences.level_set import Ellipsoid
 from scp.methods.differences.matching import rounding_shown
 from scp.methods.differences.measurement import Measurement
 from scp.methods.differences.plane import Plane, inverse_of, regular_simplex
@@ -84,7 +85,7 @@ class Placement:
         if request.corrections and not request.attempt:
             sidestep = 0
         aside = arithmetic.array(rng.normal(size=size) / math.sqrt(size)) * sidestep
-        base, ratio = self._inside(estimates.askable(), request.target + self.frame @ aside, ratio)
+        base, ratio = self._inside(estimates, request.target, aside, ratio)
         vertices = base + arithmetic.array(regular_simplex(size, rng)) @ self.frame.T * ratio
         points = np.array([self.coordinates.lift(y) for y in (base, *vertices)])
         count = len(points)
@@ -128,48 +129,57 @@ class Placement:
                 noises.append(side.accuracy.bare.of(size) / size * (scale or 1 / tuned.FIRST_HEIGHT))
         return height, max(noises)
 
-    def reach_out(self, reach: Scalar) -> None:
-        """The next planes must hold this far away, so their frames may be as long."""
-        self.reach = max(self.reach, 2 * reach)
+    def reach_out(self, level_set: Ellipsoid, estimates: Estimates) -> None:
+        """The next planes must hold across it, so their frames may be as long."""
+        origin = estimates.best.base if estimates.best else level_set.center
+        extents = self.arithmetic.row_norms(np.column_stack([level_set.center - origin, level_set.axes]))
+        self.reach = max(self.reach, 2 * (extents / self.coordinates.widths(estimates.box)).max())
 
-    def learn(self, stencil: Stencil, bend: Scalar, noise: Scalar) -> None:
-        if bend > 3 * noise:
+    def is_outgrown_by(self, level_set: Ellipsoid) -> bool:
+        inverse = inverse_of(self.frame, self.arithmetic)
+        return inverse is not None and bool(abs(inverse @ level_set.axes).max() > tuned.LONG_LEVEL_SET)
+
+    def learn(self, stencil: Stencil, plane: Plane, noise: Scalar) -> None:
+        if plane.is_bent(noise):
             self.stretch = max(self.stretch * tuned.AFTER_BENT, tuned.LEAST_STRETCH)
-        elif abs(bend) <= noise * 1.01 and stencil.ratio < tuned.LONGEST_RATIO:
+        elif abs(plane.bend) <= noise * 1.01 and stencil.ratio < tuned.LONGEST_RATIO:
             self.stretch = min(self.stretch * tuned.AFTER_STRAIGHT, tuned.MOST_STRETCH)
 
     def second_try(self, stencil: Stencil, measurement: Measurement, estimates: Estimates) -> float | None:
         """If the planes are too rough to serve and another stencil may do better, the factor on its size."""
         evidence, merit = estimates.evidence, estimates.merit(measurement)
         broken = measurement.broken(evidence)
-        if estimates.best is None:
-            first = (plane for plane in (merit, *broken[:1]) if plane and not plane.is_flat)
-            return next(filter(None, (self._first_retry(stencil, each, estimates) for each in first)), None)
-        if any(
-            p.value - p.entry.limit(evidence) > 2 * estimates.local_error(p, stencil.frame) for p in broken
-        ):
-            return None
-        return None if merit is None else self._later_retry(stencil, merit, estimates.best, estimates)
+        if (best := estimates.best) is not None:
+            depths = ((plane.value - plane.entry.limit(evidence), plane) for plane in broken)
+            if any(depth > 2 * estimates.local_error(plane, stencil.frame) for depth, plane in depths):
+                return None
+            if merit is not None:
+                return self._retry_for_fall(stencil, merit, best, estimates)
+        planes = (plane for plane in (merit, *broken[:1]) if plane and not plane.is_flat)
+        return next(filter(None, (self._retry_for_slope(stencil, each, estimates) for each in planes)), None)
 
-    def _first_retry(self, stencil: Stencil, plane: Plane, estimates: Estimates) -> float | None:
+    def _retry_for_slope(self, stencil: Stencil, plane: Plane, estimates: Estimates) -> float | None:
         noise, error = estimates.noise_at(plane), estimates.local_error(plane, stencil.frame)
         rise = self.arithmetic.norm(plane.slope @ stencil.frame)
-        if plane.bend > 3 * noise:
-            # The bend may be noise that has not shown yet, and then the rise is mostly noise too.
-            return 1 / 3 if stencil.request.attempt < 3 and not error < rise / 1024 else None
+        if plane.is_bent(noise):
+            # At first, the bend may be noise that has not shown yet, and then the rise is mostly noise too.
+            serves = error < rise / (16 if estimates.best else 1024)
+            return None if serves or stencil.request.attempt >= 3 else tuned.RETRY_BENT
         if error < rise / 16 or stencil.ratio >= tuned.LONGEST_RATIO:
             return None
         return 1 if plane.entry == OBJECTIVE and noise > 4 * stencil.noise else 100
 
-    def _later_retry(self, stencil: Stencil, plane: Plane, best: Plane, estimates: Estimates) -> float | None:
+    def _retry_for_fall(
+        self, stencil: Stencil, plane: Plane, best: Plane, estimates: Estimates
+    ) -> float | None:
         noise, error = estimates.noise_at(plane), estimates.local_error(plane, stencil.frame)
         gain, attempt = best.value - plane.value, stencil.request.attempt
         # It serves if it improves on the best point, or takes away some of the fall that was promised.
         if gain > error or gain + error < stencil.height * tuned.USEFUL:
             return None
-        if plane.bend > 3 * noise:
+        if plane.is_bent(noise):
             is_lost = error > max(self.arithmetic.norm(plane.slope @ stencil.frame) / 16, stencil.height)
-            return 1 / 3 if attempt < (3 if is_lost else 1) else None
+            return tuned.RETRY_BENT if attempt < (3 if is_lost else 1) else None
         # The usual size is that for the noise at the best point.
         louder = float(min(noise / max(stencil.noise, estimates.noise), 1e12))
         return math.sqrt(louder) if noise > 4 * stencil.noise and not attempt else None
@@ -192,13 +202,18 @@ class Placement:
         roundings = tuned.LEAST_ROUNDINGS * math.sqrt(len(target) + 1)
         return self.arithmetic.norm((inverse * rounding).ravel()) * roundings
 
-    def _inside(self, allowed: Halfspaces, base: Array, ratio: Scalar) -> tuple[Array, Scalar]:
-        """The nearest base that leaves room for the stencil, which shrinks if there is none."""
+    def _inside(
+        self, estimates: Estimates, target: Array, aside: Array, ratio: Scalar
+    ) -> tuple[Array, Scalar]:
+        """The base nearest the sidestep that leaves room for the stencil, which shrinks if there is none."""
+        allowed, base = estimates.askable(self.frame), target + self.frame @ aside
         rows, slack = allowed.rows @ self.frame, allowed.slack(base)
-        lengths = self.arithmetic.row_norms(rows)
+        room = self.arithmetic.row_norms(rows) * (ratio * 1.01)
+        if estimates.hides_objective:
+            # A limit has a kink wherever two of its planes are equally near.
+            room = room + abs(rows @ aside)
         for _ in range(_HALVINGS):
-            nearest = shortest_point(self.arithmetic, rows, slack - lengths * (ratio * 1.01))
-            if nearest.outcome == FOUND:
+            if (nearest := shortest_point(self.arithmetic, rows, slack - room)).outcome == FOUND:
                 return base + self.frame @ nearest.point, ratio
-            ratio = ratio / 2
+            room, ratio = room / 2, ratio / 2
         return base, ratio

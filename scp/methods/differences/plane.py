@@ -19,12 +19,12 @@ import numpy as np
 from scp.arithmetic import Arithmetic, Array, Scalar
 from scp.arithmetic.elimination import eliminate
 from scp.methods.differences.constants import (
+    CLEAR_BEND,
     LEAST_WEIGHT,
     MOST_LEVERAGE,
     MOST_TILTS,
     NOISE_MARGIN,
     PROOF_SHARE,
-    TINY_PLANE_MARGIN,
     USUAL_BEND,
 )
 from scp.methods.differences.entries import OBJECTIVE, Entry
@@ -58,6 +58,9 @@ class Plane:
     def is_flat(self) -> bool:
         return not (self.bend or self.slope.any())
 
+    def is_bent(self, noise: Scalar) -> bool:
+        return bool(self.bend > CLEAR_BEND * noise)
+
     def at(self, y: Array) -> Scalar:
         return self.value + (y - self.base) @ self.slope
 
@@ -77,6 +80,13 @@ class Plane:
         bent = max(self.bend + (noise if wary else -noise), noise * 0) * math.sqrt(len(self.base) + 1)
         return (NOISE_MARGIN * noise + bent) * self._leverage(center, axes, arithmetic) + self.lift
 
+    def worst_overshoots(self, noise: Scalar, points: Array, arithmetic: Arithmetic) -> Array:
+        """The same at each of these rows, if the whole bend is due to the vertex that tilts it most there."""
+        shifts = (points - self.base) @ self.tilts.T
+        bent = max(self.bend + noise, noise * 0) * math.sqrt((len(self.base) + 1) * len(self.tilts))
+        by_noise = NOISE_MARGIN * noise * (1 + arithmetic.row_norms(shifts))
+        return by_noise + bent * (1 + abs(shifts).max(axis=1)) + self.lift
+
     def overshoot_in_proof(self, noise: Scalar, center: Array, axes: Array, arithmetic: Arithmetic) -> Scalar:
         """The same for one of the planes that a bound is the mean of.
 
@@ -85,10 +95,7 @@ class Plane:
         smaller than the ellipsoid, since its mere noise may be what closes the level set.
         """
         if (leverage := self._leverage(center, axes, arithmetic)) > MOST_LEVERAGE:
-            # From exact values, nearly every plane is that small.
-            is_noisy = noise > (abs(self.value) + self.terms) * arithmetic.eps_to(0.75)
-            margin = TINY_PLANE_MARGIN if is_noisy else 1
-            return margin * self.overshoot(noise, center, axes, arithmetic, wary=True)
+            return self.overshoot(noise, center, axes, arithmetic, wary=True)
         root, usual = math.sqrt(len(self.base) + 1), USUAL_BEND * noise
         cancelling = NOISE_MARGIN * noise / root + noise + min(max(self.bend, noise * 0), usual)
         kink = max(self.bend - usual, noise * 0) * root
@@ -113,7 +120,8 @@ class Simplex(NamedTuple):
         inverse = inverse_of(np.column_stack([points[1:] - points[0], arithmetic.full(count, 1)]), arithmetic)
         if inverse is None or not (inverse[-1] * count >= LEAST_WEIGHT).all():
             return None
-        tilts = inverse[:-1].T
+        # The bend says less about a vertex of little weight, which may be off by all the more.
+        tilts = (inverse[:-1] / np.minimum(inverse[-1] * count, arithmetic.scalar(1))).T
         if count > MOST_TILTS:
             signs = np.random.default_rng(count - 1).choice([-1, 1], (MOST_TILTS, count))
             tilts = arithmetic.array(signs / math.sqrt(MOST_TILTS)) @ tilts

@@ -70,9 +70,8 @@ class Planner:
         """After the bundle has changed. Workers may start on a spare before the step is finished."""
         agenda, reviewed = self.agenda, review(estimates, self.placement.frame)
         self.is_unsettled = reviewed.is_unsettled
-        self.placement.reach_out(reviewed.reach)
-        if reviewed.reach and estimates.finding is Finding.OPEN:
-            estimates.aim.count_undone_proof()
+        if reviewed.level_set is not None:
+            self.placement.reach_out(reviewed.level_set, estimates)
         agenda.shelve_outdated()
         self.check(reviewed.suspect, estimates)
         if self.flats.look is not None:
@@ -92,7 +91,12 @@ class Planner:
             self._restore(estimates)
             return
         busy = [stencil.points[0] for stencil in agenda.under_way()]
-        step = self.open(Request(self._targets(estimates, 1, [])[0]), estimates)
+        # The bundle asks near the best point, where planes would be too small for such a level set again.
+        if reviewed.level_set is not None and self.placement.is_outgrown_by(reviewed.level_set):
+            target = reviewed.level_set.center
+        else:
+            target = self._targets(estimates, 1, [])[0]
+        step = self.open(Request(target), estimates)
         estimates.expect_plane_at(step.points[0])
         if count := agenda.spares_wanted(len(step.points)):
             for target in self._targets(estimates, count, [*busy, estimates.bundle.question]):

@@ -69,7 +69,7 @@ class Probes:
     def _go_to(self, distance: Scalar, estimates: Estimates) -> None:
         best, coordinates, (axis, side) = estimates.best, estimates.coordinates, self.tried[-1]
         assert best is not None
-        allowed = estimates.askable()
+        allowed = estimates.askable(np.diag(coordinates.widths(estimates.box)))
         rates = allowed.rows[:, axis] * side
         size = max(abs(estimates.box.center[coordinates.axes[axis]]), 1)
         farthest = min(
