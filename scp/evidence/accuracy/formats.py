@@ -112,12 +112,10 @@ class FormatTest:
         switches, settled = set(self.settled), set(self.settled)
         for key, window in recent.items():
             place = min(number.last for number in window)
-            is_coarser = place > narrowest.place_of(min(window))
-            if (
-                is_coarser
-                and sum(evidence(each, place, narrowest.place_of(each)) for each in window) >= DOUBT
-            ):
+            if place <= narrowest.place_of(min(window)):
+                continue
+            if (shown := sum(evidence(each, place, narrowest.place_of(each)) for each in window)) >= DOUBT:
                 switches.add(switch := (key, max(number.leading for number in window), place))
-                settled |= {switch} if len(window) == WINDOW else set()
+                settled |= {switch} if len(window) == WINDOW and shown >= ENOUGH else set()
         found = narrowest._replace(switches=tuple(sorted(switches)))
         return FormatTest(found, True, recent, tuple(sorted(settled)))
