@@ -92,6 +92,14 @@ def test_each_form_of_constraints(constraints):
     assert result.nfev == len(fun.points)
 
 
+@pytest.mark.lengthy
+def test_rough_planes_of_a_far_limit_leave_room_for_stencils_whatever_the_last_bits():
+    constraints = [{"type": "ineq", "fun": lambda x: 99 - x @ x}, LinearConstraint([1, 1, 1], 4)]
+    for x0 in np.random.default_rng(0).normal(0, 1e-13, (30, 3)):
+        result = run(kinked, x0, constraints=constraints, options={"maxfev": 500})
+        assert result.success and result.fun == pytest.approx(4, rel=2e-6)
+
+
 def test_an_infeasible_problem():
     result = run(bounds=[(0, 1)] * 3, constraints=LinearConstraint([1, 1, 1], 4), callback=print)
     assert (result.success, result.status) == (False, 2)

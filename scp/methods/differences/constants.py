@@ -52,6 +52,8 @@ MOST_RESTORATIONS = 6
 
 #: The first frame's share of the region, and its height as a share of the first value. Fitted.
 FIRST_REACH, FIRST_HEIGHT = 0.05, 0.1
+#: A frame is stretched until the best point lies within this many of it.
+FARTHEST_BEST = 64
 #: The largest share of the frame that a stencil takes. Fitted.
 LONGEST_RATIO = 0.25
 #: The search likes to ask right on a kink, so the base lies this many stencils a variable to one side,

@@ -114,7 +114,17 @@ class Placement:
             arithmetic.eye(len(target)) / (widths * self.reach),
         ]
         self.frame = dikin_axes(np.vstack(rows), self.frame, arithmetic)
+        self._stretch_along(best.base - target)
         return height, max(estimates.noise, height * arithmetic.eps)
+
+    def _stretch_along(self, way: Array) -> None:
+        """In a corner of a long level set the frame is tiny, but the plane must hold at the best point too."""
+        if (inverse := inverse_of(self.frame, self.arithmetic)) is None:
+            return
+        in_frames = inverse @ way
+        if (distance := self.arithmetic.norm(in_frames)) > tuned.FARTHEST_BEST:
+            share = (distance / tuned.FARTHEST_BEST - 1) / distance**2
+            self.frame = self.frame + np.outer(way, in_frames * share)
 
     def _first_frame(self, target: Array, widths: Array, estimates: Estimates) -> tuple[Scalar, Scalar]:
         """The limits have no prices yet, so their noise counts in proportion to their sizes."""
