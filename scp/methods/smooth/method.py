@@ -115,7 +115,7 @@ class Smooth:
             self.finding = Finding.ENDLESS
         elif not task.convex and (reason := self._wrong_slope(known, samples)):
             self.finding, self.reason = Finding.CONTRADICTED, reason
-        elif task.has_prover and is_polyhedral(samples, solver.weights):
+        elif task.convex and is_polyhedral(samples, solver.weights):
             self.gives_up = True
         elif solver.progress is not Progress.DESCENDING:
             self.gives_up = True
