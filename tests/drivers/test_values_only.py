@@ -122,6 +122,13 @@ def test_coarse_values_end_soon_with_a_true_bound_all_along(spoil, noise):
     assert 0.9 < max(bounds) <= 1
 
 
+@pytest.mark.lengthy
+def test_noise_that_kinks_hide_near_the_optimum_is_not_forgotten():
+    for rate in 1e9 * (1 + 1e-13 * np.arange(30)):
+        noisy = lambda x, rate=rate: height(x) + 1e-4 * np.sin(rate * x.sum())  # noqa: E731
+        assert_honest(scp.minimize(noisy, np.zeros(3), values_only=True), 1)
+
+
 def test_a_tolerance_below_the_noise_names_one_that_would_do():
     result = scp.minimize(printed(lambda x: 1 + abs(x - 2).sum()), [0, 0], values_only=True, rtol=1e-9)
     assert_honest(result, 1)

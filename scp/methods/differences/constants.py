@@ -24,6 +24,8 @@ PROOF_SHARE = 0.5
 MOST_LEVERAGE = 1000
 #: The level set must end within this many times its ellipsoid, however wrong the planes are.
 LEAK_DISTANCE = 8
+#: Noise is forgotten if it has shown only so many gaps, or this share of the values' span, above the best.
+REMOTE_GAPS, REMOTE_SHARE = 64, 1 / 64
 #: An overshoot of this many times the expected one is not the fault of differences.
 UNEXPLAINED = 5
 

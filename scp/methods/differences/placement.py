@@ -118,7 +118,7 @@ class Placement:
         return height, max(estimates.noise, height * arithmetic.eps)
 
     def _stretch_along(self, way: Array) -> None:
-        """In a corner of a long level set the frame is tiny, but the plane must hold at the best point too."""
+        """In a corner of a long level set the frame is tiny, but planes must hold at the best point too."""
         if (inverse := inverse_of(self.frame, self.arithmetic)) is None:
             return
         in_frames = inverse @ way

@@ -142,7 +142,8 @@ class Planner:
 
     def check(self, suspect: Array | None, estimates: Estimates) -> None:
         if suspect is not None and not self.agenda.has("check"):
-            self.open(Request(suspect, "check"), estimates)
+            # A ripple in the values looks smooth, and steep, to a stencil that is smaller than its waves.
+            self.open(Request(suspect, "check", size=tuned.CONTRAST**2), estimates)
 
     def open(self, request: Request, estimates: Estimates) -> Stencil:
         is_aside = request.purpose == "spare" or request.corrections

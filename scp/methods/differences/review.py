@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from scp.arithmetic import Array, Scalar
-from scp.methods.differences.constants import HEADROOM
+from scp.methods.differences.constants import HEADROOM, REMOTE_GAPS, REMOTE_SHARE
 from scp.methods.differences.estimates import Estimates
 from scp.methods.differences.level_set import Ellipsoid, shortfalls
 from scp.methods.differences.plane import Plane
@@ -72,10 +72,11 @@ def report_on(estimates: Estimates, frame: Array, is_reviewed: bool) -> Report:
 
 
 def _rests_on_remote_noise(estimates: Estimates, best: Plane) -> bool:
-    gap, noise = estimates.gap_aimed_at, best.entry.noise(estimates.evidence)
-    return gap > estimates.known.tolerance.asked(best.value) and noise.drop_if_remote(
-        best.value, best.terms, 2 * gap
-    )
+    """Near the best point, kinks hide the negative bends that bear noise out, so some way above will do."""
+    gap, tolerance = estimates.gap_aimed_at, estimates.known.tolerance
+    reach = max(2 * gap, min(REMOTE_GAPS * gap, REMOTE_SHARE * tolerance.span))
+    noise = best.entry.noise(estimates.evidence)
+    return gap > tolerance.asked(best.value) and noise.drop_if_remote(best.value, best.terms, reach)
 
 
 def _contradicted(estimates: Estimates) -> tuple[dict[Any, Scalar], Array | None]:
