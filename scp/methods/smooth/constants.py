@@ -96,6 +96,8 @@ PROBE_MATCH = 0.1
 #: The refitted models may fall by this share of the tolerance, within this many axes. The bound lies three
 #: times as far below, as a share of the gap; the true fall was at most 2.2 times the fitted one.
 CONFIRMED_SHARE, CHECKED_RADIUS, BOUND_SHARE = 0.27, 4, 0.8
+#: A variable may hide from a test if its effect is below this share of another's.
+IDLE_SHARE = 1e-3
 #: A near probe may rise by this share more than a parabola does. At a kink it rises by 3 more.
 KINK_EXCESS = 0.6
 #: After signs of kinks the tolerance shrinks by this factor, down to this share of the gap allowed. The gap

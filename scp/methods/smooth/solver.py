@@ -70,13 +70,14 @@ class SmoothSolver:
 
     @property
     def has_idle_variable(self) -> bool:
-        """Whether one has moved the Lagrangian by less than a test's height.
+        """Whether one has moved the Lagrangian by less than a test's height, and far less than another.
 
         Each axis of a test may then rise through the other variables, and hide a long fall along this one.
         """
         used = np.flatnonzero(self.weights)
-        changes = np.broadcast_to(self.first_changes, self.descent.models.slopes.shape)[used]
-        return bool((abs(self.weights[used]) @ changes < tuned.HEIGHT * self.descent.aim.allowed).any())
+        by_output = np.broadcast_to(self.first_changes, self.descent.models.slopes.shape)[used]
+        changes, height = abs(self.weights[used]) @ by_output, tuned.HEIGHT * self.descent.aim.allowed
+        return bool((changes < min(height, tuned.IDLE_SHARE * np.fmax.reduce(changes))).any())
 
     def _charted(self, samples: Samples, task: Task) -> tuple[Samples, Task]:
         return self.chart.samples(samples), replace(task, domain=self.chart.domain(task.domain))
