@@ -44,8 +44,8 @@ SUM_LEAST_GROWTH, SUM_MOST_GROWTH = 0.5, 10.0
 #: Steps that gain less than half their promise draw the proximal term's share in it up to this, at this rate.
 #: Smaller shares than the least count as that.
 RESTRAINT, RESTRAINT_RATE, LEAST_RESTRAINT = 0.35, 0.5, 0.01
-#: The weight of the BFGS update where some parts have kinks, and the most by which it shears the metric.
-SUM_SHEAR_RATE, SUM_MOST_SHEAR = 0.5, 2.0
+#: Where some parts have kinks, the BFGS update shears the metric by at most this.
+SUM_MOST_SHEAR = 2.0
 
 # Separators and limits. Round numbers; those for limits were compared on `benchmarks/limited_families.py`.
 

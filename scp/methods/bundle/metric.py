@@ -105,7 +105,7 @@ def reshaping_for_sum(u: Array, difference: Array, parts: SmoothParts) -> Reshap
         return Reshaping.none(u)
     across = u / (u @ u) - difference / (u @ difference)
     tangent = math.sqrt(float((across @ across) * (u @ u)))
-    weight = constants.SUM_SHEAR_RATE * parts.share / max(tangent / constants.SUM_MOST_SHEAR, 1)
+    weight = parts.share / max(tangent / constants.SUM_MOST_SHEAR, 1)
     return Reshaping(u[None, :], across[None, :] * weight)
 
 
