@@ -98,7 +98,8 @@ class FormatTest:
     #: Switches that a full window has shown stay, though the format may switch back.
     settled: tuple[tuple[int, int, int], ...] = ()
 
-    def seeing(self, numbers: list[Digits]) -> "FormatTest":
+    def seeing(self, numbers: list[Digits], for_switch: float = DOUBT) -> "FormatTest":
+        """`for_switch` is the evidence on which some numbers are read as coarser than the others."""
         recent, narrowest = dict(self.recent), self.narrowest.holding(numbers)
         for number in numbers:
             for key in (number.leading, _ALL):
@@ -114,7 +115,9 @@ class FormatTest:
             place = min(number.last for number in window)
             if place <= narrowest.place_of(min(window)):
                 continue
-            if (shown := sum(evidence(each, place, narrowest.place_of(each)) for each in window)) >= DOUBT:
+            if (
+                shown := sum(evidence(each, place, narrowest.place_of(each)) for each in window)
+            ) >= for_switch:
                 switches.add(switch := (key, max(number.leading for number in window), place))
                 settled |= {switch} if len(window) == WINDOW and shown >= ENOUGH else set()
         found = narrowest._replace(switches=tuple(sorted(switches)))

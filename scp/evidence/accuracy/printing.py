@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from scp.arithmetic import Arithmetic, Array, Scalar
-from scp.evidence.accuracy.constants import WATCHED_PARTS, WATCHED_SLOPES
+from scp.evidence.accuracy.constants import DOUBT, ENOUGH, WATCHED_PARTS, WATCHED_SLOPES
 from scp.evidence.accuracy.digits import Digits, as_printed, digits_of
 from scp.evidence.accuracy.formats import ANY_DECIMALS, SINGLE, TELLING_DIGITS, Format, FormatTest
 from scp.evidence.accuracy.rounding import size_of
@@ -50,18 +50,21 @@ class AnswerTest:
     def seeing_bare(self, value: Any, x: Array | None, arithmetic: Arithmetic) -> "AnswerTest":
         if not (arithmetic.scalar(value) and (number := self._news(value, arithmetic))):
             return self
+        # No proof rests on these, and a reading that wavers with each last 0 would upset the models.
         if x is None or number.significant > TELLING_DIGITS:
-            return self._with(number, number.exact_last)
+            return self._with(number, number.exact_last, ENOUGH)
         # With no slope to go by, only a short value at a short point passes for exact.
-        return self._with(number, _last_place(size := abs(x).sum(), size, number, arithmetic))
+        return self._with(number, _last_place(size := abs(x).sum(), size, number, arithmetic), ENOUGH)
 
     def _news(self, level: Any, arithmetic: Arithmetic) -> Digits | None:
         number = digits_of(as_printed(level), arithmetic)
         is_known = self.has_full_level and number.is_full and -number.last <= self.levels.narrowest.decimals
         return None if is_known else number
 
-    def _with(self, number: Digits, exact_last: int) -> "AnswerTest":
-        levels = self.levels.seeing([number._replace(exact_last=max(number.exact_last, exact_last))])
+    def _with(self, number: Digits, exact_last: int, for_switch: float = DOUBT) -> "AnswerTest":
+        levels = self.levels.seeing(
+            [number._replace(exact_last=max(number.exact_last, exact_last))], for_switch
+        )
         has_full_level = (number.is_full or self.has_full_level) and not levels.is_rounded
         return replace(self, levels=levels, has_full_level=has_full_level)
 
