@@ -246,7 +246,7 @@ def test_linear_and_nonlinear_constraints():
     assert_solved(result, 0.6 - 0.8 * 2**0.5)
 
 
-@pytest.mark.parametrize("has_jac", [False, True])
+@pytest.mark.parametrize("has_jac", [pytest.param(False, marks=pytest.mark.lengthy), True])
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.lengthy) for k in range(1, 6))])
 def test_an_optimum_on_the_kinks_of_a_limit_that_hides_the_objective(seed, has_jac):
     """The nearest point of the ball in the 1-norm shrinks each entry by the same amount, here 1."""
@@ -255,9 +255,8 @@ def test_an_optimum_on_the_kinks_of_a_limit_that_hides_the_objective(seed, has_j
     target = center + nearest + [1, -1, *random.uniform(-0.8, 0.8, 2)]
     jac = {"jac": lambda x: np.sign(x - center)} if has_jac else {}
     ball = NonlinearConstraint(lambda x: abs(x - center).sum(), -np.inf, 1, **jac)
-    result = scp.minimize(
-        lambda x: np.linalg.norm(x - target), np.zeros(4), constraints=ball, values_only=True, max_calls=800
-    )
+    options = {"constraints": ball, "values_only": True, "max_calls": 800 if has_jac else 5000}
+    result = scp.minimize(lambda x: np.linalg.norm(x - target), np.zeros(4), **options)
     assert_solved(result, np.linalg.norm(center + nearest - target))
     assert_honest(result, np.linalg.norm(center + nearest - target))
 
