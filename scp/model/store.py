@@ -65,6 +65,8 @@ class CutStore:
     ceilings: Array
     is_value: Array
     last_used: Array
+    #: A comparison has given a row more noise since all were last judged.
+    has_grown: bool = False
 
     _COLUMNS = ("slopes", "told_intercepts", "scales", "is_value", "points", "ceilings", "last_used")
 
@@ -195,7 +197,8 @@ class CutStore:
         self.told_intercepts = self.arithmetic.array([self._intercept(cut) for cut in self.cuts])
         self.ceilings = self.arithmetic.array([self._ceiling(cut) for cut in self.cuts])
         self._lower_at_best_point()
-        return any(map(_is_noisier, self.cuts, before))
+        has_grown, self.has_grown = self.has_grown, False
+        return has_grown or any(map(_is_noisier, self.cuts, before))
 
     def mark_used(self, weights: Array) -> None:
         self.last_used = np.where(weights > 0, self.clock, self.last_used)
@@ -263,6 +266,7 @@ class CutStore:
         return slope, self._intercept(cut), scale, cut.is_value, y, self._ceiling(cut), self.clock
 
     def _replace_row(self, row: int, cut: Cut) -> None:
+        self.has_grown = self.has_grown or _is_noisier(cut, self.cuts[row])
         self.cuts, self.told_intercepts = list(self.cuts), self.told_intercepts.copy()
         self.cuts[row], self.told_intercepts[row] = cut, self._intercept(cut)
 

@@ -354,6 +354,15 @@ def test_a_format_that_is_one_place_coarser_at_another_size_is_allowed_for(seed)
     assert trial(seed, "switched by size", mode).outcome == "optimal"
 
 
+def test_a_proof_is_withdrawn_when_the_answer_that_shows_the_rounding_also_contradicts_its_cut():
+    # The least value of 115.52·x is 0. The first slope looks exact, and by itself would prove 0.04.
+    optimizer = scp.Optimizer([1.930579], bounds=[(0, 9)])
+    optimizer.tell(optimizer.ask(), (223.024, [115.5]))
+    optimizer.tell([0], (0.0, [17.19]))
+    result = optimizer.result()
+    assert result.certificate is None or result.certificate.check() <= 0
+
+
 @pytest.mark.parametrize("seed", [710134, 722250])
 def test_each_sign_that_failures_cast_doubt_on_gets_its_turn_to_be_crossed(seed):
     assert trial(seed, "exact", "slopes").outcome == "optimal"

@@ -44,7 +44,7 @@ class LatticeWatch:
 def is_long(x: Array) -> bool:
     """At points with few digits, exact values lie on a lattice too."""
     size = float(abs(x).sum())
-    return abs(float(f"{size:.10g}") - size) > 1e-14 * size
+    return abs(float(f"{size:.10g}") - size) > 1e-12 * size
 
 
 def lattice_of(values: list[float], unit: float = 0) -> tuple[float, float]:

@@ -250,8 +250,9 @@ class Bundle:
         cut = store.add(cut, accuracy)
         if cut.is_value:
             known.tolerance.see(cut)
-        if store.best is not None and prover.bound == store.arithmetic.inf:
+        if store.best is not None and prover.bound > store.best.ceiling:
             prover.withdraw()
+            self.is_closed = False
         return cut
 
     def _has_improved_on(self, known: Known, before: Scalar) -> bool:
