@@ -173,6 +173,11 @@ def test_short_values_at_long_points_are_rounded(style):
     assert (seen.levels is None) == (seen.slopes is None) == (style == ".17g")
 
 
+def test_places_below_the_rounding_of_the_terms_are_not_missed():
+    # x − 1 for an x near 1, which has 14 digits by chance.
+    assert seen_in([value(1.0009852146757947, 0.00098521467579471, 1.0)]).levels is None
+
+
 def test_short_values_at_short_points_are_exact():
     assert not seen_in(value(x, x * x, 2 * x) for x in (1.5, 12.25, 301.0, 77.5)).levels
 

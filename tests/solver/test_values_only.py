@@ -158,11 +158,15 @@ def test_points_that_come_back_rounded(form):
 
 
 def test_points_that_are_snapped_to_a_coarse_grid_end_the_run():
-    optimizer = started()
-    while not optimizer.done:
-        x = np.round(optimizer.ask())
-        optimizer.tell(x, height(x))
-    assert optimizer.result().status in ("precision_limit", "oracle_failed") and optimizer.nfev < 200
+    calls = []
+    for seed in range(5):
+        optimizer = started(seed=seed)
+        while not optimizer.done:
+            x = np.round(optimizer.ask())
+            optimizer.tell(x, height(x))
+        assert optimizer.result().status in ("precision_limit", "oracle_failed")
+        calls.append(optimizer.nfev)
+    assert np.median(calls) < 200
 
 
 def test_a_simulator_that_dies_keeps_what_was_found():

@@ -16,7 +16,7 @@ from scp.evidence.accuracy.inference import InferredNoise
 from scp.evidence.accuracy.noise_fit import Noise
 from scp.evidence.accuracy.number_types import PrecisionWatch
 from scp.evidence.accuracy.printing import text_rounding
-from scp.evidence.accuracy.rounding import HiddenTerms, rounding_of, size_of
+from scp.evidence.accuracy.rounding import HiddenTerms, is_lost_on_the_way, rounding_of, size_of
 from scp.evidence.accuracy.value_noise import ValueNoise
 from scp.evidence.accuracy.visible import VisibleNoise
 from scp.evidence.repeats import repeats_a_cut
@@ -172,9 +172,11 @@ class Accuracy:
             excess = cut.summands.floors_at(witness.x) - witness.summands.ceilings - 2 * self.declared
             if not excess[part := int(excess.argmax())] > 0:
                 return cut
+            found = Contradiction(cut.of_part(part), witness.of_part(part), excess[part])
+            if is_lost_on_the_way(found.cut, witness, found.excess, self.arithmetic.eps):
+                return cut
             # A part may be the small difference of terms that are as large as the total's.
             is_settled = self.hidden.is_rounding(cut, witness, excess[part])
-            found = Contradiction(cut.of_part(part), witness.of_part(part), excess[part])
             if not (is_settled or self.takes_as_exact):
                 levels = abs(cut.summands.levels) + abs(witness.summands.levels)
                 typical = (levels.sum() + cut.terms @ abs(found.move)) / len(levels)
@@ -193,7 +195,8 @@ class Accuracy:
         if not witness.feasible:
             return cut
         cut, witness = self.judge(cut), self.judge(witness)
-        if not (excess := _excess(cut, witness)) > 0:
+        excess = _excess(cut, witness)
+        if not excess > 0 or is_lost_on_the_way(cut, witness, excess, self.arithmetic.eps):
             return cut
         if cut.mix is not None or self.hidden.is_rounding(cut, witness, excess):
             return cut.lowered(excess)

@@ -105,9 +105,13 @@ def _last_place(rise: Scalar, size: Scalar, number: Digits, arithmetic: Arithmet
     if not rise > size * arithmetic.eps_to(0.75):
         return number.last  # On a plateau the value is a constant of the program.
     # Beside a power of ten as large as its terms, it loses the last places, which are only rounding.
-    padded = rise + arithmetic.scalar(10) ** math.ceil(float(arithmetic.log(size)) / math.log(10))
+    leading = math.ceil(float(arithmetic.log(size)) / math.log(10))
+    padded = rise + arithmetic.scalar(10) ** leading
     shown = digits_of(padded if arithmetic.digits else float(f"{padded:.14g}"), arithmetic)
-    return number.exact_last if shown.last <= shown.exact_last + 5 else shown.last
+    if shown.last > shown.exact_last + 5:
+        return shown.last
+    # What is left of terms that cancel lacks the places below their rounding.
+    return max(number.exact_last, number.exact_last - number.leading + leading - 1)
 
 
 def _as_data(number: Digits, slope: Scalar) -> Digits:

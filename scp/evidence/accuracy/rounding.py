@@ -18,6 +18,8 @@ from scp.state import stored
 _VALUE_LOSS, _SLOPE_LOSS = 1000, 256
 #: A loss up to this is too common to count as noise.
 _USUAL_LOSS = 16
+#: A point is remote from a cut whose terms there are this many times those of its own answer.
+_REMOTE = 1024
 _DOUBLE = 2.0**-52
 
 
@@ -28,6 +30,12 @@ def size_of(cut: Cut) -> Scalar:
 
 def rounding_of(size: Scalar, precision: Scalar) -> Scalar:
     return ROUNDING * precision * size
+
+
+def is_lost_on_the_way(cut: Cut, witness: Cut, excess: Scalar, eps: Scalar) -> bool:
+    """Whether the overshoot is only the rounding of the cut's height at a remote point."""
+    terms = abs(cut.normal) @ abs(witness.x)
+    return bool(terms > _REMOTE * size_of(cut) and excess <= rounding_of(terms, eps))
 
 
 @stored
