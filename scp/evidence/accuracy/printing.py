@@ -38,8 +38,11 @@ class AnswerTest:
     ) -> "AnswerTest":
         test = self
         if cut.level and (number := self._news(given.level, arithmetic)):
-            # An exact value has the places of g·x.
-            test = self._with(number, _last_place(abs(cut.normal @ cut.x), size_of(cut), number, arithmetic))
+            # An exact value has the places of g·x, and none below the rounding of its terms.
+            size = size_of(cut)
+            rounded_at = math.floor(float(arithmetic.log(size * arithmetic.eps or size)) / math.log(10))
+            place = _last_place(abs(cut.normal @ cut.x), size, number, arithmetic)
+            test = self._with(number, max(place, rounded_at))
         told = cut.normal if cut.stretch is None else arithmetic.array(given.normal)
         test = test._seeing_slopes(told, given.normal, arithmetic)
         if cut.is_value and (form := test.slope_format) and (earlier := list(earlier)):
@@ -105,13 +108,9 @@ def _last_place(rise: Scalar, size: Scalar, number: Digits, arithmetic: Arithmet
     if not rise > size * arithmetic.eps_to(0.75):
         return number.last  # On a plateau the value is a constant of the program.
     # Beside a power of ten as large as its terms, it loses the last places, which are only rounding.
-    leading = math.ceil(float(arithmetic.log(size)) / math.log(10))
-    padded = rise + arithmetic.scalar(10) ** leading
+    padded = rise + arithmetic.scalar(10) ** math.ceil(float(arithmetic.log(size)) / math.log(10))
     shown = digits_of(padded if arithmetic.digits else float(f"{padded:.14g}"), arithmetic)
-    if shown.last > shown.exact_last + 5:
-        return shown.last
-    # What is left of terms that cancel lacks the places below their rounding.
-    return max(number.exact_last, number.exact_last - number.leading + leading - 1)
+    return number.exact_last if shown.last <= shown.exact_last + 5 else shown.last
 
 
 def _as_data(number: Digits, slope: Scalar) -> Digits:
