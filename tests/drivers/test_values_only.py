@@ -60,6 +60,12 @@ def test_known_minima_without_bounds(name):
     assert_solved(scp.minimize(function, x0, values_only=True), optimum)
 
 
+@pytest.mark.parametrize(("level", "noise"), [(5, 0.5), (1e-3, 1e-3)])
+def test_a_function_that_its_noise_drowns_ends_the_run(level, noise):
+    result = scp.minimize(lambda x: level, [1, 2], values_only=True, noise=noise, max_calls=1000)
+    assert result.status == "precision_limit" and result.bound <= level
+
+
 def test_a_level_set_that_is_open_to_one_side_is_closed_whatever_the_last_bits():
     function, x0, optimum = KNOWN["no axis descends at the start"]
     for moves in np.random.default_rng(0).normal(0, 1e-13, (12, 3)):

@@ -39,6 +39,8 @@ FIRST_MULTIPLE = 4
 PATIENCE, PATIENCE_PER_VARIABLE = 2, 0.3
 #: The factor on that patience, when the doubled gap would be no success.
 LAST_PATIENCE = 4
+#: With a gap as wide as the values' span, the search ends when patience has run out so often.
+MOST_DEAD_ENDS = 8
 #: If a level set that undoes a proof is this many frames long, the next stencil goes to its centre.
 LONG_LEVEL_SET = 4
 #: A limit matters to a stencil if its edge lies within this many frames.

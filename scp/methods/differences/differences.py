@@ -76,6 +76,8 @@ class Differences:
             return finding
         if self._broken_at_only_point():
             return Finding.EMPTY
+        if self.estimates.aim.is_spent and finding is Finding.OPEN:
+            return Finding.EXHAUSTED
         if self.planner.has_loose_ends:
             return Finding.OPEN
         # What is made of flat patches is no ground for a verdict, nor the oracle's failure.
