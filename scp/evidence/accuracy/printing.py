@@ -38,11 +38,11 @@ class AnswerTest:
     ) -> "AnswerTest":
         test = self
         if cut.level and (number := self._news(given.level, arithmetic)):
-            # An exact value has the places of g·x, and none below the rounding of its terms.
+            # An exact value has the places of g·x, and none far below the rounding of its terms.
             size = size_of(cut)
             rounded_at = math.floor(float(arithmetic.log(size * arithmetic.eps or size)) / math.log(10))
             place = _last_place(abs(cut.normal @ cut.x), size, number, arithmetic)
-            test = self._with(number, max(place, rounded_at))
+            test = self._with(number, max(place, rounded_at - 1))
         told = cut.normal if cut.stretch is None else arithmetic.array(given.normal)
         test = test._seeing_slopes(told, given.normal, arithmetic)
         if cut.is_value and (form := test.slope_format) and (earlier := list(earlier)):
