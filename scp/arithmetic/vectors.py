@@ -8,10 +8,6 @@ import numpy as np
 from scp.arithmetic.base import Array, Scalar
 
 
-def largest(vector: Array) -> Scalar:
-    return vector[vector.argmax()]
-
-
 def least(vector: Array) -> Scalar:
     return vector[vector.argmin()]
 

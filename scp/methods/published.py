@@ -172,8 +172,10 @@ class Published:
         settings, evidence, best = known.settings, known.evidence, known.evidence.best
         if best and best.objective and best.level < self.bound - known.tolerance.allowed(best.objective):
             return True
-        if evidence.may_be_all_penalty or settings.radius is None:
-            return evidence.may_be_all_penalty
+        if evidence.may_be_all_penalty:
+            return True
+        if settings.radius is None:
+            return False
         away = settings.arithmetic.norm((best or evidence.answers[-1]).x - settings.x0)
         return bool(away > settings.radius * _NEAR_THE_SPHERE)
 

@@ -10,6 +10,7 @@ import pytest
 from scipy.optimize import LinearConstraint, brentq, linprog, minimize
 
 import scp
+from benchmarks.stress.trial import trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:(divide by zero|invalid value):RuntimeWarning")
 both_searches = pytest.mark.parametrize("memory", ["auto", 0])
@@ -217,3 +218,8 @@ def test_isolated_failures_stay_cheap(memory):
         return total
 
     assert calls(10) <= 1.4 * calls(0)
+
+
+@pytest.mark.parametrize("seed", [710134, 722250])
+def test_each_sign_that_failures_cast_doubt_on_gets_its_turn_to_be_crossed(seed):
+    assert trial(seed, "exact", "slopes").outcome == "optimal"

@@ -363,11 +363,6 @@ def test_a_proof_is_withdrawn_when_the_answer_that_shows_the_rounding_also_contr
     assert result.certificate is None or result.certificate.check() <= 0
 
 
-@pytest.mark.parametrize("seed", [710134, 722250])
-def test_each_sign_that_failures_cast_doubt_on_gets_its_turn_to_be_crossed(seed):
-    assert trial(seed, "exact", "slopes").outcome == "optimal"
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_conjugate_gradients_that_stop_early_are_noise(seed):
     rng = np.random.default_rng(seed)

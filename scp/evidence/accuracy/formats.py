@@ -115,9 +115,8 @@ class FormatTest:
             place = min(number.last for number in window)
             if place <= narrowest.place_of(min(window)):
                 continue
-            if (
-                shown := sum(evidence(each, place, narrowest.place_of(each)) for each in window)
-            ) >= for_switch:
+            shown = sum(evidence(each, place, narrowest.place_of(each)) for each in window)
+            if shown >= for_switch:
                 switches.add(switch := (key, max(number.leading for number in window), place))
                 settled |= {switch} if len(window) == WINDOW and shown >= ENOUGH else set()
         found = narrowest._replace(switches=tuple(sorted(switches)))

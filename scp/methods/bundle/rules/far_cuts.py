@@ -38,9 +38,8 @@ class FarCutRule(Rule):
             return None
         if step.decrease > constants.FAR_SHARE * 16 * view.accuracy.inferred.spread:
             return None  # Too early for any cut to be far.
-        holding = (store.is_value & (store.heights(step.point) >= step.value - 2 * step.decrease)).nonzero()[
-            0
-        ]
+        is_high = store.heights(step.point) >= step.value - 2 * step.decrease
+        holding = (store.is_value & is_high).nonzero()[0]
         distances = abs(store.points[holding] - step.origin)
         rises = (abs(store.slopes[holding]) * distances).sum(axis=1)
         # On a curved function the decrease is of second order, so the rise alone would make every cut far.
